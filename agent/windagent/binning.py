@@ -1,0 +1,91 @@
+"""Readings at any rate, averaged by time onto the step grid. History and live data share it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from windagent.arrays import Floats, Integers
+from windagent.series import Series
+from windagent.signals import Kind
+from windagent.times import Grid
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One signal's readings in its standard unit, with rising, distinct stamps.
+
+    A reading stands for the `period_s` before its stamp, cut short by the reading before it.
+    """
+
+    kind: Kind
+    ends_s: Floats
+    values: Floats
+    period_s: float | Floats
+
+
+def usual_period_s(stamps_s: Floats, *, default_s: float) -> float:
+    """The commonest gap between rising stamps; `default_s` if there are too few to tell."""
+    gaps_s = np.diff(stamps_s)
+    if len(gaps_s) < 3:
+        return float(min([default_s, *gaps_s]))
+    lengths_s, counts = np.unique(gaps_s.round(3), return_counts=True)
+    # Stamps that jitter have no commonest gap.
+    regular = counts.max() * 4 >= len(gaps_s)
+    return float(lengths_s[counts.argmax()] if regular else np.median(gaps_s))
+
+
+def to_series(readings: Mapping[str, Readings], grid: Grid, first_s: int, last_s: int) -> Series:
+    """Time-weighted means of each signal for the steps that end from `first_s` to `last_s`."""
+    step_count = max(0, (last_s - first_s) // grid.step_s + 1)
+    columns = [_bin(signal, grid.step_s, first_s, step_count) for signal in readings.values()]
+    values, at_close, settled_s = (np.stack(part, axis=1) for part in zip(*columns, strict=True))
+    return Series(grid, first_s, tuple(readings), values, at_close, settled_s)
+
+
+def _bin(
+    readings: Readings, step_s: int, first_s: int, step_count: int
+) -> tuple[Floats, Floats, Floats]:
+    ends_s = readings.ends_s
+    starts_s = np.maximum(ends_s - readings.period_s, np.r_[-np.inf, ends_s[:-1]])
+    present = np.isfinite(readings.values)
+    starts_s, ends_s, values = starts_s[present], ends_s[present], readings.values[present]
+
+    # Cut each reading into one piece for every step that it overlaps.
+    first_step = np.maximum(np.floor((starts_s - first_s) / step_s) + 1, 0).astype(np.int64)
+    last_step = np.minimum(np.ceil((ends_s - first_s) / step_s), step_count - 1).astype(np.int64)
+    piece_counts = np.maximum(last_step - first_step + 1, 0)
+    reading = np.repeat(np.arange(len(values)), piece_counts)
+    earlier_pieces = np.cumsum(piece_counts) - piece_counts
+    step = first_step[reading] + np.arange(len(reading)) - earlier_pieces[reading]
+    close_s = first_s + step * step_s
+    overlap_s = np.minimum(ends_s[reading], close_s) - np.maximum(
+        starts_s[reading], close_s - step_s
+    )
+
+    late = ends_s[reading] > close_s
+    settled_s = first_s + step_s * np.arange(step_count, dtype=float)
+    settled_s[step[late]] = ends_s[reading][late]
+    final, at_close = (
+        group_means(values[reading], step, weights, step_count, readings.kind)
+        for weights in (overlap_s, overlap_s * ~late)
+    )
+    return final, at_close, settled_s
+
+
+def group_means(
+    values: Floats, groups: Integers, weights: Floats, group_count: int, kind: Kind
+) -> Floats:
+    """Each group's weighted mean, NaN for an empty one. Directions average as unit vectors."""
+    totals = np.bincount(groups, weights, group_count)
+    shares = weights / np.where(totals > 0, totals, 1)[groups]
+    if kind is Kind.WIND_DIRECTION:
+        angles = np.radians(values)
+        east, north = (
+            np.bincount(groups, shares * part, group_count)
+            for part in (np.sin(angles), np.cos(angles))
+        )
+        means = np.degrees(np.arctan2(east, north)).round(9) % 360
+    else:
+        means = np.bincount(groups, shares * values, group_count)
+    return np.where(totals > 0, means, np.nan)

@@ -1,0 +1,95 @@
+"""The site file: one YAML file that serves the workstation and the farm."""
+
+from pathlib import Path
+from typing import Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator, model_validator
+
+from windagent.settings.agent import AgentSettings
+from windagent.settings.base import Section
+from windagent.settings.forecast import ForecastSettings
+from windagent.settings.history import HistorySettings, WeatherSettings
+from windagent.settings.loading import read_settings
+from windagent.settings.model import ModelSettings
+from windagent.settings.mqtt import MqttSettings
+from windagent.settings.scada import ScadaSettings
+from windagent.settings.signals import Signals, kinds_of
+from windagent.settings.site import SiteSettings
+from windagent.settings.updates import UpdateSettings
+from windagent.signals import POWER, Kind, standard_unit
+from windagent.target import WIND_FULL_SCALE_MS, Target
+from windagent.times import Grid
+
+
+class SiteConfig(Section):
+    """A site file's content."""
+
+    site: SiteSettings = Field(description="The farm itself.")
+    forecast: ForecastSettings = Field(
+        default_factory=ForecastSettings, description="What is forecast."
+    )
+    history: HistorySettings | None = Field(default=None, description="Past measurements.")
+    signals: Signals = Field(description="What the farm measures. Only `power` is required.")
+    weather: WeatherSettings | None = Field(default=None, description="Weather forecasts.")
+    model: ModelSettings = Field(default_factory=ModelSettings, description="What is trained.")
+    mqtt: MqttSettings = Field(default_factory=MqttSettings, description="The plant's broker.")
+    scada: ScadaSettings = Field(default_factory=ScadaSettings, description="Live sources.")
+    updates: UpdateSettings | None = Field(default=None, description="The feed of new models.")
+    # Validated from a mapping, so that its default paths are relative to the site file too.
+    agent: AgentSettings = Field(default={}, description="How the agent runs.")  # type: ignore[assignment]
+
+    @field_validator("signals")
+    @classmethod
+    def _has_power(cls, signals: Signals) -> Signals:
+        if POWER not in signals or signals[POWER].kind is not Kind.POWER:
+            raise ValueError("add the farm's output, as in `power: {column: P, unit: kW}`")
+        return signals
+
+    @model_validator(mode="after")
+    def _target_is_a_signal(self) -> Self:
+        if not self.forecasts_power and self.kinds.get(self.forecast.target) is not Kind.WIND_SPEED:
+            raise ValueError("forecast.target must be `power`, or a wind speed under `signals`")
+        return self
+
+    @property
+    def forecasts_power(self) -> bool:
+        """Whether the target is power, to which capacity and curtailment apply."""
+        return self.forecast.target == POWER
+
+    @property
+    def target(self) -> Target:
+        """The signal that is forecast."""
+        name = self.forecast.target
+        full_scale = self.site.capacity_mw if self.forecasts_power else WIND_FULL_SCALE_MS
+        return Target(name=name, unit=standard_unit(self.kinds[name]), full_scale=full_scale)
+
+    def with_target(self, name: str) -> Self:
+        """The same site, forecasting another of its signals."""
+        forecast = self.forecast.model_copy(update={"target": name})
+        return self.model_copy(update={"forecast": forecast})
+
+    @property
+    def zone(self) -> ZoneInfo:
+        """The site's time zone."""
+        return ZoneInfo(self.site.timezone)
+
+    @property
+    def grid(self) -> Grid:
+        """The site's steps."""
+        return Grid.in_zone(self.forecast.step, self.zone)
+
+    @property
+    def kinds(self) -> dict[str, Kind]:
+        """The kind of each measured signal."""
+        return kinds_of(self.signals)
+
+    @property
+    def weather_kinds(self) -> dict[str, Kind]:
+        """The kind of each weather signal."""
+        return kinds_of(self.weather.signals) if self.weather else {}
+
+
+def load_site(path: str | Path) -> SiteConfig:
+    """Read a site file. A fault raises `ConfigError`, which names the line and the fix."""
+    return read_settings(Path(path), SiteConfig)

@@ -1,0 +1,45 @@
+"""Which steps show what the wind gave, and which show what the grid operator allowed."""
+
+import numpy as np
+
+from windagent.arrays import Flags, Floats, Integers
+from windagent.config import SiteConfig
+from windagent.series import Series
+from windagent.signals import POWER, Kind
+
+_SETPOINT_MARGIN_SHARE = 0.02
+
+
+def curtailed(
+    series: Series, config: SiteConfig, ends_s: Integers, *, known_at_s: Integers | None = None
+) -> Flags:
+    """Steps with a `curtailed` flag up, or with power held at a `setpoint` below capacity."""
+    capacity_mw = config.site.capacity_mw
+    margin_mw = _SETPOINT_MARGIN_SHARE * capacity_mw
+    held = np.zeros(ends_s.shape, bool)
+    for name, kind in config.kinds.items():
+        if kind is Kind.CURTAILED:
+            held |= series.at(ends_s, name, known_at_s=known_at_s) > 0
+        elif kind is Kind.SETPOINT:
+            limit_mw = series.at(ends_s, name, known_at_s=known_at_s)
+            power_mw = series.at(ends_s, POWER, known_at_s=known_at_s)
+            held |= (limit_mw < capacity_mw - margin_mw) & (power_mw >= limit_mw - margin_mw)
+    return held
+
+
+def actuals(
+    series: Series, config: SiteConfig, ends_s: Integers, *, known_at_s: Integers | None = None
+) -> Floats:
+    """The target as forecasts learn from it and are scored on it: NaN if missing or curtailed."""
+    target = config.target
+    values = np.minimum(series.at(ends_s, target.name, known_at_s=known_at_s), target.full_scale)
+    if config.forecasts_power:
+        values[curtailed(series, config, ends_s, known_at_s=known_at_s)] = np.nan
+    return values
+
+
+def recent_actuals(series: Series, config: SiteConfig, origins_s: Integers) -> Floats:
+    """`actuals` [origin, horizon] for the steps up to each origin, as they were known then."""
+    known_at_s = origins_s[:, None]
+    ends_s = known_at_s + config.grid.step_s * np.arange(1 - config.forecast.horizon, 1)
+    return actuals(series, config, ends_s, known_at_s=known_at_s)

@@ -1,0 +1,21 @@
+"""Checks for the optional installs, so that a missing one is a hint and not a traceback."""
+
+from importlib.util import find_spec
+
+from windagent.errors import InstallError
+
+_MODULES_BY_EXTRA = {
+    "train": ("torch", "catboost", "onnx", "safetensors"),
+    "demo": ("amqtt",),
+}
+
+
+def require(*extras: str) -> None:
+    """Raise `InstallError` unless the packages of these extras are installed."""
+    missing = [extra for extra in extras if not all(map(find_spec, _MODULES_BY_EXTRA[extra]))]
+    if missing:
+        names = ",".join(missing)
+        raise InstallError(
+            f"this command needs windagent[{names}]: "
+            f"run pip install '.[{names}]' in the project's folder"
+        )

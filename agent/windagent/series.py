@@ -1,0 +1,74 @@
+"""A farm's measurements on the step grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from windagent.arrays import Floats, Integers
+from windagent.times import Grid
+
+
+@dataclass(frozen=True)
+class Series:
+    """Step means in standard units, NaN where missing. Arrays are [step, signal].
+
+    A reading can straddle the end of a step, as 10-minute means do on a 15-minute grid. That
+    step's mean is then only settled at `settled_s`, and until then `at_close` stands for it.
+    """
+
+    grid: Grid
+    first_s: int
+    names: tuple[str, ...]
+    values: Floats
+    at_close: Floats
+    settled_s: Floats
+
+    @classmethod
+    def of(cls, grid: Grid, first_s: int, names: Sequence[str], values: Floats) -> Self:
+        """A series whose every step is settled when it closes."""
+        ends_s = first_s + grid.step_s * np.arange(len(values), dtype=float)
+        settled_s = np.broadcast_to(ends_s[:, None], values.shape)
+        return cls(grid, first_s, tuple(names), values, values, settled_s)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.values[:, self.names.index(name)]
+
+    @property
+    def ends_s(self) -> Integers:
+        """Each step's end."""
+        return self.first_s + self.grid.step_s * np.arange(len(self), dtype=np.int64)
+
+    @property
+    def last_s(self) -> int:
+        """The last step's end."""
+        return self.first_s + self.grid.step_s * (len(self) - 1)
+
+    def before(self, until_s: float) -> Self:
+        """The steps that end before `until_s`, as they were known just before it."""
+        count = int(np.searchsorted(self.ends_s, until_s))
+        at_close, settled_s = self.at_close[:count], self.settled_s[:count]
+        values = np.where(settled_s < until_s, self.values[:count], at_close)
+        return replace(self, values=values, at_close=at_close, settled_s=settled_s)
+
+    def at(self, ends_s: Integers, name: str, *, known_at_s: Integers | None = None) -> Floats:
+        """One signal at any array of step ends; NaN outside the series, or if it lacks the signal.
+
+        With `known_at_s`, which broadcasts against `ends_s`, values are as they were known then.
+        """
+        if name not in self.names or not len(self):
+            return np.full(ends_s.shape, np.nan)
+        column = self.names.index(name)
+        wanted = (ends_s - self.first_s) // self.grid.step_s
+        rows = wanted.clip(0, len(self) - 1)
+        values = self.values[rows, column]
+        present = rows == wanted
+        if known_at_s is not None:
+            settled = self.settled_s[rows, column] <= known_at_s
+            values = np.where(settled, values, self.at_close[rows, column])
+            present &= ends_s <= known_at_s
+        return np.where(present, values, np.nan)

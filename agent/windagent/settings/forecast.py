@@ -1,0 +1,43 @@
+"""The `forecast` section."""
+
+from datetime import timedelta
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from windagent.settings.base import Duration, Section
+from windagent.signals import POWER
+
+Score = Literal["cr", "rmse", "mae", "band"]
+
+
+class ForecastSettings(Section):
+    """What is forecast, and how it is scored."""
+
+    target: str = Field(default=POWER, description="The signal to forecast: power or a wind speed.")
+    step: Duration = Field(
+        default=timedelta(minutes=15), description="The length of a step: one forecast each."
+    )
+    horizon: int = Field(default=16, ge=1, le=288, description="How many steps a forecast covers.")
+    score: Score = Field(default="cr", description="The score that `declared` is best for.")
+    band: float = Field(
+        default=0.1,
+        gt=0,
+        lt=1,
+        description="For `score: band`, the error that still counts, as a share of capacity.",
+    )
+    calibration: bool = Field(
+        default=True, description="Correct the quantiles online, so that intervals hold."
+    )
+    compensation: bool | Literal["auto"] = Field(
+        default="auto",
+        description="Add a learnt share of the latest error to the forecast. "
+        "`auto` does so where it gained on the validation span.",
+    )
+
+    @field_validator("step")
+    @classmethod
+    def _divides_a_day(cls, step: timedelta) -> timedelta:
+        if step < timedelta(seconds=1) or step.microseconds or timedelta(days=1) % step:
+            raise ValueError("a step is whole seconds and divides a day, as 10min or 1h do")
+        return step

@@ -1,0 +1,72 @@
+"""The glossary of signals: their kinds, and the units that each kind comes in."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from windagent.arrays import Floats
+
+POWER = "power"
+"""The name of the farm's output, the one signal that every site has."""
+
+
+class Kind(StrEnum):
+    """What a signal measures."""
+
+    POWER = "power"
+    WIND_SPEED = "wind_speed"
+    WIND_DIRECTION = "wind_direction"
+    TEMPERATURE = "temperature"
+    PRESSURE = "pressure"
+    HUMIDITY = "humidity"
+    AVAILABLE_CAPACITY = "available_capacity"
+    SETPOINT = "setpoint"
+    CURTAILED = "curtailed"
+    OTHER = "other"
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit, as the linear map from it to its kind's standard unit."""
+
+    factor: float = 1.0
+    offset: float = 0.0
+
+    def to_standard(self, values: Floats) -> Floats:
+        """Values in this unit, in the standard one."""
+        return values * self.factor + self.offset
+
+    def from_standard(self, values: Floats) -> Floats:
+        """Values in the standard unit, in this one."""
+        return (values - self.offset) / self.factor
+
+
+_POWER_UNITS = {"MW": Unit(), "kW": Unit(1e-3), "W": Unit(1e-6)}
+
+UNITS: dict[Kind, dict[str, Unit]] = {
+    Kind.POWER: _POWER_UNITS,
+    Kind.WIND_SPEED: {"m/s": Unit(), "km/h": Unit(1 / 3.6), "knots": Unit(1852 / 3600)},
+    Kind.WIND_DIRECTION: {"deg": Unit()},
+    Kind.TEMPERATURE: {"C": Unit(), "K": Unit(offset=-273.15), "F": Unit(5 / 9, -160 / 9)},
+    Kind.PRESSURE: {"hPa": Unit(), "Pa": Unit(0.01), "kPa": Unit(10)},
+    Kind.HUMIDITY: {"%": Unit()},
+    Kind.AVAILABLE_CAPACITY: _POWER_UNITS,
+    Kind.SETPOINT: _POWER_UNITS,
+    Kind.CURTAILED: {"flag": Unit()},
+    Kind.OTHER: {"1": Unit()},
+}
+"""Each kind's units. The first is the standard one, used everywhere past the boundary."""
+
+POWER_KINDS = frozenset({Kind.POWER, Kind.AVAILABLE_CAPACITY, Kind.SETPOINT})
+
+CONTROL_KINDS = frozenset({Kind.AVAILABLE_CAPACITY, Kind.SETPOINT, Kind.CURTAILED})
+"""Signals that say what the farm may produce. The core applies them; models do not see them."""
+
+
+def standard_unit(kind: Kind) -> str:
+    """The name of the unit in which series, bundles and forecasts hold this kind."""
+    return next(iter(UNITS[kind]))
+
+
+def kind_from_name(name: str) -> Kind:
+    """The kind that a signal's name implies: `wind_speed` and `wind_speed_10m` are speeds."""
+    return next((kind for kind in Kind if f"{name}_".startswith(f"{kind}_")), Kind.OTHER)

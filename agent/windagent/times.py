@@ -1,0 +1,62 @@
+"""The step grid, and ISO 8601 text. Inside windagent a time is seconds since 1970 in UTC."""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from windagent.arrays import Integers
+from windagent.errors import ConfigError
+
+HOUR_S = 3600
+DAY_S = 86400
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Regular steps, each known by its end. A step includes its end and not its start."""
+
+    step_s: int
+    offset_s: int = 0
+
+    @classmethod
+    def in_zone(cls, step: timedelta, zone: ZoneInfo) -> Self:
+        """The grid that is round on the zone's standard time, as in India's whole hours."""
+        step_s = int(step.total_seconds())
+        moment = datetime(2025, 1, 1, tzinfo=zone)
+        standard = (moment.utcoffset() or timedelta()) - (moment.dst() or timedelta())
+        return cls(step_s, int(-standard.total_seconds()) % step_s)
+
+    def floor(self, time_s: float) -> int:
+        """The last step end at or before a time."""
+        return math.floor((time_s - self.offset_s) / self.step_s) * self.step_s + self.offset_s
+
+    def ceil(self, time_s: float) -> int:
+        """The first step end at or after a time: the step that the time lies in."""
+        return math.ceil((time_s - self.offset_s) / self.step_s) * self.step_s + self.offset_s
+
+    def between(self, from_s: float, until_s: float) -> Integers:
+        """The step ends from `from_s` up to, and not including, `until_s`."""
+        return np.arange(self.ceil(from_s), self.ceil(until_s), self.step_s, dtype=np.int64)
+
+
+def parse_time(text: str | datetime, zone: ZoneInfo) -> float:
+    """Seconds for an ISO 8601 time, which is in `zone` unless it has an offset."""
+    try:
+        moment = datetime.fromisoformat(text.strip()) if isinstance(text, str) else text
+        return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+    except (ValueError, OverflowError) as error:
+        raise ConfigError(f"'{text}' is not an ISO 8601 time such as 2026-03-01T10:15") from error
+
+
+def parse_limit(text: str | datetime | None, zone: ZoneInfo) -> float:
+    """As `parse_time`, for the end of a span: without one, the span never ends."""
+    return math.inf if text is None else parse_time(text, zone)
+
+
+def format_time(time_s: float, zone: ZoneInfo) -> str:
+    """ISO 8601 text in `zone`, with its offset."""
+    return datetime.fromtimestamp(time_s, UTC).astimezone(zone).isoformat()

@@ -1,0 +1,122 @@
+"""Weather forecasts by run, and what was known of them at any moment."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from windagent.arrays import Floats, Integers
+from windagent.signals import Kind
+from windagent.times import HOUR_S, Grid
+
+LONGEST_INTERPOLATION_S = 6 * HOUR_S
+_EARLIEST_S = -(2**32)
+_TIME_SPAN_S = 2**34
+
+
+@dataclass(frozen=True)
+class WeatherRows:
+    """Forecast rows in any order. Rows with one issue time are a run.
+
+    `values` is [row, signal] in standard units; `arrived_s` is when the farm had the row.
+    """
+
+    kinds: Mapping[str, Kind]
+    issued_s: Floats
+    arrived_s: Floats
+    valid_s: Floats
+    values: Floats
+
+    @classmethod
+    def empty(cls, kinds: Mapping[str, Kind]) -> Self:
+        """No rows."""
+        none = np.empty(0)
+        return cls(kinds, none, none, none, np.empty((0, len(kinds))))
+
+
+@dataclass(frozen=True)
+class _Track:
+    """One signal on the grid, sorted by step and then by arrival."""
+
+    keys: Integers
+    issued_s: Floats
+    values: Floats
+
+
+class Weather:
+    """Runs laid on the step grid, interpolated within a run and never across runs."""
+
+    def __init__(self, rows: WeatherRows, grid: Grid) -> None:
+        self.rows = rows
+        self._grid = grid
+
+    def at(self, ends_s: Integers, name: str, *, known_at_s: Integers) -> tuple[Floats, Floats]:
+        """A signal at step ends, from the newest run that had arrived, and that run's issue time.
+
+        `known_at_s` broadcasts against `ends_s`. Both results are NaN where no run had a value.
+        """
+        track = self._tracks.get(name)
+        if track is None or not len(track.keys):
+            return np.full(ends_s.shape, np.nan), np.full(ends_s.shape, np.nan)
+        keys = self._keys(ends_s, known_at_s)
+        rows = np.searchsorted(track.keys, keys, side="right") - 1
+        found = (rows >= 0) & (track.keys[rows] // _TIME_SPAN_S == keys // _TIME_SPAN_S)
+        return (
+            np.where(found, track.values[rows], np.nan),
+            np.where(found, track.issued_s[rows], np.nan),
+        )
+
+    def _keys(self, ends_s: Integers, moments_s: Integers) -> Integers:
+        """One sortable integer for a step and a moment, so that a lookup is a binary search."""
+        steps = ends_s // self._grid.step_s
+        moments = np.clip(moments_s - _EARLIEST_S, 0, _TIME_SPAN_S - 1)
+        return np.asarray(steps * _TIME_SPAN_S + moments)
+
+    @cached_property
+    def _tracks(self) -> dict[str, _Track]:
+        kinds = self.rows.kinds.items()
+        return {name: self._track(column, kind) for column, (name, kind) in enumerate(kinds)}
+
+    def _track(self, column: int, kind: Kind) -> _Track:
+        ends_s, issued_s, arrived_s, values = _on_grid(self.rows, column, kind, self._grid)
+        keys = self._keys(ends_s, np.ceil(arrived_s).astype(np.int64))
+        order = np.lexsort((issued_s, keys))
+        # A run that arrives after a newer one must not displace it.
+        seniority = self._keys(ends_s, issued_s.astype(np.int64))[order]
+        order = order[seniority == np.maximum.accumulate(seniority)]
+        return _Track(keys[order], issued_s[order], values[order])
+
+
+def _on_grid(
+    rows: WeatherRows, column: int, kind: Kind, grid: Grid
+) -> tuple[Integers, Floats, Floats, Floats]:
+    """Step ends, issue times, arrival times and values of one signal."""
+    order = np.lexsort((rows.valid_s, rows.issued_s))
+    order = order[np.isfinite(rows.values[order, column])]
+    issued_s, arrived_s, valid_s = rows.issued_s[order], rows.arrived_s[order], rows.valid_s[order]
+    values = rows.values[order, column]
+
+    # Each row serves the step ends from its own time up to the next row of its run. A row
+    # with none to follow it serves the one step that it lies in.
+    row = np.arange(len(order))
+    following = np.minimum(row + 1, len(order) - 1)
+    span_s = valid_s[following] - valid_s
+    joined = (issued_s[following] == issued_s) & (span_s > 0) & (span_s <= LONGEST_INTERPOLATION_S)
+    following = np.where(joined, following, row)
+    first_step = np.ceil((valid_s - grid.offset_s) / grid.step_s).astype(np.int64)
+    counts = np.where(joined, first_step[following] - first_step, 1)
+
+    row = np.repeat(row, counts)
+    after = following[row]
+    steps = first_step[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+    ends_s = steps * grid.step_s + grid.offset_s
+    share = (ends_s - valid_s[row]) / np.where(joined, span_s, np.inf)[row]
+    change = values[after] - values[row]
+    if kind is Kind.WIND_DIRECTION:
+        between = (values[row] + share * ((change + 180) % 360 - 180)) % 360
+    else:
+        between = values[row] + share * change
+    complete_s = np.where(share > 0, np.maximum(arrived_s[row], arrived_s[after]), arrived_s[row])
+    return ends_s, issued_s[row], complete_s, between
