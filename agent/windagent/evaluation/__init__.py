@@ -1,0 +1,1 @@
+"""How good forecasts were: the backtest, its scores and its table."""

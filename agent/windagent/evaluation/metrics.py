@@ -1,0 +1,71 @@
+"""Scores of forecasts against what happened."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from windagent.arrays import Floats
+from windagent.forecast.distribution import CR_FLOOR_SHARE, LEVELS, PUBLISHED
+from windagent.signals import POWER
+from windagent.target import Target
+
+_EDGE_SHARE = 1e-6
+
+
+def scores(
+    points: Mapping[str, Floats], actual: Floats, last: Floats, full_scale: float
+) -> dict[str, float]:
+    """Scores in percent, over the points that have an actual value and a reading at their origin.
+
+    `points` and `actual` are [origin, lead]; `last` [origin] is what persistence says.
+    Errors are shares of `full_scale`, pooled over leads; `cr` is the mean of each lead's.
+    With no such point, the result is empty.
+    """
+    scored = np.isfinite(actual) & np.isfinite(last)[:, None]
+    if not scored.any():
+        return {}
+    origin, lead = scored.nonzero()
+    shares = actual[scored] / full_scale
+    errors = {name: shares - values[scored] / full_scale for name, values in points.items()}
+    rmse, persistence_rmse = _rms(errors["mean"]), _rms(shares - last[origin] / full_scale)
+
+    relative = errors["declared"] / np.maximum(shares, CR_FLOOR_SHARE)
+    counts = np.bincount(lead)
+    lead_rms = np.sqrt(np.bincount(lead, relative**2)[counts > 0] / counts[counts > 0])
+    pinballs = [
+        np.maximum(LEVELS[level] * errors[name], (LEVELS[level] - 1) * errors[name]).mean()
+        for name, level in PUBLISHED.items()
+    ]
+    figures = {
+        "rmse": rmse,
+        "persistence_rmse": persistence_rmse,
+        "skill": 1 - rmse / persistence_rmse if persistence_rmse else 0.0,
+        "mae": np.abs(errors["p50"]).mean(),
+        "cr": 1 - lead_rms.mean(),
+        "pinball": np.mean(pinballs),
+        "coverage_90": np.mean((errors["p05"] >= -_EDGE_SHARE) & (errors["p95"] <= _EDGE_SHARE)),
+        "width_90": np.mean(errors["p05"] - errors["p95"]),
+    }
+    return {name: round(100 * float(value), 3) for name, value in figures.items()}
+
+
+def describe(figures: Mapping[str, float], target: Target) -> str:
+    """The main scores in a sentence."""
+    if not figures:
+        return "no forecast has an outcome to be scored on"
+    rmse, persistence = figures["rmse"], figures["persistence_rmse"]
+    if target.name == POWER:
+        error = f"{rmse:.2f}% of capacity, against {persistence:.2f}%"
+        grid_score = f" CR {figures['cr']:.1f}%;"
+    else:
+        per_percent = target.full_scale / 100
+        error = f"{rmse * per_percent:.2f} {target.unit}, against {persistence * per_percent:.2f}"
+        grid_score = ""
+    return (
+        f"RMSE {error} for persistence (skill {figures['skill']:.1f}%);{grid_score} "
+        f"the 90% interval held {figures['coverage_90']:.1f}%"
+    )
+
+
+def _rms(errors: Floats) -> float:
+    return float(np.sqrt(np.mean(errors**2)))

@@ -1,0 +1,1 @@
+"""From observations to forecasts. Nothing here knows a network, a database or a clock."""

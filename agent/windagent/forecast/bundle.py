@@ -1,0 +1,108 @@
+"""A bundle: the self-contained, checked model that a farm runs."""
+
+import hashlib
+import io
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from windagent.arrays import Floats
+from windagent.errors import FormatError
+from windagent.forecast.distribution import LEVELS
+from windagent.forecast.manifest import (
+    EXAMPLE_FILE,
+    GRAPH_FILE,
+    MANIFEST_FILE,
+    WEIGHTS_SUFFIX,
+    Manifest,
+    Part,
+)
+from windagent.forecast.runtime import Graph
+from windagent.forecast.windows import Windows
+
+_TOLERANCE_SHARE = 1e-4
+# A last-bit difference in a feature can flip a tree's split, which moves a few windows further.
+_FLIPPED_TOLERANCE_SHARE = 1e-2
+_MOST_FLIPPED_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """A loaded bundle. Its `id` is a hash of the manifest, and so of every part."""
+
+    id: str
+    path: Path
+    manifest: Manifest
+    graph: Graph
+
+
+def load_bundle(path: str | Path) -> Bundle:
+    """Load a bundle, check its hashes, and check that it reproduces its stored example.
+
+    A damaged bundle, or one from a newer release, raises `FormatError`.
+    """
+    folder = Path(path)
+    text = _read(folder / MANIFEST_FILE)
+    manifest = Manifest.from_json(text, source=folder / MANIFEST_FILE)
+    if missing := {GRAPH_FILE, EXAMPLE_FILE} - manifest.parts.keys():
+        raise FormatError(f"{folder / MANIFEST_FILE} is damaged: it lists no {min(missing)}")
+    if manifest.levels != tuple(LEVELS):
+        raise FormatError(f"{folder / MANIFEST_FILE} is damaged: it lists other quantile levels")
+    parts = {name: _read(folder / name) for name in manifest.parts}
+    for name, content in parts.items():
+        if Part.of(content) != manifest.parts[name]:
+            raise FormatError(f"{folder / name} does not match its hash; copy the bundle again")
+    weights = {name: content for name, content in parts.items() if name.endswith(WEIGHTS_SUFFIX)}
+    graph = Graph(parts[GRAPH_FILE], weights, source=folder)
+    windows, expected = _unpack_example(parts[EXAMPLE_FILE])
+    if fault := disagreement(graph.run(windows), expected, manifest.spec.target.full_scale):
+        raise FormatError(f"{folder} does not reproduce its stored example: {fault}")
+    return Bundle(bundle_id(text), folder, manifest, graph)
+
+
+def bundle_id(manifest_text: bytes) -> str:
+    """The id of the bundle that has this manifest."""
+    return hashlib.sha256(manifest_text).hexdigest()[:12]
+
+
+def disagreement(
+    found: dict[str, Floats], expected: dict[str, Floats], full_scale: float
+) -> str | None:
+    """How two sets of model outputs differ, or None if they agree to rounding."""
+    for name, wanted in expected.items():
+        if name not in found or found[name].shape != wanted.shape:
+            return f"'{name}' is missing or has another shape"
+        gaps = np.abs(found[name] - wanted).reshape(len(wanted), -1).max(axis=1) / full_scale
+        if not np.isfinite(gaps).all():
+            return f"'{name}' is not finite"
+        off_count = int((gaps > _TOLERANCE_SHARE).sum())
+        allowed_count = max(1, int(_MOST_FLIPPED_SHARE * len(gaps)))
+        if gaps.max() > _FLIPPED_TOLERANCE_SHARE or off_count > allowed_count:
+            return (
+                f"'{name}' differs on {off_count} of {len(gaps)} windows, "
+                f"by up to {gaps.max():.2%} of full scale"
+            )
+    return None
+
+
+def pack_example(windows: Windows, outputs: dict[str, Floats]) -> bytes:
+    """The content of a bundle's example part: inputs, and what the model makes of them."""
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, allow_pickle=False, **windows.by_name(), **outputs)
+    return buffer.getvalue()
+
+
+def _unpack_example(content: bytes) -> tuple[Windows, dict[str, Floats]]:
+    with np.load(io.BytesIO(content), allow_pickle=False) as stored:
+        arrays = dict(stored)
+    return Windows(arrays.pop("history"), arrays.pop("weather"), arrays.pop("clock")), arrays
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise FormatError(
+            f"cannot read {path}: {error.strerror}; a bundle is a folder from `windagent export`"
+        ) from error

@@ -1,0 +1,143 @@
+"""The forecasting core. The backtest and the agent both drive it, so they cannot differ."""
+
+import numpy as np
+
+from windagent.arrays import Flags, Floats, Integers
+from windagent.config import SiteConfig
+from windagent.curtailment import recent_actuals
+from windagent.errors import FormatError
+from windagent.forecast import distribution
+from windagent.forecast.bundle import Bundle
+from windagent.forecast.correction import Corrector
+from windagent.forecast.distribution import LEVELS, MASSES, PUBLISHED
+from windagent.forecast.fallback import Climatology
+from windagent.forecast.health import Quality, degraded_reasons, fallback_reasons
+from windagent.forecast.results import DECIMALS, Forecasts
+from windagent.forecast.spec import ModelSpec
+from windagent.forecast.windows import Windows, cut_windows
+from windagent.observations import Observations
+from windagent.signals import Kind
+
+_CONTEXT_WITHOUT_MODEL = 96
+
+
+class Forecaster:
+    """Makes a forecast from any origin, whatever data there is, and learns from the outcomes.
+
+    Without a bundle, every forecast is a fallback from `climatology`, or from a generic one.
+    """
+
+    def __init__(
+        self, config: SiteConfig, bundle: Bundle | None, *, climatology: Climatology | None = None
+    ) -> None:
+        self.bundle = bundle
+        self._config, self._full_scale = config, config.target.full_scale
+        if bundle:
+            bundle.manifest.spec.check_fits(config, source=bundle.path)
+            self.spec, self.climatology = bundle.manifest.spec, bundle.manifest.climatology
+        else:
+            self.spec = ModelSpec.for_site(config, context=_CONTEXT_WITHOUT_MODEL)
+            self.climatology = climatology or Climatology.generic()
+        compensate = config.forecast.compensation
+        if compensate == "auto":
+            compensate = bundle is not None and bundle.manifest.compensation_gains
+        self._corrector = Corrector(
+            self.spec.horizon,
+            self.spec.step_s,
+            calibrate=config.forecast.calibration,
+            compensate=compensate,
+        )
+
+    @property
+    def lookback_s(self) -> int:
+        """How far before an origin the core reads the series and the weather."""
+        return max(self.spec.context, self.spec.horizon) * self.spec.step_s
+
+    def dump_state(self) -> bytes:
+        """What the core has learnt, to be kept across a restart or a change of bundle."""
+        return self._corrector.dump()
+
+    def restore_state(self, state: bytes) -> None:
+        """Go on from `dump_state`. A damaged or newer state raises `FormatError`."""
+        self._corrector.restore(state)
+
+    def forecast(self, observations: Observations, origins_s: Integers) -> Forecasts:
+        """Forecast from rising origins, each from only what was known at it.
+
+        One call with many origins gives what many calls with one origin would.
+        """
+        windows = cut_windows(observations, self.spec, origins_s)
+        mean, quantiles, unusable = self._predict(windows)
+        fallback = np.any(list(unusable.values()), axis=0)
+        caps = self._caps(observations, origins_s)
+
+        if fallback.any():
+            mean[fallback], quantiles[fallback] = self._fall_back(windows[fallback])
+        # A cap takes from the mean what the distribution has above it.
+        above_cap = np.maximum(quantiles - caps[:, None, None], 0) @ MASSES
+        if (modelled := ~fallback).any():
+            recent = recent_actuals(observations.series, self._config, origins_s)
+            mean[modelled], quantiles[modelled] = self._corrector.correct(
+                origins_s[modelled],
+                mean[modelled],
+                quantiles[modelled],
+                caps[modelled],
+                recent[modelled] / self._full_scale,
+            )
+        mean = (mean - above_cap).clip(0, caps[:, None])
+        quantiles = quantiles.clip(0, caps[:, None, None])
+
+        lacking = degraded_reasons(windows, self.spec)
+        reasons = [
+            tuple(text for text, rows in (unusable if fell else lacking).items() if rows[row])
+            for row, fell in enumerate(fallback.tolist())
+        ]
+        qualities = [
+            Quality.FALLBACK if fell else Quality.DEGRADED if texts else Quality.GOOD
+            for fell, texts in zip(fallback.tolist(), reasons, strict=True)
+        ]
+        model = self.bundle.id if self.bundle else None
+        return Forecasts(model, origins_s, self._points(mean, quantiles), qualities, reasons)
+
+    def _predict(self, windows: Windows) -> tuple[Floats, Floats, dict[str, Flags]]:
+        """The model's mean and quantiles as shares, and reasons not to use them."""
+        unusable = fallback_reasons(windows, self.spec)
+        shape = (len(windows), self.spec.horizon)
+        mean, quantiles = np.zeros(shape), np.zeros((*shape, len(LEVELS)))
+        if self.bundle is None:
+            return mean, quantiles, {"no model": np.ones(len(windows), bool)}
+        try:
+            outputs = self.bundle.graph.run(windows)
+        except FormatError as error:
+            return mean, quantiles, {f"the model failed: {error}": np.ones(len(windows), bool)}
+        mean[:], quantiles[:] = outputs["mean"], outputs["quantiles"]
+        unusable["the model gave no number"] = ~np.isfinite(mean + quantiles.sum(-1)).all(axis=1)
+        return mean / self._full_scale, quantiles / self._full_scale, unusable
+
+    def _fall_back(self, windows: Windows) -> tuple[Floats, Floats]:
+        last, age_steps = _last_known(windows.history[..., 0])
+        lag_steps = age_steps[:, None] + np.arange(1.0, self.spec.horizon + 1)
+        return self.climatology.predict(last / self._full_scale, lag_steps * self.spec.step_s)
+
+    def _caps(self, observations: Observations, origins_s: Integers) -> Floats:
+        """The share of capacity that was last reported as available, within the last horizon."""
+        caps, known_at_s = np.ones(len(origins_s)), origins_s[:, None]
+        recent_s = known_at_s + self.spec.step_s * np.arange(1 - self.spec.horizon, 1)
+        for name, kind in self._config.kinds.items():
+            if kind is Kind.AVAILABLE_CAPACITY and self._config.forecasts_power:
+                available_mw = observations.series.at(recent_s, name, known_at_s=known_at_s)
+                caps = np.fmin(caps, _last_known(available_mw)[0] / self._full_scale)
+        return caps
+
+    def _points(self, mean: Floats, quantiles: Floats) -> dict[str, Floats]:
+        shares = {
+            "mean": mean,
+            "declared": distribution.declared(mean, quantiles, self._config),
+        } | {name: quantiles[..., level] for name, level in PUBLISHED.items()}
+        return {name: (share * self._full_scale).round(DECIMALS) for name, share in shares.items()}
+
+
+def _last_known(values: Floats) -> tuple[Floats, Integers]:
+    """Each row's last value that is not NaN (else NaN), and how many steps old it is."""
+    age_steps = np.isfinite(values[:, ::-1]).argmax(axis=1)
+    return values[np.arange(len(values)), -1 - age_steps].astype(float), age_steps

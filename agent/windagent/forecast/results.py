@@ -1,0 +1,92 @@
+"""Forecasts, and the message that carries one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from windagent.arrays import Floats, Integers
+from windagent.config import SiteConfig
+from windagent.forecast.health import Quality
+from windagent.times import format_time, parse_time
+
+MESSAGE_SCHEMA = 1
+DECIMALS = 6
+"""Outputs are rounded to this many places: in MW, to the watt."""
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """Forecasts from a batch of origins.
+
+    `points` holds each published value (`mean`, `declared`, `p05`, ...) as [origin, lead],
+    in the target's unit.
+    """
+
+    model: str | None
+    origins_s: Integers
+    points: dict[str, Floats]
+    qualities: list[Quality]
+    reasons: list[tuple[str, ...]]
+
+    def __len__(self) -> int:
+        return len(self.origins_s)
+
+    @classmethod
+    def join(cls, batches: Sequence[Self]) -> Self:
+        """One model's batches, end to end."""
+        return cls(
+            batches[0].model,
+            np.concatenate([batch.origins_s for batch in batches]),
+            {
+                name: np.concatenate([batch.points[name] for batch in batches])
+                for name in batches[0].points
+            },
+            [quality for batch in batches for quality in batch.qualities],
+            [reasons for batch in batches for reasons in batch.reasons],
+        )
+
+    @classmethod
+    def from_messages(cls, messages: Sequence[Mapping[str, Any]], config: SiteConfig) -> Self:
+        """Published forecasts as one batch, under the last one's model.
+
+        A value or a lead that a message lacks is NaN.
+        """
+        shape = (len(messages), config.forecast.horizon)
+        points: dict[str, Floats] = {}
+        for row, message in enumerate(messages):
+            for lead, point in enumerate(message["points"][: shape[1]]):
+                for name in [key for key in point if key not in ("lead", "time")]:
+                    if name not in points:
+                        points[name] = np.full(shape, np.nan)
+                    points[name][row, lead] = point[name]
+        return cls(
+            messages[-1]["model"],
+            np.array(
+                [parse_time(message["origin"], config.zone) for message in messages], np.int64
+            ),
+            points,
+            [Quality(message["quality"]) for message in messages],
+            [tuple(message.get("reasons", ())) for message in messages],
+        )
+
+    def message(self, row: int, config: SiteConfig) -> dict[str, Any]:
+        """One origin's forecast, as it is published."""
+        origin_s, step_s, zone = int(self.origins_s[row]), config.grid.step_s, config.zone
+        columns = {name: values[row].tolist() for name, values in self.points.items()}
+        points = [
+            {"lead": lead, "time": format_time(origin_s + lead * step_s, zone)}
+            | {name: values[lead - 1] for name, values in columns.items()}
+            for lead in range(1, config.forecast.horizon + 1)
+        ]
+        return {
+            "schema": MESSAGE_SCHEMA,
+            "site": config.site.name,
+            "origin": format_time(origin_s, zone),
+            "unit": config.target.unit,
+            "model": self.model,
+            "quality": self.qualities[row].value,
+            **({"reasons": list(self.reasons[row])} if self.reasons[row] else {}),
+            "points": points,
+        }

@@ -1,0 +1,96 @@
+"""Runs a bundle's graph on onnxruntime."""
+
+import logging
+import os
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+
+from windagent.arrays import Floats
+from windagent.errors import FormatError, InstallError
+from windagent.forecast.windows import Windows
+
+log = logging.getLogger(__name__)
+
+_CPU, _CUDA = "CPUExecutionProvider", "CUDAExecutionProvider"
+_BATCH_WINDOWS = 256
+_FATAL_ONLY = 4
+
+
+class Graph:
+    """An ONNX graph with its weights, ready to run on one thread or on the GPU."""
+
+    def __init__(self, graph: bytes, weights: Mapping[str, bytes], *, source: object) -> None:
+        onnxruntime = import_onnxruntime()
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.log_severity_level = _FATAL_ONLY  # faults reach us as exceptions
+        # From memory, so that what runs is what was hashed.
+        self._weights = [np.frombuffer(content, np.uint8) for content in weights.values()]
+        if weights:
+            options.add_external_initializers_from_files_in_memory(
+                list(weights), self._weights, [len(content) for content in self._weights]
+            )
+        try:
+            self._session = onnxruntime.InferenceSession(graph, options, providers=_providers())
+        except Exception as error:  # onnxruntime's errors have no common base
+            raise FormatError(f"onnxruntime cannot load {source}: {error}") from error
+        self._source = source
+        self._inputs = [entry.name for entry in self._session.get_inputs()]
+        self._outputs = [entry.name for entry in self._session.get_outputs()]
+        if _installed("onnxruntime-gpu") and self.device == "cpu":
+            log.warning("onnxruntime-gpu found no usable GPU, so the model runs on the CPU")
+
+    @property
+    def device(self) -> str:
+        """Where the graph really runs: `cuda` or `cpu`."""
+        return "cuda" if _CUDA in self._session.get_providers() else "cpu"
+
+    def run(self, windows: Windows) -> dict[str, Floats]:
+        """The graph's outputs by name: at least `mean` and `quantiles`, in the target's unit."""
+        batches = []
+        for start in range(0, len(windows), _BATCH_WINDOWS):
+            arrays = windows[start : start + _BATCH_WINDOWS].by_name()
+            try:
+                batches.append(self._session.run(None, {key: arrays[key] for key in self._inputs}))
+            except Exception as error:
+                raise FormatError(f"onnxruntime cannot run {self._source}: {error}") from error
+        outputs = map(np.concatenate, zip(*batches, strict=True))
+        return dict(zip(self._outputs, outputs, strict=True))
+
+
+@cache
+def import_onnxruntime() -> Any:
+    """onnxruntime with its telemetry off. Raises `InstallError` without exactly one build."""
+    cpu, gpu = _installed("onnxruntime"), _installed("onnxruntime-gpu")
+    if cpu and gpu:
+        raise InstallError(
+            "onnxruntime and onnxruntime-gpu overwrite each other: "
+            "pip uninstall both, then install either windagent[cpu] or windagent[gpu]"
+        )
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # read on import
+    try:
+        import onnxruntime
+    except ImportError as error:
+        raise InstallError(
+            "this command needs windagent[cpu] or windagent[gpu]: "
+            "run pip install '.[cpu]' in the project's folder"
+        ) from error
+    onnxruntime.set_default_logger_severity(_FATAL_ONLY)
+    return onnxruntime
+
+
+def _providers() -> list[str]:
+    return [_CUDA, _CPU] if _CUDA in import_onnxruntime().get_available_providers() else [_CPU]
+
+
+@cache
+def _installed(distribution: str) -> bool:
+    try:
+        version(distribution)
+    except PackageNotFoundError:
+        return False
+    return True

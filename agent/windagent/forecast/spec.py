@@ -1,0 +1,85 @@
+"""The contract between a model and the code that feeds it."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from pydantic import PositiveInt
+
+from windagent.arrays import Integers
+from windagent.config import SiteConfig
+from windagent.errors import ConfigError
+from windagent.formats import Record
+from windagent.signals import CONTROL_KINDS, Kind, standard_unit
+from windagent.target import Target
+
+
+class SignalSpec(Record):
+    """One input column of a model."""
+
+    name: str
+    kind: Kind
+    unit: str
+
+
+class ModelSpec(Record):
+    """What a model takes and gives. The target is the first of `signals`."""
+
+    site: str
+    target: Target
+    timezone: str
+    step_s: PositiveInt
+    horizon: PositiveInt
+    context: PositiveInt
+    weather_ahead: PositiveInt
+    signals: tuple[SignalSpec, ...]
+    weather: tuple[SignalSpec, ...]
+
+    @classmethod
+    def for_site(cls, config: SiteConfig, *, context: int) -> Self:
+        """The spec of a model that uses all of a site's signals."""
+        inputs = {name: kind for name, kind in config.kinds.items() if kind not in CONTROL_KINDS}
+        return cls(
+            site=config.site.name,
+            target=config.target,
+            timezone=config.site.timezone,
+            step_s=config.grid.step_s,
+            horizon=config.forecast.horizon,
+            context=context,
+            # Fronts come early or late, so the weather after the horizon says something too.
+            weather_ahead=2 * config.forecast.horizon,
+            signals=_signal_specs({config.target.name: inputs[config.target.name]} | inputs),
+            weather=_signal_specs(config.weather_kinds),
+        )
+
+    def lead_ends_s(self, origins_s: Integers) -> Integers:
+        """The end of the step at each lead: [origin, lead]."""
+        return origins_s[:, None] + self.step_s * np.arange(1, self.horizon + 1)
+
+    def check_fits(self, config: SiteConfig, *, source: object) -> None:
+        """Raise `ConfigError` unless the site supplies what the model was trained on."""
+        pairs: dict[str, tuple[object, object]] = {
+            "forecast.target": (self.target.name, config.target.name),
+            "site.capacity_mw": (self.target.full_scale, config.target.full_scale),
+            "forecast.step (in seconds)": (self.step_s, config.grid.step_s),
+            "forecast.horizon": (self.horizon, config.forecast.horizon),
+        }
+        for section, specs, kinds in (
+            ("signals", self.signals, config.kinds),
+            ("weather.signals", self.weather, config.weather_kinds),
+        ):
+            for signal in specs:
+                found = kinds.get(signal.name, "no such signal")
+                pairs[f"{section}.{signal.name}.kind"] = (signal.kind, found)
+        for key, (trained, given) in pairs.items():
+            if trained != given:
+                raise ConfigError(
+                    f"{source} was trained with {key} = {trained}, and the site file has {given}; "
+                    "use the site file that it was trained with, or train again"
+                )
+
+
+def _signal_specs(kinds: Mapping[str, Kind]) -> tuple[SignalSpec, ...]:
+    return tuple(
+        SignalSpec(name=name, kind=kind, unit=standard_unit(kind)) for name, kind in kinds.items()
+    )

@@ -1,0 +1,62 @@
+"""The raw inputs of a model, cut so that they hold only what was known at each origin."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from windagent.arrays import Flags, Floats, Integers
+from windagent.forecast.spec import ModelSpec
+from windagent.observations import Observations
+from windagent.times import HOUR_S
+
+
+@dataclass(frozen=True)
+class Windows:
+    """A batch of model inputs: float32, in standard units, NaN where missing.
+
+    - `history` is [origin, context, signal], and ends with the origin's step.
+    - `weather` is [origin, context + weather_ahead, signal + 1], and starts where `history` does.
+      Its last column is the first signal's lead: hours from the run's issue to that step.
+    - `clock` is [origin, 2]: the local hour of the day, and the day of the year.
+    """
+
+    history: Floats
+    weather: Floats
+    clock: Floats
+
+    def __len__(self) -> int:
+        return len(self.clock)
+
+    def __getitem__(self, rows: slice | Integers | Flags) -> Self:
+        return type(self)(self.history[rows], self.weather[rows], self.clock[rows])
+
+    def by_name(self) -> dict[str, Floats]:
+        """The arrays, under the names and in the order of the graph's inputs."""
+        return {"history": self.history, "weather": self.weather, "clock": self.clock}
+
+
+def cut_windows(observations: Observations, spec: ModelSpec, origins_s: Integers) -> Windows:
+    """The inputs for each origin. Training, the backtest and the agent all get theirs here."""
+    known_at_s = origins_s[:, None]
+    ends_s = known_at_s + spec.step_s * np.arange(1 - spec.context, spec.weather_ahead + 1)
+
+    history = np.empty((len(origins_s), spec.context, len(spec.signals)), np.float32)
+    for column, signal in enumerate(spec.signals):
+        history[..., column] = observations.series.at(
+            ends_s[:, : spec.context], signal.name, known_at_s=known_at_s
+        )
+
+    weather = np.full((*ends_s.shape, len(spec.weather) + 1), np.nan, np.float32)
+    for column, signal in enumerate(spec.weather):
+        values, issued_s = observations.weather.at(ends_s, signal.name, known_at_s=known_at_s)
+        weather[..., column] = values
+        if column == 0:
+            weather[..., -1] = (ends_s - issued_s) / HOUR_S
+
+    zone = ZoneInfo(spec.timezone)
+    moments = (datetime.fromtimestamp(origin_s, zone) for origin_s in origins_s.tolist())
+    clock = [(moment.hour + moment.minute / 60, moment.timetuple().tm_yday) for moment in moments]
+    return Windows(history, weather, np.array(clock, np.float32).reshape(-1, 2))
