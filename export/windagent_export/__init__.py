@@ -1,0 +1,12 @@
+"""Turns runs into bundles. The names in `__all__` are public; all else is internal."""
+
+from typing import TYPE_CHECKING
+
+from windagent import lazy
+
+if TYPE_CHECKING:
+    from windagent_export.bundling import export
+
+__all__ = ["export"]
+
+__getattr__ = lazy.exports(__name__, {"export": "bundling"})

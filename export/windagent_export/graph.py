@@ -1,0 +1,51 @@
+"""A torch model as an ONNX graph, with its large tensors in separate parts."""
+
+import io
+import warnings
+
+import onnx
+import torch
+from onnx.external_data_helper import set_external_data
+
+from windagent.forecast.manifest import GRAPH_FILE, WEIGHTS_SUFFIX
+from windagent.forecast.windows import Windows
+from windagent_training.models.base import Model
+
+OPSET = 17
+_SMALLEST_SEPARATE_BYTES = 1024
+_ALIGNMENT_BYTES = 64
+
+
+def to_onnx(model: Model, windows: Windows) -> dict[str, bytes]:
+    """The graph and its weights by file name. Each child module of the model gets its own file.
+
+    So a round of learning that moves only `network` leaves the other files as they were.
+    """
+    inputs = list(windows.by_name())
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # The tracing exporter is deprecated, but it takes 0.1 s on a recurrent network where its
+        # successor takes 10 s. Whatever it warns of, the parity check has the last word.
+        warnings.simplefilter("ignore")
+        torch.onnx.export(
+            model.eval(),
+            model.tensors(windows[:2]),
+            buffer,  # type: ignore[arg-type]
+            input_names=inputs,
+            output_names=list(model.OUTPUTS),
+            dynamic_axes={name: {0: "batch"} for name in [*inputs, *model.OUTPUTS]},
+            opset_version=OPSET,
+            do_constant_folding=False,  # folding would drop the names that say whose a tensor is
+            dynamo=False,
+        )
+    graph = onnx.load_from_string(buffer.getvalue())
+    weights: dict[str, bytearray] = {}
+    for tensor in graph.graph.initializer:
+        if len(tensor.raw_data) >= _SMALLEST_SEPARATE_BYTES and "." in tensor.name:
+            name = tensor.name.partition(".")[0] + WEIGHTS_SUFFIX
+            content = weights.setdefault(name, bytearray())
+            content += bytes(-len(content) % _ALIGNMENT_BYTES)
+            set_external_data(tensor, name, len(content), len(tensor.raw_data))
+            content += tensor.raw_data
+            tensor.ClearField("raw_data")
+    return {GRAPH_FILE: graph.SerializeToString()} | {n: bytes(c) for n, c in weights.items()}

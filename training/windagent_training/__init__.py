@@ -1,0 +1,13 @@
+"""Trains windagent's models. The names in `__all__` are public; all else is internal."""
+
+from typing import TYPE_CHECKING
+
+from windagent import lazy
+
+if TYPE_CHECKING:
+    from windagent_training.run import load_run
+    from windagent_training.training import train
+
+__all__ = ["load_run", "train"]
+
+__getattr__ = lazy.exports(__name__, {"load_run": "run", "train": "training"})

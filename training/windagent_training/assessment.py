@@ -1,0 +1,60 @@
+"""How a model does on held-out origins."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windagent.arrays import Floats
+from windagent.curtailment import recent_actuals
+from windagent.evaluation.metrics import scores
+from windagent.forecast.correction import Corrector
+from windagent.forecast.distribution import PUBLISHED, declared
+from windagent_training.datasets import Dataset
+from windagent_training.models.base import Model
+
+_LEAST_COMPENSATION_GAIN = 0.005
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The model's own scores, and whether error compensation would have lowered its RMSE."""
+
+    scores: dict[str, float]
+    compensation_gains: bool
+
+
+def assess(model: Model, held_out: Dataset) -> Assessment:
+    """Score a model on origins that it was not fitted on."""
+    mean, quantiles = predict_shares(model, held_out)
+    target, origins_s = held_out.spec.target, held_out.origins_s
+    points = {"mean": mean, "declared": declared(mean, quantiles, held_out.config)}
+    points |= {name: quantiles[..., level] for name, level in PUBLISHED.items()}
+    last = held_out.observations.series.at(origins_s, target.name, known_at_s=origins_s)
+    last = (last / target.full_scale).clip(0, 1)
+    plain, compensated = (
+        np.sqrt(np.nanmean((held_out.targets - forecast) ** 2))
+        for forecast in (mean, _compensated(held_out, mean, quantiles))
+    )
+    gains = bool(compensated < plain * (1 - _LEAST_COMPENSATION_GAIN))
+    return Assessment(scores(points, held_out.targets, last, full_scale=1), gains)
+
+
+def predict_shares(model: Model, dataset: Dataset) -> tuple[Floats, Floats]:
+    """The model's mean and quantiles for every origin, as shares of full scale."""
+    outputs = [model.predict(batch.windows()) for batch in dataset.batches()]
+    mean, quantiles = (
+        np.concatenate([output[name] for output in outputs]) / model.spec.target.full_scale
+        for name in ("mean", "quantiles")
+    )
+    return mean, quantiles
+
+
+def _compensated(dataset: Dataset, mean: Floats, quantiles: Floats) -> Floats:
+    spec, origins_s = dataset.spec, dataset.origins_s
+    recent = recent_actuals(dataset.observations.series, dataset.config, origins_s)
+    corrector = Corrector(spec.horizon, spec.step_s, calibrate=False, compensate=True)
+    caps = np.ones(len(dataset))
+    corrected, _ = corrector.correct(
+        origins_s, mean, quantiles, caps, recent / spec.target.full_scale
+    )
+    return corrected.clip(0, 1)

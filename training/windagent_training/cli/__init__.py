@@ -1,0 +1,10 @@
+"""The training commands. They import torch only when they are called."""
+
+import typer
+
+from windagent_training.cli import train
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands to the `windagent` app."""
+    train.register(app)

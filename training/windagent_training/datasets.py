@@ -1,0 +1,78 @@
+"""Spans of origins to learn from, and their split in time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from windagent.arrays import Flags, Floats, Integers
+from windagent.config import SiteConfig
+from windagent.curtailment import actuals
+from windagent.errors import DataError
+from windagent.forecast.spec import ModelSpec
+from windagent.forecast.windows import Windows, cut_windows
+from windagent.observations import Observations
+
+_BATCH_ORIGINS = 2048
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Rising origins of one site, with their targets [origin, lead] as shares of full scale.
+
+    A target is NaN where it was missing or curtailed. Windows are cut on demand.
+    """
+
+    config: SiteConfig
+    spec: ModelSpec
+    observations: Observations
+    origins_s: Integers
+    targets: Floats
+
+    @classmethod
+    def of(
+        cls,
+        config: SiteConfig,
+        spec: ModelSpec,
+        observations: Observations,
+        *,
+        from_s: float = -np.inf,
+        until_s: float = np.inf,
+    ) -> Self:
+        """Every origin from `from_s` with a reading and a target. Nothing from `until_s` on."""
+        series = observations.series.before(until_s)
+        origins_s = series.ends_s[np.isfinite(series[spec.target.name]) & (series.ends_s >= from_s)]
+        targets = actuals(series, config, spec.lead_ends_s(origins_s)) / spec.target.full_scale
+        useful = np.isfinite(targets).any(axis=1)
+        known = Observations(series, observations.weather)
+        return cls(config, spec, known, origins_s[useful], targets[useful].astype(np.float32))
+
+    def __len__(self) -> int:
+        return len(self.origins_s)
+
+    def __getitem__(self, rows: slice | Integers | Flags) -> Self:
+        return replace(self, origins_s=self.origins_s[rows], targets=self.targets[rows])
+
+    def split(self, later_share: float) -> tuple[Self, Self]:
+        """The earlier and the later origins, with a horizon's gap so that they share no target."""
+        first_later = int(len(self) * (1 - later_share))
+        gap_s = self.spec.horizon * self.spec.step_s
+        if not len(self) or self.origins_s[0] > self.origins_s[first_later] - gap_s:
+            raise DataError(
+                f"{len(self)} usable steps are too few to set some aside for validation"
+            )
+        return self[self.origins_s <= self.origins_s[first_later] - gap_s], self[first_later:]
+
+    def spread(self, count: int) -> Self:
+        """At most `count` origins, evenly spaced."""
+        return self[np.linspace(0, len(self) - 1, min(count, len(self))).astype(np.int64)]
+
+    def windows(self) -> Windows:
+        """The raw inputs of all origins at once; see `batches` for long spans."""
+        return cut_windows(self.observations, self.spec, self.origins_s)
+
+    def batches(self) -> Iterator[Self]:
+        """Consecutive pieces whose windows take little memory."""
+        for start in range(0, len(self), _BATCH_ORIGINS):
+            yield self[start : start + _BATCH_ORIGINS]

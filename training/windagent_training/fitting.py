@@ -1,0 +1,81 @@
+"""Gradient descent with early stopping, for any model's network."""
+
+import copy
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor, nn
+
+from windagent.errors import DataError
+from windagent.progress import progress
+from windagent_training.examples import Examples
+from windagent_training.options import Options
+
+Loss = Callable[[Examples], Tensor]
+
+_LARGEST_GRADIENT_NORM = 5.0
+_EVALUATION_BATCH = 1024
+
+
+def fit_network(
+    network: nn.Module,
+    loss: Loss,
+    training: Examples,
+    validation: Examples | None,
+    options: Options,
+    *,
+    training_loss: Loss | None = None,
+    label: str = "training",
+) -> int:
+    """Fit `network` in place with AdamW and a cosine schedule. Returns the epoch that was kept.
+
+    With `validation`, it stops once `loss` no longer falls there, and keeps the best weights;
+    epoch 0 is the weights that it started from. `training_loss` replaces `loss` for the descent.
+    """
+    optimiser = torch.optim.AdamW(
+        network.parameters(), options.learning_rate, weight_decay=options.weight_decay, fused=True
+    )
+    step_count = options.epochs * math.ceil(len(training) / options.batch_size)
+    schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: _rate(step / step_count))
+    best_epoch, best_weights = 0, copy.deepcopy(network.state_dict())
+    best_loss = mean_loss(network, loss, validation) if validation else math.inf
+    with progress(label, options.epochs) as advance:
+        for epoch in range(1, options.epochs + 1):
+            network.train()
+            for rows in torch.randperm(len(training)).split(options.batch_size):
+                optimiser.zero_grad()
+                (training_loss or loss)(training[rows]).backward()
+                norm = nn.utils.clip_grad_norm_(network.parameters(), _LARGEST_GRADIENT_NORM)
+                optimiser.step()
+                schedule.step()
+            if not torch.isfinite(norm):
+                raise DataError("training diverged; lower model.learning_rate in the site file")
+            if validation is None:
+                advance("")
+                continue
+            epoch_loss = mean_loss(network, loss, validation)
+            advance(f"validation loss {epoch_loss:.4f}")
+            if epoch_loss < best_loss:
+                best_epoch, best_loss = epoch, epoch_loss
+                best_weights = copy.deepcopy(network.state_dict())
+            elif epoch - best_epoch >= options.patience:
+                break
+    network.eval()
+    if validation is None:
+        return options.epochs
+    network.load_state_dict(best_weights)
+    return best_epoch
+
+
+@torch.no_grad()
+def mean_loss(network: nn.Module, loss: Loss, examples: Examples) -> float:
+    """The loss over all examples, without dropout."""
+    network.eval()
+    batches = examples.batches(_EVALUATION_BATCH)
+    return sum(float(loss(batch)) * len(batch) for batch in batches) / len(examples)
+
+
+def _rate(done_share: float) -> float:
+    """The share of the full learning rate: a short warm-up, then half a cosine."""
+    return min(0.1 + done_share / 0.05, 1) * (1 + math.cos(math.pi * done_share)) / 2

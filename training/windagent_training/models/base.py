@@ -1,0 +1,122 @@
+"""What every model is: one torch module from raw windows to a distribution."""
+
+from typing import ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from windagent.forecast.distribution import LEVELS, MASSES
+from windagent.forecast.spec import ModelSpec
+from windagent.forecast.windows import Windows
+from windagent_training.datasets import Dataset
+from windagent_training.examples import Examples
+from windagent_training.features.blocks import Encoder
+from windagent_training.fitting import fit_network
+from windagent_training.masking import mask_at_random
+from windagent_training.options import Options
+
+_STATISTICS_WINDOWS = 8192
+_MASKED_EVERY = 5
+
+
+class Model(nn.Module):
+    """An `encoder` that has no trainable parameter, and a `network` that has them all.
+
+    The network maps features to [batch, lead, level]: quantiles of the change from the last
+    known value, in units of each lead's usual change. An ensemble puts its members on an axis
+    before the batch. A subclass builds the two in `__init__`, and rarely needs more.
+    """
+
+    DEFAULTS: ClassVar[Options] = Options()
+    OUTPUTS: ClassVar[tuple[str, ...]] = ("mean", "quantiles")
+
+    encoder: Encoder
+    network: nn.Module
+    levels: Tensor
+    masses: Tensor
+    usual_changes: Tensor
+
+    def __init__(self, spec: ModelSpec, options: Options) -> None:
+        super().__init__()
+        self.spec, self.options = spec, options
+        self.register_buffer("levels", torch.tensor(LEVELS).float(), persistent=False)
+        self.register_buffer("masses", torch.tensor(MASSES).float(), persistent=False)
+        self.register_buffer("usual_changes", torch.ones(spec.horizon))
+
+    @property
+    def device(self) -> torch.device:
+        """Where the model's tensors are."""
+        return self.levels.device
+
+    def forward(self, history: Tensor, weather: Tensor, clock: Tensor) -> tuple[Tensor, ...]:
+        """The exported graph: the mean [batch, lead] and sorted quantiles, in the target's unit."""
+        mean, quantiles = self.distribution(*self.encoder(history, weather, clock))
+        return mean * self.spec.target.full_scale, quantiles * self.spec.target.full_scale
+
+    def distribution(self, features: Tensor, anchors: Tensor) -> tuple[Tensor, Tensor]:
+        """The mean and the sorted quantiles, as shares of full scale."""
+        changes = self.network(features)
+        if changes.dim() == 4:
+            changes = changes.mean(0)
+        quantiles = anchors[:, None, None] + changes * self.usual_changes[:, None]
+        quantiles = quantiles.sort(dim=-1).values.clamp(0, 1)
+        return quantiles @ self.masses, quantiles
+
+    def loss(self, batch: Examples) -> Tensor:
+        """The network's loss on a batch."""
+        return self.loss_of(self.network(batch.features), batch)
+
+    def loss_of(self, outputs: Tensor, batch: Examples) -> Tensor:
+        """The mean pinball loss of the network's outputs, over the targets that are known."""
+        changes = batch.changes / self.usual_changes
+        known = ~changes.isnan()
+        misses = changes.nan_to_num()[..., None] - outputs
+        pinball = (misses * (self.levels - (misses < 0).float())).mean(-1)
+        return (pinball * known).mean() / known.float().mean().clamp(min=1e-6)
+
+    def fit(self, training: Dataset, validation: Dataset, random: np.random.Generator) -> None:
+        """Train from scratch."""
+        self.fit_statistics(training)
+        held_out = self.encode(validation)
+        examples = self.encode(training, masked_by=random)
+        fit_network(self.network, self.loss, examples, held_out, self.options)
+        self.finish(held_out)
+
+    def fit_statistics(self, training: Dataset) -> None:
+        """Take the encoder's scaling and each lead's usual change from the training span."""
+        sample = training.spread(_STATISTICS_WINDOWS)
+        self.encoder.fit(*self.tensors(sample.windows()))
+        squares = self.encode(sample).changes.square().nanmean(0).nan_to_num()
+        self.usual_changes.copy_(squares.sqrt().clamp(min=1e-3))
+
+    def finish(self, held_out: Examples) -> None:
+        """Refit what rests on the network's held-out errors. Call it after the network moves."""
+
+    @torch.no_grad()
+    def encode(self, dataset: Dataset, *, masked_by: np.random.Generator | None = None) -> Examples:
+        """A dataset's examples. With `masked_by`, damaged copies of a fifth of them follow."""
+        whole, damaged = [], []
+        for batch in dataset.batches():
+            windows, targets = batch.windows(), torch.from_numpy(batch.targets).to(self.device)
+            whole.append(self.examples(windows, targets))
+            if masked_by:
+                rows = slice(None, None, _MASKED_EVERY)
+                masked = mask_at_random(windows[rows], self.spec, masked_by)
+                damaged.append(self.examples(masked, targets[rows]))
+        return Examples.join(whole + damaged)
+
+    def examples(self, windows: Windows, targets: Tensor) -> Examples:
+        """Encode windows whose targets are given."""
+        features, anchors = self.encoder(*self.tensors(windows))
+        return Examples(features, anchors, targets)
+
+    @torch.no_grad()
+    def predict(self, windows: Windows) -> dict[str, np.ndarray]:
+        """What the exported graph must give for these windows."""
+        outputs = self.eval()(*self.tensors(windows))
+        return {name: out.cpu().numpy() for name, out in zip(self.OUTPUTS, outputs, strict=True)}
+
+    def tensors(self, windows: Windows) -> tuple[Tensor, ...]:
+        """The arguments of `forward`, on the model's device."""
+        return tuple(torch.tensor(a, device=self.device) for a in windows.by_name().values())

@@ -1,0 +1,24 @@
+"""A model's settings with nothing left open: its own defaults under the site file's choices."""
+
+from typing import Self
+
+from windagent.formats import Record
+from windagent.settings.model import ModelSettings
+
+
+class Options(Record):
+    """The keys of the site file's `model` section, which describes them."""
+
+    context: int = 96
+    width: int = 96
+    dropout: float = 0.1
+    epochs: int = 12
+    patience: int = 4
+    batch_size: int = 128
+    learning_rate: float = 3e-3
+    weight_decay: float = 0.05
+
+    def overridden_by(self, settings: ModelSettings) -> Self:
+        """These options, except where the site file sets its own."""
+        chosen = settings.model_dump(exclude={"name"}, exclude_none=True)
+        return self.model_validate(self.model_dump() | chosen)

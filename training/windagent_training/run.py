@@ -1,0 +1,96 @@
+"""A run: a trained model with all that `export` and later training need, stored as a folder."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import torch
+from safetensors import SafetensorError
+from safetensors.torch import load, save
+
+from windagent.errors import FormatError
+from windagent.files import new_folder
+from windagent.forecast.fallback import Climatology
+from windagent.forecast.manifest import Part, PartName
+from windagent.forecast.spec import ModelSpec
+from windagent.forecast.windows import Windows
+from windagent.formats import Document
+from windagent_training.models import model_class
+from windagent_training.models.base import Model
+from windagent_training.options import Options
+
+RECORD_FILE = "run.json"
+_SUFFIX = ".safetensors"
+
+Tensors = dict[str, torch.Tensor]
+
+
+class RunRecord(Document):
+    """What was trained, on what, and how well it did. `trained_until` is the last step seen."""
+
+    KIND = "windagent run"
+    VERSION = 1
+
+    model: str
+    options: Options
+    spec: ModelSpec
+    seed: int
+    trained_from: str
+    trained_until: str
+    climatology: Climatology
+    compensation_gains: bool
+    validation: dict[str, float]
+    parts: dict[PartName, Part] = {}  # noqa: RUF012
+
+
+@dataclass(frozen=True)
+class Run:
+    """A model, its record, and real `windows` to check an export on.
+
+    `attachments` are named sets of tensors that later steps keep with the run.
+    """
+
+    record: RunRecord
+    model: Model
+    windows: Windows
+    attachments: dict[str, Tensors] = field(default_factory=dict)
+
+    def save(self, path: Path) -> None:
+        """Write the run's folder, whole or not at all."""
+        windows = {name: torch.tensor(array) for name, array in self.windows.by_name().items()}
+        groups = {"weights": self.model.state_dict(), "windows": windows, **self.attachments}
+        contents = {
+            name + _SUFFIX: save({key: t.cpu().contiguous().clone() for key, t in group.items()})
+            for name, group in groups.items()
+        }
+        parts = {name: Part.of(content) for name, content in contents.items()}
+        contents[RECORD_FILE] = self.record.model_copy(update={"parts": parts}).to_json()
+        with new_folder(path, marker=RECORD_FILE) as draft:
+            for name, content in contents.items():
+                (draft / name).write_bytes(content)
+
+
+def load_run(path: str | Path) -> Run:
+    """Read a run's folder. A damaged run, or one from a newer release, raises `FormatError`."""
+    folder = Path(path)
+    record = RunRecord.from_json(_read(folder / RECORD_FILE), source=folder / RECORD_FILE)
+    contents = {name: _read(folder / name) for name in record.parts}
+    for name, content in contents.items():
+        if Part.of(content) != record.parts[name]:
+            raise FormatError(f"{folder / name} does not match its hash; copy the run again")
+    model = model_class(record.model)(record.spec, record.options)
+    try:
+        groups = {name.removesuffix(_SUFFIX): load(content) for name, content in contents.items()}
+        model.load_state_dict(groups.pop("weights"))
+        windows = Windows(**{name: t.numpy() for name, t in groups.pop("windows").items()})
+    except (SafetensorError, KeyError, RuntimeError) as error:
+        raise FormatError(f"{folder} is damaged: its weights do not fit {RECORD_FILE}") from error
+    return Run(record, model.eval(), windows, groups)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise FormatError(
+            f"cannot read {path}: {error.strerror}; a run is a folder from `windagent train`"
+        ) from error

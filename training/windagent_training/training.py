@@ -1,0 +1,98 @@
+"""From a site's history to a run."""
+
+import logging
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from windagent.config import SiteConfig
+from windagent.errors import DataError
+from windagent.files import check_replaceable
+from windagent.forecast.fallback import Climatology
+from windagent.forecast.spec import ModelSpec
+from windagent.history import load_history
+from windagent.observations import Observations
+from windagent.times import format_time, parse_limit
+from windagent_training.assessment import Assessment, assess
+from windagent_training.datasets import Dataset
+from windagent_training.devices import choose_device
+from windagent_training.models import model_class
+from windagent_training.models.base import Model
+from windagent_training.run import RECORD_FILE, Run, RunRecord
+
+log = logging.getLogger(__name__)
+
+VALIDATION_SHARE = 0.15
+FEWEST_ORIGINS = 150
+_STORED_WINDOWS = 128
+
+
+def train(
+    site: SiteConfig,
+    out: str | Path,
+    *,
+    until: str | datetime | None = None,
+    model: str | None = None,
+    seed: int = 0,
+    device: str = "auto",
+) -> Run:
+    """Train on the site's stamps before `until`, and write the run to the folder `out`."""
+    name, until_s = model or site.model.name, parse_limit(until, site.zone)
+    model_class(name)
+    chosen_device = choose_device(device)
+    check_replaceable(Path(out), marker=RECORD_FILE)
+    run = fit_run(site, load_history(site), name, until_s=until_s, seed=seed, device=chosen_device)
+    run.save(Path(out))
+    return run
+
+
+def fit_run(
+    config: SiteConfig,
+    observations: Observations,
+    name: str,
+    *,
+    until_s: float = np.inf,
+    seed: int = 0,
+    device: torch.device | None = None,
+) -> Run:
+    """Train the named model, with the last part of the span held out for validation."""
+    kind = model_class(name)
+    options = kind.DEFAULTS.overridden_by(config.model)
+    spec = ModelSpec.for_site(config, context=options.context)
+    dataset = Dataset.of(config, spec, observations, until_s=until_s)
+    if len(dataset) < FEWEST_ORIGINS:
+        first = format_time(observations.series.first_s, config.zone)
+        raise DataError(
+            f"training needs {FEWEST_ORIGINS} measured steps, and has {len(dataset)}; "
+            f"the history starts at {first}, so add files or give a later --until"
+        )
+    training, validation = dataset.split(VALIDATION_SHARE)
+    torch.manual_seed(seed)
+    random = np.random.default_rng(seed)
+    model = kind(spec, options).to(device)
+    log.info(
+        "training %s on %s: %d origins, and %d for validation",
+        *(name, model.device, len(training), len(validation)),
+    )
+    model.fit(training, validation, random)
+    return as_run(name, model, dataset, assess(model, validation), seed=seed)
+
+
+def as_run(name: str, model: Model, seen: Dataset, assessment: Assessment, *, seed: int) -> Run:
+    """Wrap a fitted model as a run. `seen` is all that it was fitted or validated on."""
+    series, zone = seen.observations.series, seen.config.zone
+    shares = (series[model.spec.target.name] / model.spec.target.full_scale).clip(0, 1)
+    record = RunRecord(
+        model=name,
+        options=model.options,
+        spec=model.spec,
+        seed=seed,
+        trained_from=format_time(int(seen.origins_s[0]), zone),
+        trained_until=format_time(int(series.ends_s[np.isfinite(shares)][-1]), zone),
+        climatology=Climatology.fit(shares, model.spec.step_s),
+        compensation_gains=assessment.compensation_gains,
+        validation=assessment.scores,
+    )
+    return Run(record, model.cpu().eval(), seen.spread(_STORED_WINDOWS).windows())
