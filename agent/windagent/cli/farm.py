@@ -1,0 +1,49 @@
+"""The agent's commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windagent.cli.options import FARM, FromOption, SiteOption, UntilOption
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands to the app."""
+    for command in (run, replay):
+        app.command(rich_help_panel=FARM)(command)
+
+
+def run(
+    site: SiteOption,
+    bundle: Annotated[
+        Path | None, typer.Option("--bundle", metavar="BUNDLE", help="The model to serve.")
+    ] = None,
+) -> None:
+    """Read SCADA over MQTT, and publish a forecast each step."""
+    from windagent.config import load_site
+    from windagent.forecast.bundle import load_bundle
+    from windagent.service.loop import serve
+
+    serve(load_site(site), load_bundle(bundle) if bundle else None)
+
+
+def replay(
+    site: SiteOption,
+    start: FromOption,
+    until: UntilOption = None,
+    speed: Annotated[
+        float,
+        typer.Option(min=0, metavar="X", help="Times real time; 0 is as fast as is safe."),
+    ] = 0,
+) -> None:
+    """Publish history as SCADA and weather messages."""
+    from windagent.config import load_site
+    from windagent.history import load_history
+    from windagent.scada import replay as replaying
+    from windagent.times import parse_limit, parse_time
+
+    config = load_site(site)
+    from_s, until_s = parse_time(start, config.zone), parse_limit(until, config.zone)
+    count = replaying.replay(config, load_history(config), from_s, until_s, speed)
+    typer.echo(f"Published {count} messages")

@@ -1,0 +1,20 @@
+"""Options and help panels that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+WORKSTATION = "On the workstation"
+FARM = "At the farm"
+
+SiteOption = Annotated[Path, typer.Option("--config", "-c", metavar="SITE", help="The site file.")]
+FromOption = Annotated[
+    str,
+    typer.Option(
+        "--from", metavar="T", help="The first time, in ISO 8601; without an offset, the site's."
+    ),
+]
+UntilOption = Annotated[
+    str | None, typer.Option("--until", metavar="T", help="Stop before this time, in ISO 8601.")
+]

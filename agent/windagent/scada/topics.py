@@ -1,0 +1,34 @@
+"""The topics of one site."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Topics:
+    """Topic names under `windagent/<site name>/`."""
+
+    site: str
+
+    def named(self, leaf: str) -> str:
+        """Any topic of the site."""
+        return f"windagent/{self.site}/{leaf}"
+
+    @property
+    def scada(self) -> str:
+        """Readings, in."""
+        return self.named("scada")
+
+    @property
+    def weather(self) -> str:
+        """Weather runs, in."""
+        return self.named("weather")
+
+    @property
+    def forecast(self) -> str:
+        """Forecasts, out."""
+        return self.named("forecast")
+
+    @property
+    def status(self) -> str:
+        """The agent's status, out."""
+        return self.named("status")

@@ -1,0 +1,1 @@
+"""The agent as a service: its loop, its store and its status."""

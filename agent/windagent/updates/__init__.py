@@ -1,0 +1,1 @@
+"""The feed client: verify, stage, switch and roll back."""

@@ -1,0 +1,11 @@
+"""The export commands. They import torch only when they are called."""
+
+import typer
+
+from windagent_export.cli import demo, export
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands to the `windagent` app."""
+    export.register(app)
+    demo.register(app)

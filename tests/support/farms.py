@@ -1,0 +1,55 @@
+"""Sites for tests."""
+
+from functools import cached_property
+
+import yaml
+
+from windagent import load_site
+from windagent.config import SiteConfig
+from windagent.history import load_history
+from windagent.times import parse_time
+from windagent_export.demo.farm import simulate_farm
+
+
+def site_config(**sections):
+    """A 100 MW site with power alone, and any sections added or replaced."""
+    least = {"site": {"name": "test", "capacity_mw": 100}, "signals": {"power": {}}}
+    return SiteConfig.model_validate(least | sections)
+
+
+class Farm:
+    """The simulated farm, with a small model trained before `test_from`."""
+
+    test_from = "2025-02-01"
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.site_file = simulate_farm(folder, days=40)
+        self.config = load_site(self.site_file)
+        self.test_from_s = int(parse_time(self.test_from, self.config.zone))
+
+    def site_file_in(self, folder, **sections):
+        """A copy of the site file in another folder, with sections added or replaced."""
+        content = yaml.safe_load(self.site_file.read_text())
+        for section in ("history", "weather"):
+            content[section]["files"] = [str(self.folder / f) for f in content[section]["files"]]
+        path = folder / "site.yaml"
+        path.write_text(yaml.safe_dump(content | sections, sort_keys=False))
+        return path
+
+    @cached_property
+    def history(self):
+        return load_history(self.config)
+
+    @cached_property
+    def run_dir(self):
+        from windagent_training import train
+
+        train(self.config, self.folder / "run", until=self.test_from, model="mlp")
+        return self.folder / "run"
+
+    @cached_property
+    def bundle(self):
+        from windagent_export import export
+
+        return export(self.run_dir, self.folder / "bundle")
