@@ -3,35 +3,18 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from windagent.config import SiteConfig
-from windagent.errors import ConfigError, WindagentError
+from windagent.errors import ConfigError
 from windagent.quality import screen_readings
+from windagent.scada.readings import BadMessageError, Reading, WeatherRun
 from windagent.settings.signals import SignalSettings
 from windagent.times import parse_time
 
-
-class BadMessageError(WindagentError):
-    """A message cannot be used, and is set aside whole."""
-
-
-class Reading(NamedTuple):
-    """One signal's value in its standard unit; NaN if it is missing or faulty."""
-
-    signal: str
-    time_s: float
-    value: float
-
-
-class WeatherRun(NamedTuple):
-    """A weather forecast. Each reading's time is its valid time."""
-
-    issued_s: float
-    readings: list[Reading]
+__all__ = ["BadMessageError", "Reading", "WeatherRun", "decode_scada", "decode_weather"]
 
 
 def decode_scada(payload: bytes, config: SiteConfig) -> list[Reading]:

@@ -1,0 +1,36 @@
+"""What every live source yields, whatever its protocol."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from windagent.errors import WindagentError
+
+
+class BadMessageError(WindagentError):
+    """A message cannot be used, and is set aside whole."""
+
+
+class Reading(NamedTuple):
+    """One signal's value in its standard unit; NaN if it is missing or faulty.
+
+    `turbine` is empty for a reading of the whole farm.
+    """
+
+    signal: str
+    time_s: float
+    value: float
+    turbine: str = ""
+
+
+class WeatherRun(NamedTuple):
+    """A weather forecast. Each reading's time is its valid time."""
+
+    issued_s: float
+    readings: list[Reading]
+
+
+class Decoded(NamedTuple):
+    """The content of a message, a file or a reply. Either part may be empty."""
+
+    readings: Sequence[Reading] = ()
+    runs: Sequence[WeatherRun] = ()
