@@ -36,14 +36,15 @@ def fit_network(
     optimiser = torch.optim.AdamW(
         network.parameters(), options.learning_rate, weight_decay=options.weight_decay, fused=True
     )
-    step_count = options.epochs * math.ceil(len(training) / options.batch_size)
+    window_count = min(len(training), options.windows_per_epoch or len(training))
+    step_count = options.epochs * math.ceil(window_count / options.batch_size)
     schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: _rate(step / step_count))
     best_epoch, best_weights = 0, copy.deepcopy(network.state_dict())
     best_loss = mean_loss(network, loss, validation) if validation else math.inf
     with progress(label, options.epochs) as advance:
         for epoch in range(1, options.epochs + 1):
             network.train()
-            for rows in torch.randperm(len(training)).split(options.batch_size):
+            for rows in torch.randperm(len(training))[:window_count].split(options.batch_size):
                 optimiser.zero_grad()
                 (training_loss or loss)(training[rows]).backward()
                 norm = nn.utils.clip_grad_norm_(network.parameters(), _LARGEST_GRADIENT_NORM)

@@ -11,14 +11,20 @@ class Options(Record):
 
     context: int = 96
     width: int = 96
+    layers: int = 1
+    heads: int = 4
     dropout: float = 0.1
     epochs: int = 12
+    windows_per_epoch: int | None = None
     patience: int = 4
     batch_size: int = 128
     learning_rate: float = 3e-3
     weight_decay: float = 0.05
 
+    def but(self, **changes: object) -> Self:
+        """These options with some of them changed."""
+        return self.model_validate(self.model_dump() | changes)
+
     def overridden_by(self, settings: ModelSettings) -> Self:
         """These options, except where the site file sets its own."""
-        chosen = settings.model_dump(exclude={"name"}, exclude_none=True)
-        return self.model_validate(self.model_dump() | chosen)
+        return self.but(**settings.model_dump(exclude={"name"}, exclude_none=True))

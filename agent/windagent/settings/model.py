@@ -13,8 +13,13 @@ class ModelSettings(Section):
         default=None, ge=4, le=2048, description="How many past steps the model sees."
     )
     width: PositiveInt | None = Field(default=None, description="The size of its hidden layers.")
+    layers: PositiveInt | None = Field(default=None, description="How many layers are stacked.")
+    heads: PositiveInt | None = Field(default=None, description="Attention heads in a layer.")
     dropout: float | None = Field(default=None, ge=0, lt=1, description="The dropout rate.")
     epochs: PositiveInt | None = Field(default=None, description="The most passes over the data.")
+    windows_per_epoch: PositiveInt | None = Field(
+        default=None, description="The most windows in a pass, drawn afresh for each."
+    )
     patience: PositiveInt | None = Field(
         default=None, description="Stop after this many passes with no gain on validation."
     )

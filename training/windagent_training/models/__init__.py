@@ -3,11 +3,19 @@
 from windagent.errors import ConfigError
 from windagent.settings.base import suggest
 from windagent_training.models.base import Model
+from windagent_training.models.gru import Gru
+from windagent_training.models.lstm import Lstm
 from windagent_training.models.mlp import Mlp
+from windagent_training.models.tcn import Tcn
+from windagent_training.models.transformer import Transformer
 
 MODELS: dict[str, type[Model]] = {
     "default": Mlp,
     "mlp": Mlp,
+    "lstm": Lstm,
+    "gru": Gru,
+    "transformer": Transformer,
+    "tcn": Tcn,
 }
 
 

@@ -1,0 +1,58 @@
+"""A window as a sequence of steps, for recurrent, convolutional and attention networks."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from windagent.forecast.spec import ModelSpec
+from windagent.times import HOUR_S
+from windagent_training.features.blocks import (
+    Encoder,
+    Standardiser,
+    channel_count,
+    channels,
+    fill_gaps,
+)
+from windagent_training.options import Options
+
+
+class SequenceEncoder(Encoder):
+    """Gives [batch, `steps`, `size`]. The first `target_size` channels describe the target.
+
+    Those are its value, its distance from the last value, and whether it was measured. Then come
+    the other signals, the weather for that step and for one horizon later, and the time of day.
+    """
+
+    def __init__(self, spec: ModelSpec, options: Options) -> None:
+        super().__init__()
+        self.spec, self.steps = spec, options.context
+        self.target_size = 3
+        self.size = (
+            self.target_size + channel_count(spec.signals[1:]) + 2 * channel_count(spec.weather) + 2
+        )
+        self.standardise = Standardiser(self.size)
+
+    def fit(self, history: Tensor, weather: Tensor, clock: Tensor) -> None:
+        self.standardise.fit(self._lay_out(history, weather, clock)[0])
+
+    def forward(self, history: Tensor, weather: Tensor, clock: Tensor) -> tuple[Tensor, Tensor]:
+        sequence, last = self._lay_out(history, weather, clock)
+        return self.standardise(sequence), torch.where(last.isnan(), 0.0, last).clamp(0, 1)
+
+    def _lay_out(self, history: Tensor, weather: Tensor, clock: Tensor) -> tuple[Tensor, Tensor]:
+        """The unscaled channels, and the target's last known value as a share."""
+        spec = self.spec
+        recent = slice(spec.context - self.steps, spec.context)
+        past = fill_gaps(channels(history, spec.signals).transpose(1, 2))
+        shares = (past[:, :1] / spec.target.full_scale).clamp(min=0)
+        measured = (~history[:, None, :, 0].isnan()).float()
+        parts = [shares, shares - shares[..., -1:], measured, past[:, 1:]]
+        parts = [part[..., recent] for part in parts]
+        if spec.weather:
+            forecast = fill_gaps(channels(weather, spec.weather).transpose(1, 2))
+            parts += [forecast[..., recent], forecast[..., spec.horizon :][..., recent]]
+        ages_h = torch.arange(1 - self.steps, 1, device=clock.device) * (spec.step_s / HOUR_S)
+        angles = (clock[:, None, :1] + ages_h) * (math.pi / 12)
+        parts += [angles.sin(), angles.cos()]
+        return torch.cat(parts, dim=1).transpose(1, 2), shares[:, 0, -1]

@@ -1,0 +1,35 @@
+"""What the published networks have in common."""
+
+from torch import nn
+
+from windagent.forecast.spec import ModelSpec
+from windagent_training.features.sequence import SequenceEncoder
+from windagent_training.models.base import Model
+from windagent_training.models.layers import QuantileHead
+from windagent_training.options import Options
+
+SMALL = Options(context=16, width=32, epochs=8, patience=3)
+"""Settings that suit two cores. Each network departs from them where it must."""
+
+
+class SequenceModel(Model):
+    """A network on the sequence encoder. A subclass gives `build`."""
+
+    DEFAULTS = SMALL
+
+    encoder: SequenceEncoder
+
+    def __init__(self, spec: ModelSpec, options: Options) -> None:
+        super().__init__(spec, options)
+        self.encoder = SequenceEncoder(spec, options)
+        self.network = self.build(self.encoder, options)
+
+    def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
+        """The network, from [batch, step, channel] to [batch, lead, level]."""
+        raise NotImplementedError
+
+    def head(self, width: int) -> nn.Module:
+        """Dropout, then a linear map from [batch, width] to [batch, lead, level]."""
+        return nn.Sequential(
+            nn.Dropout(self.options.dropout), QuantileHead(width, self.spec.horizon)
+        )
