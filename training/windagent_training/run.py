@@ -14,6 +14,7 @@ from windagent.forecast.manifest import Part, PartName
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows
 from windagent.formats import Document
+from windagent_training.continual.gate import Gate
 from windagent_training.models import model_class
 from windagent_training.models.base import Model
 from windagent_training.options import Options
@@ -25,7 +26,10 @@ Tensors = dict[str, torch.Tensor]
 
 
 class RunRecord(Document):
-    """What was trained, on what, and how well it did. `trained_until` is the last step seen."""
+    """What was trained, on what, and how well it did. `trained_until` is the last step seen.
+
+    A run from `update` names its round's `strategy`, and has a `gate` on the steps after that.
+    """
 
     KIND = "windagent run"
     VERSION = 1
@@ -39,6 +43,9 @@ class RunRecord(Document):
     climatology: Climatology
     compensation_gains: bool
     validation: dict[str, float]
+    round: int = 1
+    strategy: str | None = None
+    gate: Gate | None = None
     parts: dict[PartName, Part] = {}  # noqa: RUF012
 
 

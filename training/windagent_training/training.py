@@ -16,6 +16,7 @@ from windagent.history import load_history
 from windagent.observations import Observations
 from windagent.times import format_time, parse_limit
 from windagent_training.assessment import Assessment, assess
+from windagent_training.continual.memory import remember
 from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
 from windagent_training.models import model_class
@@ -95,4 +96,5 @@ def as_run(name: str, model: Model, seen: Dataset, assessment: Assessment, *, se
         compensation_gains=assessment.compensation_gains,
         validation=assessment.scores,
     )
-    return Run(record, model.cpu().eval(), seen.spread(_STORED_WINDOWS).windows())
+    attachments = remember(model, seen)
+    return Run(record, model.cpu().eval(), seen.spread(_STORED_WINDOWS).windows(), attachments)

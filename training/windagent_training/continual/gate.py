@@ -1,0 +1,55 @@
+"""The verdict on a round: whether its candidate may take its parent's place."""
+
+from pydantic import PositiveInt
+
+from windagent.formats import Record
+
+# A few days' scores are noisy, and on calm days any difference is a large share of the error.
+_TOLERATED_SHARE = 0.02
+_TOLERATED_PERCENT = 0.05
+
+
+class Comparison(Record):
+    """One error of both models on the same origins, in percent of full scale."""
+
+    parent: float
+    candidate: float
+
+    @property
+    def rise(self) -> float:
+        """How far the candidate's error lies above its parent's."""
+        return self.candidate - self.parent
+
+    @property
+    def worse(self) -> bool:
+        """Whether the rise is more than is tolerated as chance."""
+        return self.rise > max(_TOLERATED_SHARE * self.parent, _TOLERATED_PERCENT)
+
+    def describe(self) -> str:
+        """Both errors in a phrase."""
+        return f"{self.candidate:.2f}% against the parent's {self.parent:.2f}%"
+
+
+class Gate(Record):
+    """How a candidate and its parent did on the steps after `since`, up to `until`.
+
+    Neither learnt from those steps. `old_rmse` is on a sample of what the parent had seen: its
+    rise is the forgetting, which is reported and does not decide.
+    """
+
+    passed: bool
+    since: str
+    until: str
+    origins: PositiveInt
+    rmse: Comparison
+    pinball: Comparison
+    old_rmse: Comparison
+
+    def describe(self) -> str:
+        """The verdict and its grounds, without a final full stop."""
+        return (
+            f"the gate {'passed' if self.passed else 'failed'} on {self.origins} origins from "
+            f"{self.since}: RMSE {self.rmse.describe()}, pinball loss {self.pinball.describe()}; "
+            f"forgetting {self.old_rmse.rise:+.2f} points (RMSE on old data "
+            f"{self.old_rmse.describe()})"
+        )

@@ -1,0 +1,93 @@
+"""What a run keeps of its data, so that the next round does not need the data itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from windagent.arrays import Floats, Integers
+from windagent.forecast.windows import Windows
+from windagent_training.continual.importance import (
+    MEASURED_EXAMPLES,
+    Importances,
+    sensitivity,
+    trainable,
+)
+from windagent_training.datasets import Dataset
+from windagent_training.examples import Examples
+from windagent_training.models.base import Model
+
+IMPORTANCES = "importances"
+SAMPLE = "sample"
+_SAMPLE_ORIGINS = 512
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Raw windows and targets, spread evenly over the `stands_for` origins of all rounds."""
+
+    origins_s: Integers
+    windows: Windows
+    targets: Floats
+    stands_for: int
+
+    @classmethod
+    def of(cls, seen: Dataset) -> Self:
+        """A sample of one span."""
+        chosen = seen.spread(_SAMPLE_ORIGINS)
+        return cls(chosen.origins_s, chosen.windows(), chosen.targets, len(seen))
+
+    @classmethod
+    def from_tensors(cls, tensors: Mapping[str, Tensor]) -> Self:
+        """The reverse of `to_tensors`."""
+        arrays = {name: tensor.numpy() for name, tensor in tensors.items()}
+        origins_s, targets = arrays.pop("origins_s"), arrays.pop("targets")
+        stands_for = int(arrays.pop("stands_for"))
+        return cls(origins_s, Windows(**arrays), targets, stands_for)
+
+    def to_tensors(self) -> dict[str, Tensor]:
+        """The sample as a run stores it."""
+        rows = {name: torch.tensor(array) for name, array in self._arrays().items()}
+        return rows | {"stands_for": torch.tensor(self.stands_for)}
+
+    def followed_by(self, later: Self) -> Self:
+        """A sample of both spans, in which each has a share in proportion to its length."""
+        stands_for = self.stands_for + later.stands_for
+        later_count = round(_SAMPLE_ORIGINS * later.stands_for / stands_for)
+        first, second = self._spread(_SAMPLE_ORIGINS - later_count), later._spread(later_count)
+        arrays = {name: np.concatenate([first[name], second[name]]) for name in first}
+        origins_s, targets = arrays.pop("origins_s"), arrays.pop("targets")
+        return type(self)(origins_s, Windows(**arrays), targets, stands_for)
+
+    @torch.no_grad()
+    def examples(self, model: Model, count: int = _SAMPLE_ORIGINS) -> Examples:
+        """At most `count` of the windows, as the model encodes them."""
+        rows = self._rows(count)
+        targets = torch.tensor(self.targets[rows], device=model.device)
+        return model.examples(self.windows[rows], targets)
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return {"origins_s": self.origins_s, "targets": self.targets, **self.windows.by_name()}
+
+    def _rows(self, count: int) -> Integers:
+        held = len(self.origins_s)
+        return np.linspace(0, held - 1, min(count, held)).astype(np.int64)
+
+    def _spread(self, count: int) -> dict[str, np.ndarray]:
+        return {name: array[self._rows(count)] for name, array in self._arrays().items()}
+
+
+def importances_on(model: Model, dataset: Dataset) -> Importances:
+    """Ω of the model's network on a span. It is empty for a model that has no network."""
+    if not trainable(model):
+        return {}
+    return sensitivity(model.network, model.encode(dataset.spread(MEASURED_EXAMPLES)))
+
+
+def remember(model: Model, seen: Dataset) -> dict[str, dict[str, Tensor]]:
+    """The attachments of a run that was trained from scratch on `seen`."""
+    importances = {name: values.cpu() for name, values in importances_on(model, seen).items()}
+    return {IMPORTANCES: importances, SAMPLE: Sample.of(seen).to_tensors()}
