@@ -8,6 +8,7 @@ from windagent.series import Series
 from windagent.signals import POWER, Kind
 
 _SETPOINT_MARGIN_SHARE = 0.02
+_LARGEST_ESTIMATED_SHARE = 0.1
 
 
 def curtailed(
@@ -30,9 +31,14 @@ def curtailed(
 def actuals(
     series: Series, config: SiteConfig, ends_s: Integers, *, known_at_s: Integers | None = None
 ) -> Floats:
-    """The target as forecasts learn from it and are scored on it: NaN if missing or curtailed."""
+    """The target as forecasts learn from it and are scored on it.
+
+    It is NaN if missing, curtailed, or more than a small part of it is an estimate.
+    """
     target = config.target
     values = np.minimum(series.at(ends_s, target.name, known_at_s=known_at_s), target.full_scale)
+    estimated = series.estimated_share(ends_s, target.name, known_at_s=known_at_s)
+    values[estimated > _LARGEST_ESTIMATED_SHARE] = np.nan
     if config.forecasts_power:
         values[curtailed(series, config, ends_s, known_at_s=known_at_s)] = np.nan
     return values

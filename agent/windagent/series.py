@@ -16,6 +16,8 @@ class Series:
 
     A reading can straddle the end of a step, as 10-minute means do on a 15-minute grid. That
     step's mean is then only settled at `settled_s`, and until then `at_close` stands for it.
+
+    `estimated` holds, for signals made from turbines', the share of them that were silent.
     """
 
     grid: Grid
@@ -24,6 +26,7 @@ class Series:
     values: Floats
     at_close: Floats
     settled_s: Floats
+    estimated: "Series | None" = None
 
     @classmethod
     def of(cls, grid: Grid, first_s: int, names: Sequence[str], values: Floats) -> Self:
@@ -53,7 +56,18 @@ class Series:
         count = int(np.searchsorted(self.ends_s, until_s))
         at_close, settled_s = self.at_close[:count], self.settled_s[:count]
         values = np.where(settled_s < until_s, self.values[:count], at_close)
-        return replace(self, values=values, at_close=at_close, settled_s=settled_s)
+        shares = None if self.estimated is None else self.estimated.before(until_s)
+        return replace(
+            self, values=values, at_close=at_close, settled_s=settled_s, estimated=shares
+        )
+
+    def estimated_share(
+        self, ends_s: Integers, name: str, *, known_at_s: Integers | None = None
+    ) -> Floats:
+        """As `at`, for the share of each value that stands for silent turbines; else 0."""
+        if self.estimated is None:
+            return np.zeros(ends_s.shape)
+        return np.nan_to_num(self.estimated.at(ends_s, name, known_at_s=known_at_s))
 
     def at(self, ends_s: Integers, name: str, *, known_at_s: Integers | None = None) -> Floats:
         """One signal at any array of step ends; NaN outside the series, or if it lacks the signal.

@@ -88,6 +88,9 @@ class Forecaster:
         quantiles = quantiles.clip(0, caps[:, None, None])
 
         lacking = degraded_reasons(windows, self.spec)
+        name = self.spec.target.name
+        estimated = observations.series.estimated_share(origins_s, name, known_at_s=origins_s)
+        lacking[f"{name} is estimated for silent turbines"] = estimated > 0
         reasons = [
             tuple(text for text, rows in (unusable if fell else lacking).items() if rows[row])
             for row, fell in enumerate(fallback.tolist())

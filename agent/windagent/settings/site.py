@@ -1,10 +1,15 @@
 """The `site` section."""
 
+from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import ConfigDict, Field, field_validator
 
 from windagent.settings.base import Section, suggest
+
+MOST_TURBINES = 2000
+
+_TurbineNames = Annotated[tuple[str, ...], Field(min_length=1, max_length=MOST_TURBINES)]
 
 
 class SiteSettings(Section):
@@ -19,6 +24,28 @@ class SiteSettings(Section):
     timezone: str = Field(
         default="UTC", description="The IANA zone of times that have no offset, and of outputs."
     )
+    turbines: Annotated[int, Field(ge=1, le=MOST_TURBINES)] | _TurbineNames | None = Field(
+        default=None,
+        description="Where data comes by turbine: how many there are, or their names. "
+        "The default is those that the data names.",
+    )
+
+    @property
+    def turbine_names(self) -> tuple[str, ...]:
+        """The turbines' names, if the site file lists them."""
+        return self.turbines if isinstance(self.turbines, tuple) else ()
+
+    @property
+    def turbine_count(self) -> int | None:
+        """How many turbines there are, if the site file says."""
+        return len(self.turbines) if isinstance(self.turbines, tuple) else self.turbines
+
+    @field_validator("turbines")
+    @classmethod
+    def _names_differ(cls, turbines: object) -> object:
+        if isinstance(turbines, tuple) and len(set(turbines)) < len(turbines):
+            raise ValueError("a turbine is listed twice; keep one")
+        return turbines
 
     @field_validator("name")
     @classmethod

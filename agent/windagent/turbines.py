@@ -1,0 +1,119 @@
+"""From the turbines' signals to the farm's. History files and live data share it.
+
+For each signal that comes by turbine: screen its readings with `turbine_capacity_mw`, bin them
+into a `Series` with one column a turbine, and `combine` that. Then `join` the results with the
+signals that the farm measures as a whole, and pass the lot to `quality.screen_series`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from windagent import quality
+from windagent.arrays import Floats
+from windagent.series import Series
+from windagent.signals import POWER_KINDS, Kind
+
+FEWEST_REPORTING_SHARE = 0.5
+"""With fewer turbines than this reporting, a sum is missing and not estimated."""
+
+_WEIGHT_STEPS = 96
+_PRIOR_STEPS = 1.0
+
+LOOKBACK_STEPS = _WEIGHT_STEPS + quality.LOOKBACK_STEPS
+"""How many earlier steps `combine` needs to treat a step as it would in a long series."""
+
+
+def turbine_capacity_mw(capacity_mw: float, turbine_count: int) -> float:
+    """The capacity to screen one turbine's readings with. A farm can mix sizes, so it is ample."""
+    return min(capacity_mw, 2 * capacity_mw / turbine_count)
+
+
+def combine(
+    turbines: Series, name: str, kind: Kind, *, capacity_mw: float, turbine_count: int | None = None
+) -> Series:
+    """The farm's signal `name`, from a series of it with one column a turbine.
+
+    Powers are summed, directions are averaged as vectors, and the rest are averaged. A silent or
+    frozen turbine is estimated from the others, and `estimated` has the share of such turbines.
+    `capacity_mw` is the farm's. `turbine_count` also counts turbines that have no column.
+    """
+    count = max(turbine_count or 0, len(turbines.names), 1)
+    screened, _ = quality.screen_series(
+        turbines, dict.fromkeys(turbines.names, kind), capacity_mw / count
+    )
+    values = np.stack(
+        [
+            _without_frozen(turbines.values, screened.values),
+            _without_frozen(turbines.at_close, screened.at_close),
+        ]
+    )
+    reporting = np.isfinite(values).sum(axis=-1)
+    if kind in POWER_KINDS:
+        farm = _total(values, count, capacity_mw / count)
+        farm[reporting < FEWEST_REPORTING_SHARE * count] = np.nan
+    else:
+        farm = _mean_direction(values) if kind is Kind.WIND_DIRECTION else _mean(values)
+    shares = np.where(np.isfinite(farm), 1 - reporting / count, np.nan)
+
+    settled_s = np.column_stack([turbines.ends_s, turbines.settled_s]).max(axis=1, keepdims=True)
+    series = Series(
+        turbines.grid, turbines.first_s, (name,), farm[0, :, None], farm[1, :, None], settled_s
+    )
+    estimated = replace(series, values=shares[0, :, None], at_close=shares[1, :, None])
+    return replace(series, estimated=estimated)
+
+
+def join(parts: Sequence[Series]) -> Series:
+    """Series of the same steps, side by side."""
+    estimates = [part.estimated for part in parts if part.estimated is not None]
+    return replace(
+        parts[0],
+        names=tuple(name for part in parts for name in part.names),
+        values=np.hstack([part.values for part in parts]),
+        at_close=np.hstack([part.at_close for part in parts]),
+        settled_s=np.hstack([part.settled_s for part in parts]),
+        estimated=join(estimates) if estimates else None,
+    )
+
+
+def _without_frozen(values: Floats, screened: Floats) -> Floats:
+    """When most turbines hold still at once, the cause is the farm's, and is judged there."""
+    most = 2 * np.isfinite(screened).sum(axis=1) < np.isfinite(values).sum(axis=1)
+    return np.where(most[:, None], values, screened)
+
+
+def _mean(values: Floats) -> Floats:
+    counts = np.isfinite(values).sum(axis=-1)
+    return np.asarray(np.nansum(values, axis=-1) / np.where(counts, counts, np.nan))
+
+
+def _mean_direction(degrees: Floats) -> Floats:
+    angles = np.radians(degrees)
+    return np.degrees(np.arctan2(_mean(np.sin(angles)), _mean(np.cos(angles)))).round(9) % 360
+
+
+def _total(power_mw: Floats, count: int, rated_mw: float) -> Floats:
+    """The sum of [final or at close, step, turbine], with silent turbines filled in.
+
+    Each is taken to stand to the others as it lately did, within what a turbine can give.
+    """
+    present = np.isfinite(power_mw)
+    weights = _weights(power_mw[1], rated_mw)
+    measured_mw = np.nansum(power_mw, axis=-1)
+    reporting_weight = (weights * present).sum(axis=-1)
+    silent_weight = (weights * ~present).sum(axis=-1) + count - power_mw.shape[-1]
+    silent_mw = measured_mw * silent_weight / np.where(reporting_weight, reporting_weight, np.nan)
+    ceiling_mw = np.maximum(np.fmax.reduce(power_mw, axis=-1, initial=0), rated_mw)
+    return np.asarray(measured_mw + np.minimum(silent_mw, ceiling_mw * (count - present.sum(-1))))
+
+
+def _weights(power_mw: Floats, rated_mw: float) -> Floats:
+    """Each turbine's recent output over the mean turbine's; 1 where little is known."""
+    present = np.isfinite(power_mw)
+    own_and_usual = np.where(present, np.broadcast_arrays(power_mw, _mean(power_mw)[:, None]), 0)
+    totals = own_and_usual.cumsum(axis=1)
+    totals[:, _WEIGHT_STEPS:] -= totals[:, :-_WEIGHT_STEPS].copy()
+    own, usual = totals + _PRIOR_STEPS * rated_mw
+    return np.asarray(own / usual)
