@@ -1,18 +1,83 @@
-"""A connection to the broker, which hands messages over through a queue."""
+"""Clients of the plant's broker, with the site file's TLS and credentials."""
 
 import json
 import logging
+import os
 import queue
+import socket
+import ssl
 import threading
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
-from windagent.settings.mqtt import MqttSettings
+from windagent.errors import ConfigError
+from windagent.settings.mqtt import MqttSettings, TlsSettings
 
 log = logging.getLogger(__name__)
+
+PASSWORD_CREDENTIAL = "mqtt-password"
+
+
+def configured_client(
+    settings: MqttSettings, client_id: str = "", *, version_5: bool = False, durable: bool = False
+) -> Client:
+    """A paho client that is ready to connect. An unusable TLS or password file is a `ConfigError`.
+
+    Unless asked, or told by the site file, it speaks 3.1.1, as every broker does. Its session is
+    clean; a `durable` one outlives the connection, and its owner acknowledges each message.
+    """
+    version_5 = version_5 or settings.protocol == "5"
+    client = Client(
+        CallbackAPIVersion.VERSION2,
+        client_id,
+        clean_session=None if version_5 else not durable,
+        protocol=MQTTProtocolVersion.MQTTv5 if version_5 else MQTTProtocolVersion.MQTTv311,
+        reconnect_on_failure=not durable,
+        manual_ack=durable,
+    )
+    client.reconnect_delay_set(1, 30)
+    client.on_socket_open = _send_without_delay
+    if settings.username is not None:
+        client.username_pw_set(settings.username, _password(settings))
+    if settings.tls:
+        client.tls_set_context(_tls_context(settings.tls))
+    return client
+
+
+def _send_without_delay(_client: Client, _data: Any, connection: Any) -> None:
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _password(settings: MqttSettings) -> str | None:
+    path = settings.password_file
+    if path is None:
+        folder = os.environ.get("CREDENTIALS_DIRECTORY")
+        if not folder or not (path := Path(folder, PASSWORD_CREDENTIAL)).exists():
+            return None
+    try:
+        return path.read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except OSError as error:
+        raise ConfigError(f"mqtt.password_file: cannot read {path}: {error.strerror}") from error
+    except UnicodeError:  # its text would quote the password
+        raise ConfigError(f"mqtt.password_file: {path} is not UTF-8; save it as that") from None
+
+
+def _tls_context(tls: TlsSettings) -> ssl.SSLContext:
+    place = f"mqtt.tls.ca_file: cannot load {tls.ca_file}"
+    try:
+        context = ssl.create_default_context(cafile=tls.ca_file)
+        if tls.cert_file:
+            place = f"mqtt.tls: cannot load {tls.cert_file} with {tls.key_file or 'its own key'}"
+            context.load_cert_chain(tls.cert_file, tls.key_file, password="")  # never prompt
+    except OSError as error:
+        raise ConfigError(
+            f"{place}: {error.strerror or error}; give readable PEM files without a passphrase"
+        ) from error
+    return context
 
 
 class Message(NamedTuple):
@@ -24,7 +89,10 @@ class Message(NamedTuple):
 
 
 class Link:
-    """Connects in the background, and again after a loss. Use it as a context manager."""
+    """A simple client for tools: it connects in the background, and again after a loss.
+
+    Use it as a context manager. The agent itself has a `windagent.scada.session.Session`.
+    """
 
     def __init__(
         self,
@@ -36,8 +104,7 @@ class Link:
         self.subscribed = threading.Event()
         self._settings, self._subscriptions = settings, subscriptions
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        self._client = Client(CallbackAPIVersion.VERSION2)
-        self._client.reconnect_delay_set(1, 30)
+        self._client = configured_client(settings)
         if will:
             self._client.will_set(will[0], json.dumps(will[1]), qos=1, retain=True)
         # An exception in a callback would end paho's thread, so they do next to nothing.

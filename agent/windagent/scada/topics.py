@@ -32,3 +32,12 @@ class Topics:
     def status(self) -> str:
         """The agent's status, out."""
         return self.named("status")
+
+    @property
+    def update(self) -> str:
+        """Any message here prompts a look at the feed of models."""
+        return self.named("update")
+
+    def forecast_of(self, target: str) -> str:
+        """Forecasts of a further target, out."""
+        return self.named(f"forecast/{target}")

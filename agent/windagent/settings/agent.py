@@ -1,11 +1,19 @@
 """The `agent` section."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
 
-from windagent.settings.base import Section, SitePath
+from windagent.settings.base import Duration, Section, SitePath, SitePaths
+
+
+class HttpSettings(Section):
+    """Where /healthz and /metrics are served."""
+
+    host: str = Field(default="127.0.0.1", min_length=1, description="The address to listen on.")
+    port: int = Field(default=9464, ge=1, le=65535, description="The port to listen on.")
 
 
 class AgentSettings(Section):
@@ -15,6 +23,24 @@ class AgentSettings(Section):
     clock: Literal["wall", "data"] = Field(
         default="wall", description="`data` follows the messages' stamps, for replays."
     )
+    grace: Duration = Field(
+        default=timedelta(seconds=10),
+        description="How long after a step's end to wait for its readings; half a step at most.",
+    )
     warm_start: bool = Field(
         default=False, description="Fill an empty database from the history files."
+    )
+    retention: Duration = Field(
+        default=timedelta(days=400),
+        gt=timedelta(),
+        description="How long readings, weather and forecasts are kept.",
+    )
+    extra_bundles: SitePaths = Field(
+        default=(), description="Models of further targets, such as a wind speed, to serve too."
+    )
+    flat_topics: bool = Field(
+        default=False, description="Also publish each number of a forecast on its own topic."
+    )
+    http: HttpSettings | None = Field(
+        default=None, description="Serve /healthz and /metrics. `{}` does so on loopback."
     )

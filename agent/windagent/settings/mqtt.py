@@ -1,12 +1,64 @@
 """The `mqtt` section."""
 
-from pydantic import Field
+from datetime import timedelta
+from typing import Annotated, Literal, Self
 
-from windagent.settings.base import Section
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
+from windagent.settings.base import Duration, Section, SitePath
+
+
+class TlsSettings(Section):
+    """TLS to the broker. Its certificate and its name are always checked."""
+
+    ca_file: SitePath | None = Field(
+        default=None, description="The plant's own CA, in PEM. The default is the system's CAs."
+    )
+    cert_file: SitePath | None = Field(default=None, description="The client certificate, in PEM.")
+    key_file: SitePath | None = Field(
+        default=None, description="Its key, without a passphrase, unless `cert_file` holds it."
+    )
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("`key_file` needs `cert_file`")
+        return self
 
 
 class MqttSettings(Section):
     """The plant's broker."""
 
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
     host: str = Field(default="127.0.0.1", min_length=1, description="The broker's address.")
     port: int = Field(default=1883, ge=1, le=65535, description="The broker's port.")
+    protocol: Annotated[Literal["auto", "5", "3.1.1"], BeforeValidator(str)] = Field(
+        default="auto", description="The MQTT version. `auto` tries 5, then 3.1.1."
+    )
+    client_id: str | None = Field(
+        default=None,
+        min_length=1,
+        max_length=200,
+        description="Names the agent's session. The default is `windagent-<site name>`.",
+    )
+    session_expiry: Duration = Field(
+        default=timedelta(days=7),
+        le=timedelta(days=3650),
+        description="On MQTT 5, how long the broker keeps messages for an absent agent.",
+    )
+    username: str | None = Field(default=None, description="The user name at the broker.")
+    password_file: SitePath | None = Field(
+        default=None,
+        description="A file that holds the password. "
+        "The default is the systemd credential `mqtt-password`, if there is one.",
+    )
+    tls: TlsSettings | None = Field(
+        default=None, description="Turns TLS on. `{}` trusts the system's CAs."
+    )
+
+    @model_validator(mode="after")
+    def _password_has_a_user(self) -> Self:
+        if self.password_file and self.username is None:
+            raise ValueError("`password_file` needs `username`")
+        return self
