@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING
 from windagent import lazy
 
 if TYPE_CHECKING:
+    from windagent_training.continual.rounds import update
     from windagent_training.run import load_run
     from windagent_training.training import train
 
-__all__ = ["load_run", "train"]
+__all__ = ["load_run", "train", "update"]
 
-__getattr__ = lazy.exports(__name__, {"load_run": "run", "train": "training"})
+__getattr__ = lazy.exports(
+    __name__, {"load_run": "run", "train": "training", "update": "continual.rounds"}
+)

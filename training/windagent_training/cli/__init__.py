@@ -2,9 +2,10 @@
 
 import typer
 
-from windagent_training.cli import train
+from windagent_training.cli import train, update
 
 
 def register(app: typer.Typer) -> None:
     """Add the commands to the `windagent` app."""
     train.register(app)
+    update.register(app)

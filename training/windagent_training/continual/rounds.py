@@ -1,0 +1,136 @@
+"""One round of continual learning: from a run and what is new since, to the next run."""
+
+import logging
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from windagent.config import SiteConfig
+from windagent.errors import ConfigError
+from windagent.files import check_replaceable
+from windagent.history import load_history
+from windagent.observations import Observations
+from windagent.times import format_time, parse_limit
+from windagent_training.assessment import assess
+from windagent_training.continual.gate import Comparison, Gate
+from windagent_training.continual.learning import move_network, retrain
+from windagent_training.continual.memory import SAMPLE, Sample
+from windagent_training.continual.spans import Spans, last_target
+from windagent_training.continual.strategies import Batch, Strategy, strategy_named
+from windagent_training.datasets import Dataset
+from windagent_training.devices import choose_device
+from windagent_training.models.base import Model
+from windagent_training.run import RECORD_FILE, Run, load_run
+
+log = logging.getLogger(__name__)
+
+
+def update(
+    run: Run | str | Path,
+    site: SiteConfig,
+    out: str | Path,
+    *,
+    until: str | datetime | None = None,
+    strategy: str = "ie-mas",
+    seed: int = 0,
+    device: str = "auto",
+) -> Run:
+    """Learn from the site's stamps after `run` and before `until`, and write the new run to `out`.
+
+    It is written whatever `record.gate` says. With too little new data it raises `DataError`.
+    """
+    strategy_named(strategy)
+    until_s, chosen_device = parse_limit(until, site.zone), choose_device(device)
+    if not isinstance(run, Run) and Path(run).resolve() == Path(out).resolve():
+        raise ConfigError(
+            f"--out {out} would replace the run that it updates, which is still needed if the "
+            "gate fails; name another folder"
+        )
+    check_replaceable(Path(out), marker=RECORD_FILE)
+    parent = run if isinstance(run, Run) else load_run(run)
+    _check_parent(parent, site, source="the run" if isinstance(run, Run) else run)
+    candidate = fit_round(
+        parent, site, load_history(site), strategy, until_s=until_s, seed=seed, device=chosen_device
+    )
+    candidate.save(Path(out))
+    return candidate
+
+
+def fit_round(
+    parent: Run,
+    config: SiteConfig,
+    observations: Observations,
+    name: str,
+    *,
+    strategy: Strategy | None = None,
+    until_s: float = np.inf,
+    seed: int = 0,
+    device: torch.device | None = None,
+) -> Run:
+    """One round by the named strategy, or by a variant of it. The parent is left as it is."""
+    strategy, device = strategy or strategy_named(name), device or torch.device("cpu")
+    spans = Spans.since(parent.record, config, observations, until_s)
+    log.info(
+        "updating %s by %s on %s: %d origins since the last round, and %d for the gate",
+        *(parent.record.model, name, device, len(spans.learning), len(spans.gate)),
+    )
+    torch.manual_seed(seed)
+    random = np.random.default_rng(seed)
+    if isinstance(strategy, Batch):
+        model, memory = retrain(parent, spans.learning, random, device)
+    else:
+        model, memory = move_network(parent, spans.learning, strategy, random, device)
+    gate, scores = _judge(parent, model.cpu().eval(), spans.gate)
+    changes = {
+        "round": parent.record.round + 1,
+        "strategy": name,
+        "seed": seed,
+        "trained_until": last_target(spans.learning),
+        "validation": scores,
+        "gate": gate,
+    }
+    record = parent.record.model_copy(update=changes)
+    return Run(record, model, parent.windows, parent.attachments | memory)
+
+
+def _judge(parent: Run, candidate: Model, recent: Dataset) -> tuple[Gate, dict[str, float]]:
+    """The gate on `recent` origins, which neither learnt from, and the candidate's scores there."""
+    before, after = (assess(model, recent).scores for model in (parent.model, candidate))
+    rmse, pinball = (
+        Comparison(parent=before[score], candidate=after[score]) for score in ("rmse", "pinball")
+    )
+    old = Sample.from_tensors(parent.attachments[SAMPLE])
+    gate = Gate(
+        passed=not (rmse.worse or pinball.worse),
+        since=format_time(int(recent.origins_s[0]), recent.config.zone),
+        until=last_target(recent),
+        origins=len(recent),
+        rmse=rmse,
+        pinball=pinball,
+        old_rmse=Comparison(parent=_rmse(parent.model, old), candidate=_rmse(candidate, old)),
+    )
+    return gate, after
+
+
+def _rmse(model: Model, sample: Sample) -> float:
+    """In percent of full scale."""
+    errors = model.predict(sample.windows)["mean"] / model.spec.target.full_scale - sample.targets
+    return round(100 * float(np.sqrt(np.nanmean(errors**2))), 3)
+
+
+def _check_parent(parent: Run, config: SiteConfig, *, source: object) -> None:
+    record = parent.record
+    if record.spec.site != config.site.name:
+        raise ConfigError(
+            f"{source} was trained for the site '{record.spec.site}', and the site file is for "
+            f"'{config.site.name}'; use the site file that it was trained with, or train again"
+        )
+    record.spec.check_fits(config, source=source)
+    if record.gate and not record.gate.passed:
+        log.warning(
+            "%s failed its own gate, so beating it says little; to be compared with the last "
+            "good model, update that run instead",
+            source,
+        )

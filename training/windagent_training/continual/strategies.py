@@ -1,0 +1,106 @@
+"""The ways to learn from new data. Their constants come from `benchmarks.continual --tune`."""
+
+from dataclasses import dataclass
+
+from windagent.errors import ConfigError
+from windagent.settings.base import suggest
+from windagent_training.continual.importance import (
+    MEASURED_EXAMPLES,
+    Importances,
+    fisher,
+    sensitivity,
+)
+from windagent_training.continual.memory import Sample
+from windagent_training.continual.objective import (
+    Objective,
+    flatten,
+    scaled_for_specificity,
+    similarity_factor,
+)
+from windagent_training.models.base import Model
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The parent's stored importances Ω₀ and sample, and its importances Ω on the new data."""
+
+    earlier: Importances
+    sample: Sample
+    recent: Importances
+
+
+@dataclass(frozen=True)
+class FineTuning:
+    """Descends the task loss on the new data, at a share of the model's own learning rate."""
+
+    rate_share: float = 0.3
+
+    def objective(self, model: Model, evidence: Evidence) -> Objective:
+        """The loss of a round that starts from `model`."""
+        return Objective(model, stiffness=None, distils=False)
+
+
+@dataclass(frozen=True)
+class Mas(FineTuning):
+    """Holds each weight by λ (`strength`) times its importance on the old data."""
+
+    strength: float = 0.1
+
+    def objective(self, model: Model, evidence: Evidence) -> Objective:
+        importances = sensitivity(model.network, evidence.sample.examples(model, MEASURED_EXAMPLES))
+        return Objective(model, stiffness=self.strength * flatten(importances), distils=False)
+
+
+@dataclass(frozen=True)
+class Ewc(FineTuning):
+    """Holds each weight by λ (`strength`) times its Fisher information on the old data."""
+
+    strength: float = 100.0
+
+    def objective(self, model: Model, evidence: Evidence) -> Objective:
+        examples = evidence.sample.examples(model, MEASURED_EXAMPLES)
+        information = fisher(model.network, model.loss, examples)
+        return Objective(model, stiffness=self.strength * flatten(information), distils=False)
+
+
+@dataclass(frozen=True)
+class IeMas(FineTuning):
+    """MAS on the new data, with specificity scaling, similarity control and distillation.
+
+    `strength` is λ, `boost` is α, and `ceiling` is C; without one, λ′ is λ.
+    """
+
+    strength: float = 0.1
+    boost: float = 0.5
+    ceiling: float | None = 2.0
+    distils: bool = True
+
+    def objective(self, model: Model, evidence: Evidence) -> Objective:
+        recent, earlier = flatten(evidence.recent), flatten(evidence.earlier).to(model.device)
+        stiffness = self.strength * scaled_for_specificity(recent, earlier, self.boost)
+        if self.ceiling is not None:
+            stiffness *= similarity_factor(recent, earlier, self.ceiling)
+        return Objective(model, stiffness=stiffness, distils=self.distils)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Trains from scratch on the old and the new data together."""
+
+
+Strategy = FineTuning | Batch
+
+STRATEGIES: dict[str, Strategy] = {
+    "ie-mas": IeMas(),
+    "mas": Mas(),
+    "ewc": Ewc(),
+    "finetune": FineTuning(),
+    "batch": Batch(),
+}
+
+
+def strategy_named(name: str) -> Strategy:
+    """The strategy that `--strategy` names."""
+    if name not in STRATEGIES:
+        raise ConfigError(f"there is no strategy '{name}'; {suggest(name, STRATEGIES)}")
+    return STRATEGIES[name]
