@@ -11,7 +11,7 @@ from windagent_training.fitting import Loss
 Importances = dict[str, Tensor]
 """One value for each weight, under its parameter's name."""
 
-MEASURED_EXAMPLES = 256
+MEASURED_EXAMPLES = 64
 """Each example costs a backward pass of its own, so callers measure on this many at most."""
 
 

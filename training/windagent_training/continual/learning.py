@@ -25,7 +25,7 @@ from windagent_training.training import VALIDATION_SHARE
 Learnt = tuple[Model, dict[str, Tensors]]
 """A candidate, and the attachments that its own next round will need."""
 
-_MOST_EPOCHS = 5
+_MOST_EPOCHS = 3
 _PARENT_WORTH_ORIGINS = 1500
 _FEWEST_OLD_SHARE = 0.9
 

@@ -15,12 +15,12 @@ from windagent_training.models.base import Model
 
 
 def scaled_for_specificity(importances: Tensor, earlier: Tensor, boost: float) -> Tensor:
-    """Ω̂(i) = Ω(i) · (1 + α · [Ω₀(i) > mean Ω₀]): what mattered before is held more firmly."""
+    """Ω̂(i) = Ω(i) · (1 + boost · [Ω₀(i) > mean Ω₀]): what mattered is held more firmly."""
     return importances * (1 + boost * (earlier > earlier.mean()))
 
 
 def similarity_factor(importances: Tensor, earlier: Tensor, ceiling: float) -> float:
-    """λ′ / λ = C - cos(Ω₀, Ω): the less alike two rounds are, the more firmly weights are held."""
+    """λ' / λ = C - cos(Ω₀, Ω): the less alike two rounds are, the more firmly weights are held."""
     return ceiling - float(torch.cosine_similarity(earlier, importances, dim=0))
 
 
@@ -30,7 +30,7 @@ def distillation(outputs: Tensor, earlier_outputs: Tensor) -> Tensor:
 
 
 def drift_penalty(weights: Tensor, earlier_weights: Tensor, stiffness: Tensor) -> Tensor:
-    """Σ stiffness(i) · (θᵢ - θ₀ᵢ)². For IE-MAS, the stiffness is λ′ Ω̂."""
+    """Σ stiffness(i) · (θᵢ - θ₀ᵢ)². For IE-MAS, the stiffness is λ' Ω̂."""
     return stiffness @ (weights - earlier_weights).square()
 
 

@@ -67,7 +67,7 @@ class Ewc(FineTuning):
 class IeMas(FineTuning):
     """MAS on the new data, with specificity scaling, similarity control and distillation.
 
-    `strength` is λ, `boost` is α, and `ceiling` is C; without one, λ′ is λ.
+    `strength` is λ, `boost` is alpha, and `ceiling` is C; without one, λ' is λ.
     """
 
     strength: float = 0.1
