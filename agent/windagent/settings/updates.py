@@ -1,7 +1,68 @@
 """The `updates` section."""
 
-from windagent.settings.base import Section
+from datetime import timedelta
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator
+
+from windagent.settings.base import Duration, Section, SitePath, SitePaths
 
 
 class UpdateSettings(Section):
     """The feed that the agent pulls new models from."""
+
+    source: str | SitePath = Field(description="The feed: a folder, or an http(s) address.")
+    public_keys: SitePaths = Field(
+        description="The `.pub` files from `windagent keygen`. Any one of them may sign a release."
+    )
+    interval: Duration = Field(
+        default=timedelta(minutes=10), description="How long to wait between looks at the feed."
+    )
+    probation: Duration = Field(
+        default=timedelta(days=2),
+        description="How long a new model is compared with the old one; 0 turns that off.",
+    )
+    tolerance: float = Field(
+        default=0.15,
+        gt=0,
+        description="By what share a new model's RMSE may exceed the old one's in probation.",
+    )
+    timeout: Duration = Field(
+        default=timedelta(seconds=15), description="How long a web server may stay silent."
+    )
+    max_bundle_mb: float = Field(default=200, gt=0, description="The largest bundle to accept.")
+    ca_file: SitePath | None = Field(
+        default=None, description="A private CA to trust for https, in place of the system's."
+    )
+    use_proxy: bool = Field(
+        default=False, description="Follow the http_proxy, https_proxy and no_proxy variables."
+    )
+
+    @field_validator("source", mode="before")
+    @classmethod
+    def _is_an_address_or_a_folder(cls, given: object) -> str | Path:
+        if not isinstance(given, str | Path) or not given:
+            raise ValueError("name the feed's folder, or its http(s) address")
+        if "://" not in str(given):
+            return Path(given)
+        address = urlsplit(str(given))
+        if address.scheme not in ("http", "https") or not address.hostname or address.port == 0:
+            raise ValueError("an address starts with http:// or https://, and then names a host")
+        if "@" in address.netloc or address.query or address.fragment:
+            raise ValueError("give the address of the feed's folder alone, with no login, ? or #")
+        return address.geturl()
+
+    @field_validator("public_keys")
+    @classmethod
+    def _has_a_key(cls, paths: tuple[Path, ...]) -> tuple[Path, ...]:
+        if not paths:
+            raise ValueError("name at least one `.pub` file from `windagent keygen`")
+        return paths
+
+    @field_validator("interval", "timeout")
+    @classmethod
+    def _is_a_wait(cls, duration: timedelta) -> timedelta:
+        if not timedelta() < duration <= timedelta(days=30):
+            raise ValueError("it must be above 0, and 30d at most")
+        return duration

@@ -2,57 +2,78 @@
 
 import logging
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from windagent.config import SiteConfig
 from windagent.errors import FormatError
-from windagent.forecast.bundle import Bundle, load_bundle
+from windagent.forecast.bundle import Bundle
 from windagent.forecast.results import Forecasts
 from windagent.observations import Observations
+from windagent.updates.shelf import load_fitting
+
+if TYPE_CHECKING:
+    from windagent.updates.updater import Updater
 
 log = logging.getLogger(__name__)
 
 
 class BundleKeeper:
-    """The run loop's one view of models. No method blocks or raises once it is entered.
+    """The run loop's one view of models. Once it is entered, no method raises or waits on a feed.
 
     `given` is the bundle named on the command line. One that does not fit the site raises
-    `ConfigError`; a damaged one is reported in `status`, and leaves the agent without a model.
+    `ConfigError`; a damaged one is reported in `status`. Without `updates` in the site file it is
+    the only model; with it, it serves from when it is first named until the next release.
     """
 
     def __init__(self, config: SiteConfig, given: Path | None) -> None:
+        self._updater: Updater | None = None
         self._bundle: Bundle | None = None
         self._error: str | None = None
-        try:
-            self._bundle = load_bundle(given) if given else None
-        except FormatError as error:
-            self._error = str(error)
-            log.error("%s", error)
-        if self._bundle:
-            self._bundle.manifest.spec.check_fits(config, source=given)
+        if config.updates:
+            from windagent.updates import updater  # it brings cryptography
+
+            self._updater = updater.Updater(config, config.updates, given)
+        elif given:
+            try:
+                self._bundle = load_fitting(given, config)
+            except FormatError as error:
+                self._error = str(error)
+                log.error("%s", error)
 
     def __enter__(self) -> Self:
+        if self._updater:
+            self._updater.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         """Stop any background work."""
+        if self._updater:
+            self._updater.stop()
 
     @property
     def serving(self) -> Bundle | None:
         """The bundle for the next forecast. The loop checks it before each one."""
-        return self._bundle
+        return self._updater.lineup.now.serving if self._updater else self._bundle
 
     @property
     def lookback_s(self) -> int:
         """How far before an origin the observations given to `observe` must reach."""
-        return 0
+        probation = self._updater.lineup.now.probation if self._updater else None
+        return probation.lookback_s if probation else 0
 
     def observe(self, observations: Observations, forecasts: Forecasts) -> None:
         """See one origin's forecast after it was sent, and what it was made from."""
+        try:
+            if self._updater:
+                self._updater.lineup.observe(observations, forecasts)
+        except Exception:  # judging a model must never stop the forecasts
+            log.exception("probation passed over an origin")
 
     def poll_soon(self) -> None:
         """Look at the feed now, if there is one."""
+        if self._updater:
+            self._updater.prompt()
 
     def status(self) -> dict[str, Any]:
         """The `updates` object of the status message."""
-        return {"error": self._error}
+        return self._updater.status() if self._updater else {"error": self._error}

@@ -2,10 +2,11 @@
 
 import typer
 
-from windagent_export.cli import demo, export
+from windagent_export.cli import demo, export, keygen
 
 
 def register(app: typer.Typer) -> None:
     """Add the commands to the `windagent` app."""
     export.register(app)
+    keygen.register(app)
     demo.register(app)

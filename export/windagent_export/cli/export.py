@@ -7,6 +7,7 @@ import typer
 
 from windagent import extras
 from windagent.cli.options import WORKSTATION
+from windagent.errors import ConfigError
 from windagent_training.cli.options import RunArgument
 
 
@@ -18,11 +19,41 @@ def register(app: typer.Typer) -> None:
 def export(
     run: RunArgument,
     out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The folder to write.")],
+    feed: Annotated[
+        Path | None,
+        typer.Option("--publish", metavar="FEED", help="Also offer the bundle in this folder."),
+    ] = None,
+    key: Annotated[
+        Path | None,
+        typer.Option("--key", metavar="KEY", help="The private key that signs the release."),
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Publish even a run that failed its gate.")
+    ] = False,
 ) -> None:
     """Write a run as an ONNX bundle, checked against the trained model."""
+    if feed and not key:
+        raise ConfigError("--publish needs --key, to sign with; `windagent keygen KEY` makes one")
+    if not feed and (key or force):
+        raise ConfigError("--key and --force are for publishing; add --publish FEED")
+    if feed and feed.resolve().is_relative_to(out.resolve()):
+        raise ConfigError(f"the feed {feed} would be replaced with --out {out}; name another")
     extras.require("train")
-    from windagent_export import bundling
+    from windagent_export import bundling, publishing, signing
+    from windagent_training.run import load_run
 
-    bundle = bundling.export(run, out)
+    signer = signing.read_private_key(key) if key else None
+    trained = load_run(run)
+    if feed:
+        publishing.last_release(feed, trained.record.spec.site)
+        if (gate := trained.record.gate) and not gate.passed and not force:
+            raise ConfigError(
+                f"{run} is worse than the run that it came from: {gate.describe()}. "
+                "Nothing was written; to publish it all the same, add --force"
+            )
+    bundle = bundling.export(trained, out)
     size_kb = sum(part.size_bytes for part in bundle.manifest.parts.values()) / 1000
     typer.echo(f"Wrote bundle {bundle.id} to {out} ({size_kb:.0f} kB)")
+    if feed and signer:
+        release = publishing.publish(bundle, feed, signer)
+        typer.echo(f"Published it to {feed} as release {release.sequence} for {release.site}")

@@ -1,0 +1,113 @@
+"""Brings a feed's newest release onto the shelf."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from windagent.config import SiteConfig
+from windagent.forecast.bundle import Bundle
+from windagent.forecast.manifest import MANIFEST_FILE, Manifest, Part
+from windagent.settings.updates import UpdateSettings
+from windagent.updates.keys import read_public_key
+from windagent.updates.release import (
+    LARGEST_RELEASE_BYTES,
+    RELEASE_FILE,
+    FeedError,
+    Release,
+    part_path,
+)
+from windagent.updates.shelf import Shelf, prune
+from windagent.updates.sources import FolderSource, Source
+from windagent.updates.state import State
+from windagent.updates.verify import check_part, check_release, open_release
+
+
+class FeedClient:
+    """Fetches and verifies. A key or a CA file that cannot be read raises `ConfigError`."""
+
+    def __init__(self, config: SiteConfig, settings: UpdateSettings, shelf: Shelf) -> None:
+        self._config, self._settings, self._shelf = config, settings, shelf
+        self._keys = [read_public_key(path) for path in settings.public_keys]
+        self._source = _open_source(settings)
+
+    def newest(self, state: State) -> Release:
+        """The feed's release, if it is signed, for this site, and no step back from `state`."""
+        content = b"".join(self._read(RELEASE_FILE, RELEASE_FILE, 0, LARGEST_RELEASE_BYTES))
+        release = open_release(content, self._keys)
+        check_release(
+            release, state, site=self._config.site.name, largest_mb=self._settings.max_bundle_mb
+        )
+        return release
+
+    def stage(self, release: Release) -> Bundle:
+        """Fetch the parts that the shelf lacks, and shelve and load the release's bundle.
+
+        What was downloaded stays until that succeeds, so the next attempt goes on from there.
+        """
+        shelf = self._shelf
+        prune(shelf.downloads, keep={part.sha256 for part in release.parts.values()})
+        try:
+            shelf.downloads.mkdir(parents=True, exist_ok=True)
+            self._check_room(release)
+            contents = {
+                name: shelf.find(name, part) or self._download(name, part)
+                for name, part in release.parts.items()
+            }
+        except OSError as error:
+            prune(shelf.downloads)  # on a full disk, the readings need the room more
+            raise FeedError(f"cannot write in {shelf.downloads}: {error.strerror}") from error
+        source = f"bundle {release.bundle}"
+        manifest = Manifest.from_json(contents[MANIFEST_FILE], source=source)
+        manifest.spec.check_fits(self._config, source=source)
+        shelf.put(release.bundle, contents)
+        bundle = shelf.load(release.bundle)
+        prune(shelf.downloads)
+        return bundle
+
+    def _check_room(self, release: Release) -> None:
+        needed_bytes = 2 * release.size_bytes  # as downloads, and then as a bundle
+        if (free_bytes := shutil.disk_usage(self._shelf.downloads).free) < needed_bytes:
+            raise FeedError(
+                f"the disk of {self._shelf.folder} is full: release {release.sequence} needs "
+                f"{needed_bytes / 1e6:.1f} MB of space, and {free_bytes / 1e6:.1f} MB is free"
+            )
+
+    def _download(self, name: str, part: Part) -> bytes:
+        path = self._shelf.downloads / part.sha256
+        with path.open("ab") as file:
+            held_bytes = file.tell()
+            if held_bytes < part.size_bytes:
+                file.writelines(self._read(name, part_path(part), held_bytes, part.size_bytes))
+        content = path.read_bytes()
+        if len(content) < part.size_bytes:
+            raise FeedError(
+                f"the feed's {name} was cut off after {len(content)} of {part.size_bytes} bytes; "
+                "the next poll goes on from there"
+            )
+        try:
+            check_part(name, part, content)
+        except FeedError:
+            path.unlink()
+            if not held_bytes:
+                raise
+            return self._download(name, part)  # the fault may lie in what was held
+        return content
+
+    def _read(self, name: str, path: str, start: int, largest_bytes: int) -> Iterator[bytes]:
+        """A file's chunks from `start` on, given up as soon as they pass `largest_bytes`."""
+        size_bytes = start
+        with closing(self._source.read(path, start)) as chunks:
+            for chunk in chunks:
+                size_bytes += len(chunk)
+                if size_bytes > largest_bytes:
+                    raise FeedError(f"the feed's {name} is too large: over {largest_bytes} bytes")
+                yield chunk
+
+
+def _open_source(settings: UpdateSettings) -> Source:
+    if isinstance(settings.source, Path):
+        return FolderSource(settings.source)
+    from windagent.updates.web import WebSource  # a folder needs neither urllib nor certificates
+
+    return WebSource(settings)

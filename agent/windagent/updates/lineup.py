@@ -1,0 +1,167 @@
+"""Keeps the loaded bundles in step with the stored state."""
+
+import logging
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from windagent.config import SiteConfig
+from windagent.errors import FormatError, WindagentError
+from windagent.forecast.bundle import Bundle, bundle_id
+from windagent.forecast.manifest import MANIFEST_FILE
+from windagent.forecast.results import Forecasts
+from windagent.observations import Observations
+from windagent.settings.updates import UpdateSettings
+from windagent.updates.probation import Probation
+from windagent.updates.release import Release
+from windagent.updates.shelf import Shelf, load_fitting
+from windagent.updates.state import State
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A state with its bundles loaded. `serving` is `state.current` unless `fault` says why not."""
+
+    state: State
+    serving: Bundle | None = None
+    probation: Probation | None = None
+    fault: str | None = None
+
+
+class Lineup:
+    """Any thread may read `now`, which is replaced whole. Changes take turns."""
+
+    def __init__(
+        self, config: SiteConfig, settings: UpdateSettings, shelf: Shelf, given: Path | None
+    ) -> None:
+        """Load what should serve. Nothing is written until `settle`."""
+        self._config, self._settings, self._shelf = config, settings, shelf
+        self._turn = threading.Lock()
+        self._stored: State | None = None
+        self._unshelved: Bundle | None = None
+        self.write_fault: str | None = None
+        faults = []
+        try:
+            self._stored = shelf.read_state()
+        except FormatError as error:
+            faults.append(str(error))
+        state = (self._stored or State()).after_requests(shelf.requests())
+        # One that a release has superseded need not even fit the site any more.
+        if given and not state.supersedes(_id_in(given)):
+            try:
+                self._unshelved = load_fitting(given, config)
+                state = state.after_install(self._unshelved.id)
+            except FormatError as error:
+                faults.append(str(error))
+        self.now = Standing(state)
+        self.now = self._loaded(state, faults=faults)
+
+    def settle(self) -> None:
+        """Carry out requests to roll back, and store whatever is not stored yet."""
+        with self._turn:
+            requests = self._shelf.requests()
+            if (state := self.now.state.after_requests(requests)) is not self.now.state:
+                self._go_back(state)
+            if self._store():
+                for bundle in requests:
+                    self._shelf.request_file(bundle).unlink(missing_ok=True)
+
+    def note_fetching(self, bundle: str | None) -> None:
+        """Store which bundle is on its way in."""
+        with self._turn:
+            self.now = replace(self.now, state=self.now.state.but(fetching=bundle))
+            self._store()
+
+    def switch(self, release: Release, bundle: Bundle) -> None:
+        """Serve a shelved release. If that cannot be stored, it raises and nothing changes."""
+        with self._turn:
+            now = self.now
+            if bundle.id in now.state.rejected:  # while it was being fetched again
+                return
+            # A model that has not passed its own probation is no yardstick for the next.
+            proven = now.probation.shadow if now.probation else now.serving
+            shadow = proven.id if proven and self._settings.probation else None
+            standing = self._loaded(now.state.after_release(release, shadow=shadow), bundle)
+            self._write(standing.state)
+            self.now = standing
+        log.info("serving bundle %s, from release %d", bundle.id, release.sequence)
+
+    def observe(self, observations: Observations, sent: Forecasts) -> None:
+        """Take a probation one origin further, and end it if the verdict is in."""
+        if not self.now.probation:
+            return
+        with self._turn:
+            state, probation = self.now.state, self.now.probation
+            if not probation or not state.trial or sent.model != state.current:
+                return
+            trial = probation.score(state.trial, observations, int(sent.origins_s[-1]))
+            if reason := probation.failure(observations, sent) or probation.shortfall(trial):
+                self._go_back(state.after_rollback(trial.shadow, reason))
+            elif trial.origin_count >= probation.needed_origins:
+                self.now = replace(self.now, state=state.but(trial=None), probation=None)
+                log.info("bundle %s has passed its probation", state.current)
+            else:
+                self.now = replace(self.now, state=state.but(trial=trial))
+            self._store()
+
+    def _go_back(self, state: State) -> None:
+        """Unlike a switch, this does not wait for the disk."""
+        bundle, reason = list(state.rejected.items())[-1]
+        self.now = self._loaded(state)
+        log.warning("rolled back from bundle %s to %s: %s", bundle, state.current, reason)
+
+    def _loaded(
+        self, state: State, new: Bundle | None = None, *, faults: Sequence[str] = ()
+    ) -> Standing:
+        """Serve the first of the state's bundles that loads and fits. Loads nothing twice."""
+        shadow = self.now.probation.shadow if self.now.probation else None
+        at_hand = {one.id: one for one in (self._unshelved, self.now.serving, shadow, new) if one}
+        found = list(faults)
+
+        def load(bundle: str) -> Bundle | None:
+            try:
+                return at_hand.get(bundle) or self._shelf.load(bundle)
+            except WindagentError as error:
+                found.append(str(error))
+                return None
+
+        serving = next(filter(None, map(load, state.kept)), None)
+        trial = state.trial if self._settings.probation else None
+        probation = None
+        if trial and serving and serving.id == state.current and (shadow := load(trial.shadow)):
+            probation = Probation(self._config, self._settings, serving, shadow)
+        for fault in found:
+            log.error("%s", fault)
+        return Standing(state, serving, probation, "; ".join(found) or None)
+
+    def _store(self) -> bool:
+        """Store the state if it has changed. A fault is left for the status, and the next try."""
+        try:
+            if self._unshelved or self.now.state != self._stored:
+                self._write(self.now.state)
+        except WindagentError as error:
+            if str(error) != self.write_fault:
+                log.error("%s", error)
+            self.write_fault = str(error)
+            return False
+        self.write_fault = None
+        return True
+
+    def _write(self, state: State) -> None:
+        if self._unshelved:  # copied, so that there is a way back when the operator replaces it
+            self._shelf.put_copy(self._unshelved)
+            self._unshelved = None
+        if not self._stored:
+            self._shelf.set_state_aside()
+        self._shelf.write_state(state)
+        self._stored = state
+
+
+def _id_in(folder: Path) -> str | None:
+    try:
+        return bundle_id((folder / MANIFEST_FILE).read_bytes())
+    except OSError:
+        return None

@@ -1,0 +1,44 @@
+"""An operator's way back to the model before, whether or not the agent is running."""
+
+import time
+
+from windagent.config import SiteConfig
+from windagent.errors import ConfigError
+from windagent.updates.shelf import Shelf
+
+ANSWER_WAIT_S = 3.0
+_TICK_S = 0.05
+
+
+def roll_back(config: SiteConfig) -> str:
+    """Ask the agent to drop its model for the one before. Returns what came of that."""
+    if not config.updates:
+        raise ConfigError(
+            "the site file has no `updates`, so the agent keeps no earlier model; "
+            "start it with the --bundle that you want"
+        )
+    shelf = Shelf(config)
+    requests = shelf.requests()  # before the state: the agent stores that, and then removes these
+    state = shelf.read_state().after_requests(requests)
+    if not state.current or not state.earlier:
+        raise ConfigError(
+            f"{shelf.folder} holds no earlier model to go back to; "
+            "publish the run that you want, or start the agent with its --bundle"
+        )
+    unwanted, wanted = state.current, shelf.load(state.earlier[0]).id
+    request = shelf.request_file(unwanted)
+    try:
+        request.touch()
+    except OSError as error:
+        raise ConfigError(
+            f"cannot write {request}: {error.strerror}; run this as the agent's user"
+        ) from error
+
+    deadline_s = time.monotonic() + ANSWER_WAIT_S
+    while request.exists():
+        if time.monotonic() > deadline_s:
+            return f"No agent answered. When it starts, it goes back from {unwanted} to {wanted}"
+        time.sleep(_TICK_S)
+    if unwanted not in shelf.read_state().rejected:
+        raise ConfigError("the agent has just taken a new release; see `windagent status` first")
+    return f"The agent went back from {unwanted} to {wanted}, and will not take {unwanted} again"

@@ -1,0 +1,105 @@
+"""The agent's own bundles on disk, in `updates/` of its state folder."""
+
+import shutil
+from collections.abc import Container, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from windagent.config import SiteConfig
+from windagent.errors import FormatError
+from windagent.files import new_file, new_folder
+from windagent.forecast.bundle import Bundle, load_bundle
+from windagent.forecast.manifest import MANIFEST_FILE, Part
+from windagent.updates.state import State
+
+_REQUEST_SUFFIX = ".rollback"
+
+
+class Shelf:
+    """The state, whole bundles, parts on their way in, and requests to roll back.
+
+    The agent alone writes the state. An operator's request is an empty file named for the
+    unwanted bundle, which needs no lock, no disk space and no particular owner.
+    """
+
+    def __init__(self, config: SiteConfig) -> None:
+        self._config = config
+        self.folder = config.agent.state_dir / "updates"
+        self.state_file = self.folder / "state.json"
+        self.bundles = self.folder / "bundles"
+        self.downloads = self.folder / "downloads"
+
+    def read_state(self) -> State:
+        """The stored state, or a blank one. A damaged or newer one raises `FormatError`."""
+        try:
+            return State.from_json(self.state_file.read_bytes(), source=self.state_file)
+        except FileNotFoundError:
+            return State()
+        except OSError as error:
+            raise FormatError(f"cannot read {self.state_file}: {error.strerror}") from error
+
+    def set_state_aside(self) -> None:
+        """Keep an unreadable state under another name."""
+        with suppress(OSError):
+            self.state_file.replace(self.folder / "state.unreadable.json")
+
+    def write_state(self, state: State) -> None:
+        """Replace the stored state in one step."""
+        with new_file(self.state_file) as draft:
+            draft.write_bytes(state.to_json())
+
+    def put(self, bundle: str, contents: Mapping[str, bytes]) -> None:
+        """Store a bundle's files, all or none."""
+        folder = self.bundles / bundle
+        if not (folder / MANIFEST_FILE).is_file():
+            shutil.rmtree(folder, ignore_errors=True)
+        with new_folder(folder, marker=MANIFEST_FILE) as draft:
+            for name, content in contents.items():
+                (draft / name).write_bytes(content)
+
+    def put_copy(self, bundle: Bundle) -> None:
+        """Store a bundle that was loaded from elsewhere, if its files are still there."""
+        with suppress(OSError):
+            names = [MANIFEST_FILE, *bundle.manifest.parts]
+            self.put(bundle.id, {name: (bundle.path / name).read_bytes() for name in names})
+
+    def load(self, bundle: str) -> Bundle:
+        """A stored bundle, checked as `load_fitting` does."""
+        return load_fitting(self.bundles / bundle, self._config)
+
+    def find(self, name: str, part: Part) -> bytes | None:
+        """A part's content, if any stored bundle has it undamaged."""
+        for path in self.bundles.glob(f"*/{name}"):
+            with suppress(OSError):
+                if Part.of(content := path.read_bytes()) == part:
+                    return content
+        return None
+
+    def request_file(self, bundle: str) -> Path:
+        """The file that asks to roll back from a bundle."""
+        return self.folder / (bundle + _REQUEST_SUFFIX)
+
+    def requests(self) -> set[str]:
+        """The bundles that an operator has asked to roll back from."""
+        return {path.stem for path in self.folder.glob("*" + _REQUEST_SUFFIX)}
+
+    def remove_drafts(self) -> None:
+        """Remove the half-written states that a kill left."""
+        for draft in self.folder.glob(f".{self.state_file.name}.*"):
+            with suppress(OSError):
+                draft.unlink()
+
+
+def load_fitting(folder: Path, config: SiteConfig) -> Bundle:
+    """Load a bundle. Raises `FormatError` if it is damaged, `ConfigError` if not for this site."""
+    bundle = load_bundle(folder)
+    bundle.manifest.spec.check_fits(config, source=folder)
+    return bundle
+
+
+def prune(folder: Path, *, keep: Container[str | None] = ()) -> None:
+    """Remove what can be removed of a folder's entries, but for those named in `keep`."""
+    for path in folder.glob("*"):
+        if path.name not in keep:
+            with suppress(OSError):
+                shutil.rmtree(path) if path.is_dir() else path.unlink()

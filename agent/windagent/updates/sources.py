@@ -1,0 +1,37 @@
+"""Where a feed's bytes come from. A source is trusted with nothing."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from windagent.updates.release import FeedError
+
+CHUNK_BYTES = 65_536
+
+
+class Source(Protocol):
+    """A feed's files."""
+
+    def read(self, name: str, start: int) -> Generator[bytes, None, None]:
+        """A file's bytes from `start` on, in chunks. Any fault raises `FeedError`."""
+
+
+@dataclass(frozen=True)
+class FolderSource:
+    """A feed on a disk, a share or a USB stick."""
+
+    folder: Path
+
+    def read(self, name: str, start: int) -> Generator[bytes, None, None]:
+        """See `Source`."""
+        path = self.folder / name
+        try:
+            if path.exists() and not path.is_file():  # opening a pipe would wait for ever
+                raise FeedError(f"cannot read {path}: it is not a plain file")
+            with path.open("rb") as file:
+                file.seek(start)
+                while chunk := file.read(CHUNK_BYTES):
+                    yield chunk
+        except OSError as error:
+            raise FeedError(f"cannot read {path}: {error.strerror}") from error

@@ -1,0 +1,24 @@
+"""The `keygen` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windagent.cli.options import WORKSTATION
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command to the app."""
+    app.command(rich_help_panel=WORKSTATION)(keygen)
+
+
+def keygen(
+    key: Annotated[Path, typer.Argument(metavar="KEY", help="The file to write, with KEY.pub.")],
+) -> None:
+    """Make the key pair that signs releases."""
+    from windagent_export.signing import write_key_pair
+
+    public = write_key_pair(key)
+    typer.echo(f"Wrote {key}: keep it secret, and give it to `windagent export --key`")
+    typer.echo(f"Wrote {public}: copy it to the farm, and name it in updates.public_keys")

@@ -1,0 +1,16 @@
+import pytest
+
+from tests.support.feeds import Plant, web_server
+
+
+@pytest.fixture
+def plant(tmp_path):
+    return Plant(tmp_path)
+
+
+@pytest.fixture
+def server(plant):
+    """A web server for the plant's feed, which the plant then pulls from."""
+    with web_server(plant.feed) as server:
+        plant.configure(source=server.url)
+        yield server

@@ -1,0 +1,186 @@
+"""Which bundle serves: pulled, given on the command line, or rolled back to by hand."""
+
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+
+from tests.support.commands import windagent
+from tests.support.farms import site_config
+from tests.support.feeds import wait_for, wait_for_error, wait_until_serving
+from windagent.errors import ConfigError
+from windagent.updates import rollback, updater
+from windagent.updates.keeper import BundleKeeper
+from windagent.updates.release import part_path
+
+
+def pull(plant, **traits):
+    """Publish, and run the agent until it serves that."""
+    release = plant.publish(**traits)
+    with plant.keeper() as keeper:
+        wait_until_serving(keeper, release.bundle)
+    return release
+
+
+def test_an_agent_without_a_bundle_takes_its_first_from_the_feed(plant):
+    plant.configure(interval="1h")
+    release = plant.publish(plant.old)
+    keeper = BundleKeeper(plant.config, None)
+    assert keeper.serving is None
+    with keeper:
+        wait_until_serving(keeper, plant.old.id)
+    status = keeper.status()
+    assert status.pop("checked")
+    nothing = dict.fromkeys(["error", "previous", "probation", "last_rollback"])
+    assert status == nothing | {"sequence": release.sequence}
+
+
+def test_only_the_parts_that_changed_are_fetched(plant, server):
+    release = pull(plant, bias_mw=1)
+    fetched = {path for path, _ in server.requests} - {"/release.json"}
+    changed = ("manifest.json", "network.weights", "example.npz")
+    assert fetched == {"/" + part_path(release.parts[name]) for name in changed}
+
+
+def test_any_trusted_key_may_sign(plant):
+    next_key = plant.new_key("next")
+    plant.configure(public_keys=["key.pub", "next.pub"])
+    first, second = pull(plant, bias_mw=1), pull(plant, bias_mw=2, key=next_key)
+    assert plant.keeper().status()["sequence"] == second.sequence > first.sequence
+
+
+def test_a_prompt_brings_a_poll_and_a_flood_of_them_does_not(plant, server, monkeypatch):
+    monkeypatch.setattr(updater, "SHORTEST_PAUSE_S", 0.2)
+    plant.configure(source=server.url, interval="1h")
+    started_s = time.monotonic()
+    with plant.keeper() as keeper:
+        wait_for(lambda: keeper.poll_soon() or len(server.requests) >= 3)
+    assert time.monotonic() - started_s >= 2 * 0.2
+
+
+def test_a_pulled_release_outlives_a_restart_without_the_feed(plant):
+    release = pull(plant, bias_mw=1)
+    shutil.rmtree(plant.feed)
+    assert plant.keeper().serving.id == release.bundle
+    assert BundleKeeper(plant.config, None).serving.id == release.bundle
+
+
+def test_a_bundle_installed_by_hand_serves_until_the_next_release(plant):
+    pulled = pull(plant, bias_mw=1)
+    by_hand = plant.bundle(bias_mw=2)
+    shutil.copytree(by_hand.path, plant.old.path, dirs_exist_ok=True)
+    with plant.keeper() as keeper:
+        wait_for(lambda: keeper.status()["checked"])
+        assert keeper.serving.id == by_hand.id
+        assert (keeper.status()["previous"], keeper.status()["probation"]) == (pulled.bundle, None)
+        wait_until_serving(keeper, plant.publish(bias_mw=3).bundle)
+
+
+def test_an_older_model_returns_when_it_is_published_again(plant):
+    pull(plant, bias_mw=1)
+    pull(plant, bundle=plant.old)
+    assert plant.keeper().serving.id == plant.old.id
+
+
+def test_old_bundles_are_pruned_but_never_the_shadow(plant):
+    releases = [pull(plant, bias_mw=bias_mw) for bias_mw in range(1, 6)]
+    with plant.keeper():
+        kept = {path.name for path in (plant.shelf / "bundles").iterdir()}
+    assert kept == {plant.old.id, *(release.bundle for release in releases[-3:])}
+    assert not any((plant.shelf / "downloads").iterdir())
+
+
+def test_a_damaged_bundle_gives_way_to_the_one_before_and_is_fetched_again(plant):
+    release = pull(plant, bias_mw=1)
+    (plant.shelf / "bundles" / release.bundle / "network.weights").write_bytes(b"rot")
+    keeper = plant.keeper()
+    assert keeper.serving.id == plant.old.id
+    assert "does not match its hash" in keeper.status()["error"]
+    with keeper:
+        wait_until_serving(keeper, release.bundle)
+    assert keeper.status()["error"] is None
+
+
+def test_a_damaged_state_is_kept_and_reported(plant):
+    release = pull(plant, bias_mw=1)
+    (plant.shelf / "state.json").write_text("{")
+    keeper = plant.keeper()
+    assert "state.json is damaged" in keeper.status()["error"]
+    with keeper:
+        wait_until_serving(keeper, release.bundle)
+    assert (plant.shelf / "state.unreadable.json").read_text() == "{"
+
+
+@pytest.mark.parametrize("with_feed", [True, False])
+def test_a_given_bundle_is_reported_if_damaged_and_refused_if_it_does_not_fit(plant, with_feed):
+    config = plant.config if with_feed else plant.config.model_copy(update={"updates": None})
+    keeper = BundleKeeper(config, plant.folder / "absent")
+    assert keeper.serving is None
+    assert "cannot read" in keeper.status()["error"]
+    with pytest.raises(ConfigError, match=r"forecast\.horizon"):
+        BundleKeeper(config.model_copy(update={"forecast": site_config().forecast}), plant.old.path)
+
+
+def test_rollback_while_the_agent_runs_and_a_download_hangs(plant, server, monkeypatch):
+    monkeypatch.setattr(rollback, "ANSWER_WAIT_S", 30)
+    release = pull(plant, bundle=(unwanted := plant.bundle(bias_mw=1)))
+    server.quirks["/release.json"] = lambda _: server.closing.wait()
+    with plant.keeper() as keeper:
+        result = windagent("rollback", "-c", plant.site_file)
+        assert f"went back from {release.bundle} to {plant.old.id}" in result.stdout
+        assert keeper.serving.id == plant.old.id
+        assert "by hand" in keeper.status()["last_rollback"]["reason"]
+        plant.publish(unwanted)
+        server.quirks.clear()
+        server.closing.set()
+        wait_for_error(keeper, f"bundle {unwanted.id}, which was rolled back")
+        assert keeper.serving.id == plant.old.id
+
+
+def test_rollback_while_the_agent_is_stopped(plant, monkeypatch):
+    monkeypatch.setattr(rollback, "ANSWER_WAIT_S", 0)
+    first, _ = pull(plant, bias_mw=1), pull(plant, bias_mw=2)
+    assert "No agent answered" in windagent("rollback", "-c", plant.site_file).stdout
+    assert plant.keeper().serving.id == first.bundle
+    assert plant.keeper().status()["probation"]["shadow"] == plant.old.id
+    assert windagent("rollback", "-c", plant.site_file).returncode == 0
+    refused = windagent("rollback", "-c", plant.site_file)
+    assert (refused.returncode, "no earlier model" in refused.stderr) == (2, True)
+    with plant.keeper() as keeper:
+        wait_for(lambda: keeper.status()["checked"])
+    assert keeper.serving.id == plant.keeper().serving.id == plant.old.id
+    assert not list(plant.shelf.glob("*.rollback"))
+
+
+def test_rollback_to_a_damaged_bundle_is_refused(plant):
+    release = pull(plant, bias_mw=1)
+    (plant.shelf / "bundles" / plant.old.id / "model.onnx").unlink()
+    assert windagent("rollback", "-c", plant.site_file).returncode == 2
+    assert plant.keeper().serving.id == release.bundle
+
+
+@pytest.mark.parametrize(
+    ("updates", "message"),
+    [
+        ({"source": "ftp://127.0.0.1/feed"}, "updates.source: an address starts with http"),
+        ({"source": "http://me:secret@127.0.0.1/"}, "with no login"),
+        ({"source": "http://127.0.0.1:port/"}, "updates.source: Port"),
+        ({"source": None}, "updates.source: name the feed's folder"),
+        ({"public_keys": []}, "name at least one"),
+        ({"public_keys": ["absent.pub"]}, "cannot read .*absent.pub"),
+        ({"public_keys": ["key"]}, "is not an Ed25519 public key"),
+        ({"interval": 0}, "updates.interval: it must be above 0"),
+        ({"source": "https://127.0.0.1", "ca_file": "key.pub"}, "updates.ca_file: cannot read"),
+    ],
+)
+def test_bad_settings_are_refused_at_the_start(plant, updates, message):
+    with pytest.raises(ConfigError, match=message):  # noqa: PT012
+        plant.configure(**updates)
+        plant.keeper()
+
+
+def test_cryptography_is_imported_only_for_a_feed():
+    code = "import sys, windagent.updates.keeper; sys.exit('cryptography' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -1,0 +1,80 @@
+"""SIGKILL at each stage of a switch."""
+
+import shutil
+import signal
+import subprocess
+import sys
+
+from tests.support.feeds import wait_until_serving
+from windagent.updates.keeper import BundleKeeper
+
+# Forks one agent for each step on disk, in a state folder of its own, and kills it at that step.
+# It prints how each ended, and stops with the first that lives through the whole switch.
+KILLER = """
+import itertools, os, shutil, signal, sys, time
+from pathlib import Path
+from windagent import load_site
+from windagent.updates import updater
+from windagent.updates.keeper import BundleKeeper
+
+folder = Path(sys.argv[1])
+config = load_site(folder / "site.yaml")
+
+def run_agent(fatal_step):
+    steps = itertools.count()
+    def audit(event, args):
+        writes = event == "open" and isinstance(args[1], str) and args[1] in "wa"
+        changes = writes or event in ("os.mkdir", "os.rename", "os.remove", "os.rmdir")
+        if changes and next(steps) == fatal_step:
+            os.kill(os.getpid(), signal.SIGKILL)
+    keeper = BundleKeeper(config, None)
+    sys.addaudithook(audit)
+    with keeper:
+        while not keeper.status()["checked"]:
+            time.sleep(0.002)
+    os._exit(0)
+
+from windagent.forecast.runtime import import_onnxruntime
+import_onnxruntime()
+for step in range(200):
+    shutil.copytree(folder / "before", folder / "state")
+    if not (child := os.fork()):
+        run_agent(step)
+    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    (folder / "state").rename(folder / f"killed-{step}")
+    print(code, flush=True)
+    if code == 0:
+        break
+"""
+
+
+def test_kill_at_each_stage_of_the_switch(plant):
+    with plant.keeper():
+        pass
+    state = plant.shelf.parent
+    state.rename(plant.folder / "before")
+    release = plant.publish(bias_mw=1)
+    command = [sys.executable, "-B", "-c", KILLER, plant.folder]
+    ran = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    *killed, survived = map(int, ran.stdout.split())
+    assert (set(killed), survived) == ({-signal.SIGKILL}, 0)
+
+    stages = []
+    for step in range(len(killed)):
+        shutil.rmtree(state, ignore_errors=True)
+        (plant.folder / f"killed-{step}").rename(state)
+        downloading = any((plant.shelf / "downloads").glob("*"))
+        shelved = (plant.shelf / "bundles" / release.bundle).exists()
+        keeper = BundleKeeper(plant.config, None)
+        if keeper.serving.id == release.bundle:
+            stages.append("switched")
+        else:
+            assert keeper.serving.id == plant.old.id
+            stages.append("shelved" if shelved else "downloading" if downloading else "starting")
+            if downloading or shelved:
+                assert f"bundle {release.bundle} was interrupted" in keeper.status()["error"]
+        with keeper:
+            wait_until_serving(keeper, release.bundle)
+        assert not list(plant.shelf.rglob("*.draft"))
+    assert list(dict.fromkeys(stages))[:3] == ["starting", "downloading", "shelved"]
+    assert BundleKeeper(plant.config, None).serving.id == release.bundle

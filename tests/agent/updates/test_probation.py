@@ -1,0 +1,116 @@
+"""Probation, on power that rises steadily, so that each model's error is known."""
+
+import numpy as np
+import pytest
+
+from tests.support.feeds import HORIZON, wait_for, wait_until_serving
+from windagent.forecast.core import Forecaster
+from windagent.observations import Observations
+from windagent.series import Series
+from windagent.weather import Weather, WeatherRows
+
+FIRST_STEP, NEEDED = 20, 16
+RISING_MW = 10 + 0.5 * np.arange(100)
+# Persistence falls short by 0.5, 1, 1.5 and 2 MW at the four leads.
+SHORTFALLS_MW = 0.5 * np.arange(1, HORIZON + 1)
+
+
+@pytest.fixture(autouse=True)
+def four_hours(plant):
+    plant.configure(probation="4h")
+
+
+def drive(plant, keeper, start, stop, power_mw=RISING_MW):
+    """Forecast as the run loop does, from no more of the past than is asked for."""
+    grid, models = plant.config.grid, []
+    weather = Weather(WeatherRows({}, *np.empty((3, 0)), np.empty((0, 0))), grid)
+    for step in range(FIRST_STEP + start, FIRST_STEP + stop):
+        core = Forecaster(plant.config, keeper.serving)
+        first = step - max(core.lookback_s, keeper.lookback_s) // grid.step_s
+        series = Series.of(grid, first * grid.step_s, ["power"], power_mw[first : step + 1, None])
+        observations = Observations(series, weather)
+        forecasts = core.forecast(observations, np.array([step * grid.step_s]))
+        keeper.observe(observations, forecasts)
+        models.append(forecasts.model)
+    return models
+
+
+def test_a_slightly_worse_model_passes(plant):
+    release = plant.publish(bias_mw=-1)
+    with plant.keeper() as keeper:
+        wait_until_serving(keeper, release.bundle)
+        drive(plant, keeper, 0, HORIZON + NEEDED - 1)
+        assert keeper.status()["probation"] == {
+            "shadow": plant.old.id,
+            "scored": NEEDED - 1,
+            "needed": NEEDED,
+            "rmse": pytest.approx(np.sqrt(np.mean((SHORTFALLS_MW + 1) ** 2)), abs=1e-3),
+            "shadow_rmse": pytest.approx(np.sqrt(np.mean(SHORTFALLS_MW**2)), abs=1e-3),
+        }
+        drive(plant, keeper, HORIZON + NEEDED - 1, HORIZON + NEEDED)
+        assert (keeper.status()["probation"], keeper.lookback_s) == (None, 0)
+    assert (plant.keeper().serving.id, plant.keeper().status()["probation"]) == (
+        release.bundle,
+        None,
+    )
+
+
+@pytest.mark.parametrize(("bias_mw", "scored"), [(-30, HORIZON), (-2, 10)])
+def test_the_worse_a_model_is_the_sooner_it_goes_for_good(plant, bias_mw, scored):
+    release = plant.publish(bias_mw=bias_mw)
+    with plant.keeper() as keeper:
+        wait_until_serving(keeper, release.bundle)
+        models = drive(plant, keeper, 0, 30)
+    served = HORIZON + scored
+    assert models == [release.bundle] * served + [plant.old.id] * (30 - served)
+    with plant.keeper() as keeper:
+        wait_for(lambda: keeper.status()["checked"])
+        assert keeper.serving.id == plant.old.id
+        assert keeper.status()["last_rollback"]["model"] == release.bundle
+        assert "clearly worse" in keeper.status()["last_rollback"]["reason"]
+        wait_until_serving(keeper, plant.publish(bias_mw=1).bundle)
+
+
+def test_a_model_that_fails_goes_at_once(plant):
+    release = plant.publish(fails_above_mw=RISING_MW[FIRST_STEP + 1])
+    with plant.keeper() as keeper:
+        wait_until_serving(keeper, release.bundle)
+        assert drive(plant, keeper, 0, 4) == [release.bundle] * 3 + [plant.old.id]
+        assert "failed in probation" in keeper.status()["last_rollback"]["reason"]
+
+
+def test_an_outage_neither_fails_a_model_nor_uses_up_its_probation(plant):
+    release = plant.publish(bias_mw=1)
+    silent_mw = np.where(np.arange(100) <= FIRST_STEP, RISING_MW, np.nan)
+    with plant.keeper() as keeper:
+        wait_until_serving(keeper, release.bundle)
+        assert set(drive(plant, keeper, 0, 30, silent_mw)) == {release.bundle}
+        assert keeper.status()["probation"]["scored"] == 0
+
+
+def test_probation_goes_on_across_a_restart_and_counts_no_origin_twice(plant):
+    release = plant.publish(bias_mw=-1)
+    with plant.keeper() as keeper:
+        wait_until_serving(keeper, release.bundle)
+        drive(plant, keeper, 0, 8)
+        before = keeper.status()["probation"]
+    with plant.keeper() as keeper:
+        assert keeper.status()["probation"] == before
+        drive(plant, keeper, 7, 12)
+        assert keeper.status()["probation"] == before | {"scored": 12 - HORIZON}
+
+
+def test_a_release_in_probation_is_no_yardstick_for_the_next(plant):
+    with plant.keeper() as keeper:
+        for bias_mw in (-30, -29):
+            wait_until_serving(keeper, plant.publish(bias_mw=bias_mw).bundle)
+        assert drive(plant, keeper, 0, 10)[-1] == plant.old.id
+
+
+def test_probation_can_be_turned_off(plant):
+    plant.configure(probation=0)
+    release = plant.publish(bias_mw=-30)
+    with plant.keeper() as keeper:
+        wait_until_serving(keeper, release.bundle)
+        assert set(drive(plant, keeper, 0, 10)) == {release.bundle}
+        assert (keeper.status()["probation"], keeper.status()["previous"]) == (None, plant.old.id)
