@@ -28,7 +28,7 @@ def fit_network(
     training_loss: Loss | None = None,
     label: str = "training",
 ) -> int:
-    """Fit `network` in place with AdamW and a cosine schedule. Returns the epoch that was kept.
+    """Fit `network` in place with AdamW. Returns the epoch that was kept.
 
     With `validation`, it stops once `loss` no longer falls there, and keeps the best weights;
     epoch 0 is the weights that it started from. `training_loss` replaces `loss` for the descent.
@@ -38,7 +38,10 @@ def fit_network(
     )
     window_count = min(len(training), options.windows_per_epoch or len(training))
     step_count = options.epochs * math.ceil(window_count / options.batch_size)
-    schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: _rate(step / step_count))
+    halvings = 0
+    schedule = torch.optim.lr_scheduler.LambdaLR(
+        optimiser, lambda step: 0.5**halvings if options.halve_after else _cosine(step / step_count)
+    )
     best_epoch, best_weights = 0, copy.deepcopy(network.state_dict())
     best_loss = mean_loss(network, loss, validation) if validation else math.inf
     with progress(label, options.epochs) as advance:
@@ -62,6 +65,8 @@ def fit_network(
                 best_weights = copy.deepcopy(network.state_dict())
             elif epoch - best_epoch >= options.patience:
                 break
+            elif options.halve_after and (epoch - best_epoch) % options.halve_after == 0:
+                halvings += 1
     network.eval()
     if validation is None:
         return options.epochs
@@ -77,6 +82,6 @@ def mean_loss(network: nn.Module, loss: Loss, examples: Examples) -> float:
     return sum(float(loss(batch)) * len(batch) for batch in batches) / len(examples)
 
 
-def _rate(done_share: float) -> float:
+def _cosine(done_share: float) -> float:
     """The share of the full learning rate: a short warm-up, then half a cosine."""
     return min(0.1 + done_share / 0.05, 1) * (1 + math.cos(math.pi * done_share)) / 2

@@ -3,23 +3,40 @@
 from typing import Self
 
 from windagent.formats import Record
-from windagent.settings.model import ModelSettings
+from windagent.settings.model import (
+    FEATURE_LOOKBACK_STEPS,
+    FeatureGroup,
+    FeatureSet,
+    Loss,
+    ModelSettings,
+)
 
 
 class Options(Record):
     """The keys of the site file's `model` section, which describes them."""
 
     context: int = 96
+    features: tuple[FeatureGroup, ...] = ()
     width: int = 96
     layers: int = 1
     heads: int = 4
     dropout: float = 0.1
+    loss: Loss = "pinball"
     epochs: int = 12
     windows_per_epoch: int | None = None
     patience: int = 4
     batch_size: int = 128
     learning_rate: float = 3e-3
+    halve_after: int | None = None
     weight_decay: float = 0.05
+    feature_set: FeatureSet = "three"
+    trees: int = 150
+    depth: int = 4
+
+    @property
+    def window_steps(self) -> int:
+        """How many past steps the model is given: its context, and what features reach back to."""
+        return self.context + (FEATURE_LOOKBACK_STEPS if self.features else 0)
 
     def but(self, **changes: object) -> Self:
         """These options with some of them changed."""

@@ -61,7 +61,7 @@ def fit_run(
     """Train the named model, with the last part of the span held out for validation."""
     kind = model_class(name)
     options = kind.DEFAULTS.overridden_by(config.model)
-    spec = ModelSpec.for_site(config, context=options.context)
+    spec = ModelSpec.for_site(config, context=options.window_steps)
     dataset = Dataset.of(config, spec, observations, until_s=until_s)
     if len(dataset) < FEWEST_ORIGINS:
         first = format_time(observations.series.first_s, config.zone)

@@ -14,41 +14,51 @@ from windagent_training.features.blocks import (
     channels,
     fill_gaps,
 )
+from windagent_training.features.engineered import EngineeredFeatures
 from windagent_training.options import Options
+
+_STATISTICS_STEPS = 2**16
 
 
 class SequenceEncoder(Encoder):
     """Gives [batch, `steps`, `size`]. The first `target_size` channels describe the target.
 
-    Those are its value, its distance from the last value, and whether it was measured. Then come
-    the other signals, the weather for that step and for one horizon later, and the time of day.
+    Those are its value and engineered features, its distance from the last value, and whether
+    it was measured. Then come the other signals, the weather for that step and for one horizon
+    later, and the time of day.
     """
 
     def __init__(self, spec: ModelSpec, options: Options) -> None:
         super().__init__()
         self.spec, self.steps = spec, options.context
-        self.target_size = 3
+        self.engineered = EngineeredFeatures(options.features)
+        self.target_size = len(self.engineered.names) + 2
         self.size = (
             self.target_size + channel_count(spec.signals[1:]) + 2 * channel_count(spec.weather) + 2
         )
         self.standardise = Standardiser(self.size)
 
     def fit(self, history: Tensor, weather: Tensor, clock: Tensor) -> None:
-        self.standardise.fit(self._lay_out(history, weather, clock)[0])
+        self.engineered.fit(self._shares(history[:, -1, 0]))
+        rows = slice(None, None, math.ceil(len(clock) * self.steps / _STATISTICS_STEPS))
+        self.standardise.fit(self._lay_out(history[rows], weather[rows], clock[rows])[0])
 
     def forward(self, history: Tensor, weather: Tensor, clock: Tensor) -> tuple[Tensor, Tensor]:
         sequence, last = self._lay_out(history, weather, clock)
-        return self.standardise(sequence), torch.where(last.isnan(), 0.0, last).clamp(0, 1)
+        return self.standardise(sequence), last.clamp(max=1)
+
+    def _shares(self, values: Tensor) -> Tensor:
+        return torch.where(values.isnan(), 0.0, values).clamp(min=0) / self.spec.target.full_scale
 
     def _lay_out(self, history: Tensor, weather: Tensor, clock: Tensor) -> tuple[Tensor, Tensor]:
         """The unscaled channels, and the target's last known value as a share."""
         spec = self.spec
         recent = slice(spec.context - self.steps, spec.context)
         past = fill_gaps(channels(history, spec.signals).transpose(1, 2))
-        shares = (past[:, :1] / spec.target.full_scale).clamp(min=0)
+        shares = self._shares(past[:, :1])
         measured = (~history[:, None, :, 0].isnan()).float()
-        parts = [shares, shares - shares[..., -1:], measured, past[:, 1:]]
-        parts = [part[..., recent] for part in parts]
+        parts = [self.engineered(shares[:, 0], self.steps)]
+        parts += [part[..., recent] for part in (shares - shares[..., -1:], measured, past[:, 1:])]
         if spec.weather:
             forecast = fill_gaps(channels(weather, spec.weather).transpose(1, 2))
             parts += [forecast[..., recent], forecast[..., spec.horizon :][..., recent]]

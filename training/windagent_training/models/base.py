@@ -14,10 +14,13 @@ from windagent_training.examples import Examples
 from windagent_training.features.blocks import Encoder
 from windagent_training.fitting import fit_network
 from windagent_training.masking import mask_at_random
+from windagent_training.models.error_bands import ErrorBands
 from windagent_training.options import Options
 
 _STATISTICS_WINDOWS = 8192
 _MASKED_EVERY = 5
+_BATCH_WINDOWS = 1024
+_POINT_LOSSES = {"huber": nn.HuberLoss(reduction="none"), "mse": nn.MSELoss(reduction="none")}
 
 
 class Model(nn.Module):
@@ -26,6 +29,9 @@ class Model(nn.Module):
     The network maps features to [batch, lead, level]: quantiles of the change from the last
     known value, in units of each lead's usual change. An ensemble puts its members on an axis
     before the batch. A subclass builds the two in `__init__`, and rarely needs more.
+
+    Under a Huber or squared loss only the mean of the network's quantiles is trained, and
+    `error_bands` makes the distribution around it.
     """
 
     DEFAULTS: ClassVar[Options] = Options()
@@ -43,6 +49,7 @@ class Model(nn.Module):
         self.register_buffer("levels", torch.tensor(LEVELS).float(), persistent=False)
         self.register_buffer("masses", torch.tensor(MASSES).float(), persistent=False)
         self.register_buffer("usual_changes", torch.ones(spec.horizon))
+        self.error_bands = ErrorBands(spec.horizon) if options.loss in _POINT_LOSSES else None
 
     @property
     def device(self) -> torch.device:
@@ -60,20 +67,27 @@ class Model(nn.Module):
         if changes.dim() == 4:
             changes = changes.mean(0)
         quantiles = anchors[:, None, None] + changes * self.usual_changes[:, None]
-        quantiles = quantiles.sort(dim=-1).values.clamp(0, 1)
-        return quantiles @ self.masses, quantiles
+        if self.error_bands is None:
+            quantiles = quantiles.sort(dim=-1).values.clamp(0, 1)
+            return quantiles @ self.masses, quantiles
+        mean = (quantiles @ self.masses).clamp(0, 1)
+        return mean, self.error_bands(mean).sort(dim=-1).values.clamp(0, 1)
 
     def loss(self, batch: Examples) -> Tensor:
         """The network's loss on a batch."""
         return self.loss_of(self.network(batch.features), batch)
 
     def loss_of(self, outputs: Tensor, batch: Examples) -> Tensor:
-        """The mean pinball loss of the network's outputs, over the targets that are known."""
+        """The mean loss of the network's outputs, over the targets that are known."""
         changes = batch.changes / self.usual_changes
         known = ~changes.isnan()
         misses = changes.nan_to_num()[..., None] - outputs
-        pinball = (misses * (self.levels - (misses < 0).float())).mean(-1)
-        return (pinball * known).mean() / known.float().mean().clamp(min=1e-6)
+        if point_loss := _POINT_LOSSES.get(self.options.loss):
+            errors = misses @ self.masses
+            losses: Tensor = point_loss(errors, torch.zeros_like(errors))
+        else:
+            losses = (misses * (self.levels - (misses < 0).float())).mean(-1)
+        return (losses * known).mean() / known.float().mean().clamp(min=1e-6)
 
     def fit(self, training: Dataset, validation: Dataset, random: np.random.Generator) -> None:
         """Train from scratch."""
@@ -90,8 +104,14 @@ class Model(nn.Module):
         squares = self.encode(sample).changes.square().nanmean(0).nan_to_num()
         self.usual_changes.copy_(squares.sqrt().clamp(min=1e-3))
 
+    @torch.no_grad()
     def finish(self, held_out: Examples) -> None:
         """Refit what rests on the network's held-out errors. Call it after the network moves."""
+        if self.error_bands is not None:
+            self.eval()
+            batches = held_out.batches(_BATCH_WINDOWS)
+            means = [self.distribution(batch.features, batch.anchors)[0] for batch in batches]
+            self.error_bands.fit(torch.cat(means), held_out.targets)
 
     @torch.no_grad()
     def encode(self, dataset: Dataset, *, masked_by: np.random.Generator | None = None) -> Examples:

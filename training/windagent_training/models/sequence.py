@@ -1,8 +1,10 @@
 """What the published networks have in common."""
 
+import numpy as np
 from torch import nn
 
 from windagent.forecast.spec import ModelSpec
+from windagent_training.datasets import Dataset
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.base import Model
 from windagent_training.models.layers import QuantileHead
@@ -10,6 +12,8 @@ from windagent_training.options import Options
 
 SMALL = Options(context=16, width=32, epochs=8, patience=3)
 """Settings that suit two cores. Each network departs from them where it must."""
+
+_MOST_ENCODED_BYTES = 400_000_000
 
 
 class SequenceModel(Model):
@@ -27,6 +31,11 @@ class SequenceModel(Model):
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         """The network, from [batch, step, channel] to [batch, lead, level]."""
         raise NotImplementedError
+
+    def fit(self, training: Dataset, validation: Dataset, random: np.random.Generator) -> None:
+        """Train from scratch, on evenly thinned origins where all would not fit in memory."""
+        most = _MOST_ENCODED_BYTES // (4 * self.encoder.steps * self.encoder.size)
+        super().fit(training.spread(most), validation.spread(most // 4), random)
 
     def head(self, width: int) -> nn.Module:
         """Dropout, then a linear map from [batch, width] to [batch, lead, level]."""

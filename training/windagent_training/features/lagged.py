@@ -1,0 +1,66 @@
+"""A window as named columns, for one forest a lead."""
+
+import torch
+from torch import Tensor
+
+from windagent.forecast.spec import ModelSpec, SignalSpec
+from windagent.settings.model import FeatureSet
+from windagent.signals import Kind
+from windagent_training.features.blocks import Encoder, channels, fill_gaps
+
+_MISSING = -1000.0
+"""Below every reading, so that one split sets missing values apart."""
+
+
+class LaggedEncoder(Encoder):
+    """The target's values, minimum and maximum; the other signals; the weather at each lead."""
+
+    def __init__(self, spec: ModelSpec, steps: int) -> None:
+        super().__init__()
+        self.spec, self.steps = spec, steps
+        target = spec.target.name
+        self._values = [target, *(f"{target} t-{age}" for age in range(1, steps))]
+        self._extremes = [f"{target} minimum", f"{target} maximum"]
+        self._others = _channel_names(spec.signals[1:])
+        self._weather = [
+            [f"weather {name} t+{lead}" for name in _channel_names(spec.weather)]
+            for lead in range(spec.horizon + 1)
+        ]
+        weather = [name for names in self._weather for name in names]
+        self.names = [*self._values, *self._extremes, *self._others, *weather]
+
+    def columns(self, feature_set: FeatureSet, lead: int) -> list[int]:
+        """The columns that a lead's forest may use. `top8` chooses among those of `all`."""
+        target = {"one": self._values[:1], "three": self._values[:1] + self._extremes}
+        names = [
+            *target.get(feature_set, self._values),
+            *self._others,
+            *self._weather[0],
+            *self._weather[lead],
+        ]
+        return [self.names.index(name) for name in names]
+
+    def fit(self, history: Tensor, weather: Tensor, clock: Tensor) -> None:
+        """Trees need no scaling."""
+
+    def forward(self, history: Tensor, weather: Tensor, clock: Tensor) -> tuple[Tensor, Tensor]:
+        spec = self.spec
+        past = fill_gaps(channels(history, spec.signals).transpose(1, 2))[..., -self.steps :]
+        values = torch.where(past[:, 0].isnan(), 0.0, past[:, 0]).clamp(min=0)
+        extremes = torch.stack([values.amin(1), values.amax(1)], dim=1)
+        parts = [values.flip(1), extremes, past[:, 1:, -1]]
+        if spec.weather:
+            forecast = fill_gaps(channels(weather, spec.weather).transpose(1, 2))
+            coming = forecast[..., spec.context - 1 : spec.context + spec.horizon]
+            parts.append(coming.transpose(1, 2).flatten(1))
+        table = torch.cat(parts, dim=1)
+        anchors = (values[:, -1] / spec.target.full_scale).clamp(max=1)
+        return torch.where(table.isnan(), _MISSING, table), anchors
+
+
+def _channel_names(signals: tuple[SignalSpec, ...]) -> list[str]:
+    return [
+        signal.name + part
+        for signal in signals
+        for part in ((" sine", " cosine") if signal.kind is Kind.WIND_DIRECTION else ("",))
+    ]

@@ -1,0 +1,49 @@
+"""PatchTST, as in Zhang (2025)."""
+
+import torch
+from torch import Tensor, nn
+
+from windagent.settings.model import FEATURE_GROUPS
+from windagent_training.features.sequence import SequenceEncoder
+from windagent_training.models.attention import self_attention_layers
+from windagent_training.models.layers import Embedding
+from windagent_training.models.sequence import SMALL, SequenceModel
+from windagent_training.options import Options
+
+_PATCH_STEPS = 8
+_STRIDE_STEPS = 4
+
+
+class PatchTst(SequenceModel):
+    """Overlapping patches of all channels are the tokens. Their mean goes into a linear layer."""
+
+    DEFAULTS = SMALL.but(layers=2, features=FEATURE_GROUPS, learning_rate=1e-3)
+
+    def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
+        patches = _Patches(inputs.steps)
+        return nn.Sequential(
+            patches,
+            Embedding(patches.steps * inputs.size, len(patches.starts), options.width),
+            self_attention_layers(options),
+            _MeanToken(),
+            nn.LayerNorm(options.width),
+            self.head(options.width),
+        )
+
+
+class _Patches(nn.Module):
+    """[batch, step, channel] to [batch, patch, step · channel]. The last ends at the origin."""
+
+    def __init__(self, context: int) -> None:
+        super().__init__()
+        self.steps = min(_PATCH_STEPS, context)
+        self.starts = range(context - self.steps, -1, -_STRIDE_STEPS)[::-1]
+
+    def forward(self, sequence: Tensor) -> Tensor:
+        patches = [sequence[:, start : start + self.steps] for start in self.starts]
+        return torch.stack(patches, dim=1).flatten(2)
+
+
+class _MeanToken(nn.Module):
+    def forward(self, tokens: Tensor) -> Tensor:
+        return tokens.mean(1)
