@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from windagent.settings.agent import AgentSettings
 from windagent.settings.base import Section
@@ -45,6 +45,13 @@ class SiteConfig(Section):
         if POWER not in signals or signals[POWER].kind is not Kind.POWER:
             raise ValueError("add the farm's output, as in `power: {column: P, unit: kW}`")
         return signals
+
+    @field_validator("scada")
+    @classmethod
+    def _scada_fits(cls, scada: ScadaSettings, info: ValidationInfo) -> ScadaSettings:
+        if info.data.keys() >= {"signals", "weather"}:
+            scada.check_against(info.data["signals"], info.data["weather"])
+        return scada
 
     @model_validator(mode="after")
     def _target_is_a_signal(self) -> Self:

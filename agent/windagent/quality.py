@@ -3,7 +3,7 @@
 Every rule is causal: a value is judged only by what came up to it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from enum import IntEnum
 
@@ -74,10 +74,7 @@ def screen_readings(
     For one turbine's readings, give that turbine's capacity. An idle farm draws a little
     power; that counts as 0.
     """
-    if kind in POWER_KINDS:
-        low, high = (share * capacity_mw for share in _POSSIBLE_SHARES_OF_CAPACITY)
-    else:
-        low, high = _POSSIBLE_RANGES[kind]
+    low, high = _possible_range(kind, capacity_mw)
     written = values if as_written is None else as_written
     faulty = (values < low) | (values > high)
     faults = faulty.astype(np.uint8)
@@ -89,6 +86,29 @@ def screen_readings(
         faults[suspect] = Fault.SENTINEL
     kept = np.where(faults, np.nan, values)
     return (np.maximum(kept, 0) if kind in POWER_KINDS else kept), faults
+
+
+def reading_screen(kind: Kind, capacity_mw: float) -> Callable[[float, float], float]:
+    """`screen_readings` for one value and its written form, quick enough for live messages."""
+    low, high = _possible_range(kind, capacity_mw)
+    least = 0.0 if kind in POWER_KINDS else low
+
+    def screen(value: float, written: float) -> float:
+        if not low <= value <= high:
+            return np.nan
+        if written > _LEAST_BELIEVED:
+            return value if value > least else least
+        values, as_written = np.array([[value], [written]])
+        return float(screen_readings(values, kind, capacity_mw, as_written=as_written)[0][0])
+
+    return screen
+
+
+def _possible_range(kind: Kind, capacity_mw: float) -> tuple[float, float]:
+    if kind in POWER_KINDS:
+        low, high = _POSSIBLE_SHARES_OF_CAPACITY
+        return low * capacity_mw, high * capacity_mw
+    return _POSSIBLE_RANGES[kind]
 
 
 def screen_series(

@@ -1,20 +1,33 @@
 """From a message on the agent's connection to readings and weather runs."""
 
 from windagent.config import SiteConfig
-from windagent.scada.native import decode_scada, decode_weather
+from windagent.scada.gateways import Gateways
+from windagent.scada.native import NativeDecoder
 from windagent.scada.readings import Decoded
+from windagent.scada.tags import Roster
 from windagent.scada.topics import Topics
 
 
 class Decoder:
-    """Decodes the topics in `subscriptions`. It does no I/O and reads no clock."""
+    """Decodes the topics in `subscriptions`. It does no I/O and reads no clock.
+
+    Gateways with `hold` need a clock, so they run among the sources and not here.
+    """
 
     def __init__(self, config: SiteConfig) -> None:
-        self._config, self._topics = config, Topics(config.site.name)
-        self.subscriptions = [self._topics.scada, self._topics.weather]
+        topics, roster = Topics(config.site.name), Roster(config)
+        self._scada_topic, self._weather_topic = topics.scada, topics.weather
+        self._native, self._gateways = NativeDecoder(config, roster), Gateways(config, roster)
+        mapped = [gateway.topic for gateway in config.scada.gateways if not gateway.hold]
+        self.subscriptions = [topics.scada, topics.weather, *mapped]
 
     def decode(self, topic: str, payload: bytes, arrived_s: float, retained: bool) -> Decoded:
         """A message's content. One that cannot be used raises `BadMessageError`."""
-        if topic == self._topics.weather:
-            return Decoded(runs=[decode_weather(payload, self._config)])
-        return Decoded(decode_scada(payload, self._config))
+        if topic == self._scada_topic:
+            return Decoded(self._native.readings(payload, arrived_s))
+        if topic == self._weather_topic:
+            return Decoded(runs=[self._native.run(payload, arrived_s)])
+        gateway = self._gateways.of(topic)
+        if gateway is None or gateway.settings.hold:
+            return Decoded()
+        return Decoded(gateway.decode(topic, payload, arrived_s, retained))

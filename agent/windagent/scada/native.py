@@ -1,66 +1,99 @@
 """Decodes windagent's own `scada` and `weather` messages."""
 
-import json
 import math
 from collections.abc import Mapping
-from zoneinfo import ZoneInfo
-
-import numpy as np
+from typing import Any
 
 from windagent.config import SiteConfig
-from windagent.errors import ConfigError
-from windagent.quality import screen_readings
+from windagent.scada.payloads import check_tag_count, parse_json, quoted
 from windagent.scada.readings import BadMessageError, Reading, WeatherRun
-from windagent.settings.signals import SignalSettings
-from windagent.times import parse_time
+from windagent.scada.stamps import LATEST_S, StampReader
+from windagent.scada.tags import LONGEST_TURBINE_NAME, Convert, Roster, converter
 
 __all__ = ["BadMessageError", "Reading", "WeatherRun", "decode_scada", "decode_weather"]
 
 
 def decode_scada(payload: bytes, config: SiteConfig) -> list[Reading]:
-    """The readings of one row, or of a list of rows."""
-    content = _parse(payload)
-    return _readings(content if isinstance(content, list) else [content], config.signals, config)
+    """One message's readings, with no memory of earlier ones."""
+    return NativeDecoder(config, Roster(config)).readings(payload, LATEST_S)
 
 
 def decode_weather(payload: bytes, config: SiteConfig) -> WeatherRun:
-    """One run."""
-    content = _parse(payload)
-    if config.weather is None:
-        raise BadMessageError("the site file has no `weather` section")
-    if not isinstance(content, dict) or not isinstance(content.get("rows"), list):
-        raise BadMessageError("a weather message is an object with `issued` and a list of `rows`")
-    issued_s = _stamp(content, "issued", config.zone)
-    return WeatherRun(issued_s, _readings(content["rows"], config.weather.signals, config))
+    """One run, with no memory of earlier ones."""
+    return NativeDecoder(config, Roster(config)).run(payload, LATEST_S)
 
 
-def _parse(payload: bytes) -> object:
-    try:
-        return json.loads(payload, parse_int=float)
-    except (ValueError, RecursionError) as error:
-        raise BadMessageError(f"not JSON: {error}") from error
+class NativeDecoder:
+    """Rows of `time` and signals, under the site file's names and in its units."""
+
+    def __init__(self, config: SiteConfig, roster: Roster) -> None:
+        self._zone, self._limits, self._roster = config.zone, config.scada.limits, roster
+        self._stamps = StampReader(self._zone)
+        signals, weather = config.signals, config.weather.signals if config.weather else {}
+        self._of_farm = {name: converter(signals[name], config) for name in signals}
+        self._of_turbine = {n: converter(signals[n], config, by_turbine=True) for n in signals}
+        self._of_weather = {name: converter(weather[name], config) for name in weather}
+
+    def readings(self, payload: bytes, arrived_s: float) -> list[Reading]:
+        """The readings of one row, or of a list of rows."""
+        content = parse_json(payload, self._limits)
+        readings: list[Reading] = []
+        turbines = []
+        self._stamps.begin()
+        for row in content if isinstance(content, list) else (content,):
+            turbine = ""
+            if isinstance(row, dict) and (named := row.get("turbine")) is not None:
+                turbines.append(turbine := _turbine_name(named))
+            converters = self._of_turbine if turbine else self._of_farm
+            values = self._values(row, converters)
+            time_s = self._stamps.read(row.get("time"), (values[0][0], turbine), arrived_s)
+            for name, value in values:
+                readings.append(Reading(name, time_s, value, turbine))
+        if turbines:
+            self._roster.admit(turbines, arrived_s)
+        self._stamps.commit()
+        return readings
+
+    def run(self, payload: bytes, arrived_s: float) -> WeatherRun:
+        """One weather run."""
+        content = parse_json(payload, self._limits)
+        if not self._of_weather:
+            raise BadMessageError("the site file has no `weather` section")
+        if not isinstance(content, dict) or not isinstance(content.get("rows"), list):
+            raise BadMessageError("a weather message is an object with `issued` and a list `rows`")
+        self._stamps.begin()
+        issued_s = self._stamps.read(content.get("issued"), "issued", arrived_s)
+        valid_times = StampReader(self._zone)  # they lie ahead, so only their order can tell
+        readings = []
+        for row in content["rows"]:
+            values = self._values(row, self._of_weather)
+            time_s = valid_times.read(row.get("time"), "", LATEST_S)
+            readings += [Reading(name, time_s, value) for name, value in values]
+        self._stamps.commit()
+        return WeatherRun(issued_s, readings)
+
+    def _values(self, row: Any, converters: Mapping[str, Convert]) -> list[tuple[str, float]]:
+        values = []
+        if isinstance(row, dict):
+            check_tag_count(len(row), self._limits)
+            for name, convert in converters.items():
+                if name in row:
+                    given = row[name]
+                    if given is not None and not isinstance(given, (float, int)):
+                        raise BadMessageError(f"`{name}` is not a number")
+                    values.append((name, math.nan if given is None else convert(given)))
+        if not values:
+            raise BadMessageError(
+                f"a row is an object with `time` and any of {', '.join(converters)}"
+            )
+        return values
 
 
-def _readings(
-    rows: list[object], signals: Mapping[str, SignalSettings], config: SiteConfig
-) -> list[Reading]:
-    readings = []
-    for row in rows:
-        if not isinstance(row, dict) or not row.keys() & signals.keys():
-            raise BadMessageError(f"a row is an object with `time` and any of {', '.join(signals)}")
-        time_s = _stamp(row, "time", config.zone)
-        for name in row.keys() & signals.keys():
-            given, signal = math.nan if row[name] is None else row[name], signals[name]
-            if not isinstance(given, float | bool):
-                raise BadMessageError(f"`{name}` is not a number")
-            values = signal.conversion.to_standard(np.array([given], float))
-            screened, _ = screen_readings(values, signal.kind, config.site.capacity_mw)
-            readings.append(Reading(name, time_s, float(screened[0])))
-    return readings
-
-
-def _stamp(fields: Mapping[str, object], key: str, zone: ZoneInfo) -> float:
-    try:
-        return parse_time(str(fields.get(key))[:64], zone)
-    except ConfigError as error:
-        raise BadMessageError(f"`{key}`: {error}") from error
+def _turbine_name(given: object) -> str:
+    if type(given) in (str, int):
+        name = str(given)
+        if len(name) <= LONGEST_TURBINE_NAME and name.isprintable():
+            return name
+    raise BadMessageError(
+        f"`turbine` is a name of up to {LONGEST_TURBINE_NAME} characters, not {quoted(given)}"
+    )

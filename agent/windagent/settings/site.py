@@ -3,13 +3,26 @@
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import AfterValidator, ConfigDict, Field, field_validator
 
 from windagent.settings.base import Section, suggest
 
 MOST_TURBINES = 2000
 
 _TurbineNames = Annotated[tuple[str, ...], Field(min_length=1, max_length=MOST_TURBINES)]
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        hint = suggest(name, sorted(available_timezones()))
+        hint = hint if hint.endswith("?") else "use a name such as Europe/Berlin"
+        raise ValueError(f"unknown zone '{name}'; {hint}") from None
+    return name
+
+
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
 
 
 class SiteSettings(Section):
@@ -21,7 +34,7 @@ class SiteSettings(Section):
         min_length=1, max_length=100, description="Names the farm in topics, runs and bundles."
     )
     capacity_mw: float = Field(gt=0, description="Installed capacity. No forecast exceeds it.")
-    timezone: str = Field(
+    timezone: ZoneName = Field(
         default="UTC", description="The IANA zone of times that have no offset, and of outputs."
     )
     turbines: Annotated[int, Field(ge=1, le=MOST_TURBINES)] | _TurbineNames | None = Field(
@@ -52,15 +65,4 @@ class SiteSettings(Section):
     def _fits_one_topic_level(cls, name: str) -> str:
         if not name.isprintable() or set(name) & set("/+#"):
             raise ValueError("it is part of MQTT topics, so it cannot hold /, + or #")
-        return name
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_known(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            hint = suggest(name, sorted(available_timezones()))
-            hint = hint if hint.endswith("?") else "use a name such as Europe/Berlin"
-            raise ValueError(f"unknown zone '{name}'; {hint}") from None
         return name

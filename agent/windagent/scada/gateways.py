@@ -1,0 +1,165 @@
+"""Decodes any gateway's JSON by the mapping in the site file."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from windagent.config import SiteConfig
+from windagent.scada.layout import Fields, Paths, Sample, Scalar, Template
+from windagent.scada.payloads import check_size, check_tag_count, parse_json
+from windagent.scada.readings import BadMessageError, Reading
+from windagent.scada.stamps import StampReader
+from windagent.scada.tags import Channel, Roster, TagMap
+from windagent.scada.topics import Topics
+from windagent.settings.gateways import GatewaySettings
+
+_RANGE = re.compile(r"(-?\d+)\.\.(-?\d+)")
+_FLAGS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+
+
+class Gateway:
+    """One entry of `scada.gateways`."""
+
+    def __init__(self, settings: GatewaySettings, config: SiteConfig, roster: Roster) -> None:
+        self.settings, self._limits, self._roster = settings, config.scada.limits, roster
+        self._each, self._errors = Paths(settings.each or [""]), Paths(settings.errors)
+        self._value, self._time = Fields(settings.value), Fields(settings.time)
+        self._quality, self._good = Fields(settings.quality), _Qualities(settings.good)
+        self._names = [Template(text) for text in settings.tag]
+        self._tags = TagMap(settings.tags, config)
+        zone = ZoneInfo(settings.timezone) if settings.timezone else config.zone
+        self._stamps = StampReader(zone, settings.time_format)
+
+    def decode(self, topic: str, payload: bytes, arrived_s: float, retained: bool) -> list[Reading]:
+        """The readings of a message's mapped tags."""
+        check_size(payload, self._limits)
+        if not payload or self._is_unmapped(topic):  # an empty payload clears a retained one
+            return []
+        if retained and not self.settings.time and not self.settings.hold:
+            return []  # nothing tells its age
+        readings = []
+        self._stamps.begin()
+        for sample, channel, failed in self._mapped_samples(self._parse(payload), topic):
+            value = math.nan if failed else channel.convert(self._number(sample))
+            try:
+                time_s = self._time_s(sample, channel, arrived_s)
+            except BadMessageError:
+                if not failed:  # a sample that was never taken often has a null stamp
+                    raise
+            else:
+                readings.append(Reading(channel.signal, time_s, value, channel.turbine))
+        self._roster.admit([reading.turbine for reading in readings], arrived_s)
+        self._stamps.commit()
+        return readings
+
+    def _is_unmapped(self, topic: str) -> bool:
+        """Whether the topic alone shows that a message is of no use, be it JSON or not."""
+        if self.settings.each or not set(self.settings.tag) <= {"{$key}", "{$topic}"}:
+            return False
+        return self._tags.find(topic) is None
+
+    def _parse(self, payload: bytes) -> Any:
+        try:
+            return parse_json(payload, self._limits)
+        except BadMessageError:
+            # A bare value need not be JSON: +1.5, .5, nan, ON.
+            if self.settings.each or (bare := _from_text(payload.decode("latin-1"))) is None:
+                raise
+            return bare
+
+    def _mapped_samples(self, message: Any, topic: str) -> list[tuple[Sample, Channel, bool]]:
+        """Each sample with its channel, and whether it failed or has a bad quality."""
+        taken, failed = self._each.samples(message), self._errors.samples(message)
+        if not (taken or failed or self._each.start_in(message)):
+            raise BadMessageError(f"nothing at `{'`, `'.join(self.settings.each) or 'the top'}`")
+        mapped, tags = [], set()
+        for index, sample in enumerate(taken + failed):
+            tag = self._tag(sample, topic)
+            if tag not in tags:
+                tags.add(tag)
+                check_tag_count(len(tags), self._limits)
+            if tag is not None and (channel := self._tags.find(tag)):
+                quality = self._quality.first_in(sample.records)
+                bad = index >= len(taken) or (quality is not None and quality not in self._good)
+                mapped.append((sample, channel, bad))
+        if tags == {None}:
+            raise BadMessageError(f"no sample has the fields of `tag: {self.settings.tag[0]}`")
+        return mapped
+
+    def _tag(self, sample: Sample, topic: str) -> str | None:
+        for template in self._names:
+            if (tag := template.fill(sample, topic)) is not None:
+                return tag
+        return None
+
+    def _number(self, sample: Sample) -> float:
+        given = sample.content
+        if isinstance(given, dict):
+            given = self._value.first_in([given])
+        if isinstance(given, str):
+            given = _from_text(given)
+        return math.nan if given is None else given
+
+    def _time_s(self, sample: Sample, channel: Channel, arrived_s: float) -> float:
+        if not self.settings.time:
+            return arrived_s
+        return self._stamps.read(self._time.first_in(sample.records), channel[:2], arrived_s)
+
+
+class Gateways:
+    """The site's gateways. A topic belongs to the first whose filter matches it."""
+
+    def __init__(self, config: SiteConfig, roster: Roster) -> None:
+        self._own_prefix = Topics(config.site.name).named("")
+        self._by_filter = [
+            (_filter_pattern(settings.topic), Gateway(settings, config, roster))
+            for settings in config.scada.gateways
+        ]
+
+    def of(self, topic: str) -> Gateway | None:
+        """The gateway that reads a topic. A wildcard never takes in the agent's own topics."""
+        own = topic.startswith(self._own_prefix)
+        for pattern, gateway in self._by_filter:
+            if pattern.fullmatch(topic) and (
+                not own or gateway.settings.topic.startswith(self._own_prefix)
+            ):
+                return gateway
+        return None
+
+
+class _Qualities:
+    """A set of flags, numbers, words in any case, and ranges."""
+
+    def __init__(self, members: Sequence[Scalar]) -> None:
+        self._members = {self._plain(member) for member in members}
+        ranges = filter(None, (_RANGE.fullmatch(str(member)) for member in members))
+        self._ranges = [(int(match[1]), int(match[2])) for match in ranges]
+
+    def __contains__(self, quality: Scalar) -> bool:
+        quality = self._plain(quality)
+        return quality in self._members or (
+            not isinstance(quality, str) and any(a <= quality <= b for a, b in self._ranges)
+        )
+
+    @staticmethod
+    def _plain(quality: Scalar) -> Scalar:
+        if not isinstance(quality, str):
+            return quality
+        number = _from_text(quality)
+        return quality[:64].casefold() if number is None else number
+
+
+def _from_text(text: str) -> float | None:
+    if len(text) > 64:
+        return None
+    try:
+        return float(text)
+    except ValueError:
+        return _FLAGS.get(text.strip().casefold())
+
+
+def _filter_pattern(topic_filter: str) -> re.Pattern[str]:
+    text = re.escape(topic_filter).replace(r"\+", "[^/]*")
+    return re.compile(text.replace(r"/\#", "(/.*)?").replace(r"\#", ".*"), re.DOTALL)

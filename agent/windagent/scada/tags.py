@@ -1,0 +1,130 @@
+"""From a plant's tags and units to signals, turbines and standard units."""
+
+import logging
+import math
+import re
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+from windagent.config import SiteConfig
+from windagent.quality import reading_screen
+from windagent.scada.payloads import quoted
+from windagent.scada.readings import BadMessageError
+from windagent.settings.gateways import TURBINE, Tags
+from windagent.settings.signals import SignalSettings
+from windagent.settings.site import MOST_TURBINES
+from windagent.signals import UNITS
+from windagent.times import DAY_S
+from windagent.turbines import turbine_capacity_mw
+
+log = logging.getLogger(__name__)
+
+LONGEST_TAG = 512
+LONGEST_TURBINE_NAME = 64
+_MOST_LOGGED_TAGS = 10
+
+Convert = Callable[[float], float]
+"""Takes a number as it was sent to a screened value in the standard unit."""
+
+
+def converter(
+    signal: SignalSettings,
+    config: SiteConfig,
+    *,
+    by_turbine: bool = False,
+    unit: str | None = None,
+    scale: float = 1,
+) -> Convert:
+    """The conversion for a signal's numbers, which are in its own unit unless `unit` is given."""
+    capacity_mw = config.site.capacity_mw
+    if by_turbine:
+        capacity_mw = turbine_capacity_mw(capacity_mw, config.site.turbine_count or 1)
+    conversion = UNITS[signal.kind][unit] if unit else signal.conversion
+    factor, offset = conversion.factor * scale, conversion.offset
+    screen = reading_screen(signal.kind, capacity_mw)
+
+    def convert(written: float) -> float:
+        try:
+            return screen(written * factor + offset, written)
+        except OverflowError:  # JSON's integers have no bound
+            return math.nan
+
+    return convert
+
+
+class Channel(NamedTuple):
+    """Where one tag's numbers go."""
+
+    signal: str
+    turbine: str
+    convert: Convert
+
+
+class TagMap:
+    """Finds a tag's channel. A tag that is listed in full comes before any with `{turbine}`."""
+
+    def __init__(self, tags: Tags, config: SiteConfig) -> None:
+        self._exact: dict[str, Channel] = {}
+        self._patterns: list[tuple[re.Pattern[str], Channel]] = []
+        self._listed = frozenset(config.site.turbine_names)
+        self._logged_count = 0
+        for name, tag in tags.items():
+            convert = converter(
+                config.signals[tag.signal],
+                config,
+                by_turbine=bool(tag.turbine) or TURBINE in name,
+                unit=tag.unit,
+                scale=tag.scale,
+            )
+            channel = Channel(tag.signal, tag.turbine, convert)
+            if TURBINE in name:
+                self._patterns.append((tag_pattern(name), channel))
+            else:
+                self._exact[name] = channel
+        self._cached = lru_cache(config.scada.limits.tags)(self._search)
+
+    def find(self, tag: str) -> Channel | None:
+        """The channel of a tag, or None for one that the site file does not map."""
+        return self._cached(tag) if len(tag) <= LONGEST_TAG else None
+
+    def _search(self, tag: str) -> Channel | None:
+        if tag in self._exact:
+            return self._exact[tag]
+        for pattern, channel in self._patterns:
+            match = pattern.fullmatch(tag)
+            if match and (not self._listed or match[1] in self._listed):
+                return channel._replace(turbine=match[1])
+        if self._logged_count < _MOST_LOGGED_TAGS:  # shows whoever writes a mapping what arrives
+            self._logged_count += 1
+            log.info("ignoring the tag %r, which the site file does not map", tag)
+        return None
+
+
+def tag_pattern(name: str) -> re.Pattern[str]:
+    """Matches a mapped name. `{turbine}` stays within one level, lest a part pass for a turbine."""
+    turbine = rf"([^/.]{{1,{LONGEST_TURBINE_NAME}}})"
+    return re.compile(turbine.join(map(re.escape, name.split(TURBINE))))
+
+
+class Roster:
+    """The turbines that messages have named. It bounds their number, and so the agent's memory."""
+
+    def __init__(self, config: SiteConfig) -> None:
+        self._listed = frozenset(config.site.turbine_names)
+        self._heard_s: dict[str, float] = {}
+
+    def admit(self, turbines: Iterable[str], now_s: float) -> None:
+        """Note a message's turbines, or refuse the message."""
+        heard_s = dict.fromkeys(filter(None, turbines), now_s)
+        if not heard_s.keys() <= self._heard_s.keys():
+            self._make_room(heard_s.keys() - self._heard_s.keys(), now_s)
+        self._heard_s.update(heard_s)
+
+    def _make_room(self, newcomers: set[str], now_s: float) -> None:
+        if self._listed and (strangers := newcomers - self._listed):
+            raise BadMessageError(f"site.turbines does not list {quoted(min(strangers))}")
+        if len(self._heard_s) + len(newcomers) > MOST_TURBINES:
+            self._heard_s = {n: at_s for n, at_s in self._heard_s.items() if now_s - at_s < DAY_S}
+        if len(self._heard_s) + len(newcomers) > MOST_TURBINES:
+            raise BadMessageError(f"more than {MOST_TURBINES} turbines; list them in site.turbines")

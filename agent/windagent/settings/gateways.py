@@ -1,0 +1,151 @@
+"""The parts of the `scada` section that map a plant's tags to signals."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+
+from windagent.settings.base import Duration, Section
+from windagent.settings.site import ZoneName
+
+TURBINE = "{turbine}"
+"""Stands for any turbine's name in a tag."""
+
+TICKS_PER_S = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+"""The formats of stamps that count from 1970."""
+
+_TOPIC_FILTER = re.compile(r"(([^/+#\0]*|\+)/)*([^/+#\0]*|\+|#)")
+
+
+def _listed(given: object) -> object:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _check_path(path: str) -> str:
+    if not all(path.split(".")):
+        raise ValueError(f"'{path}' is not a path; join keys with single dots, as in `data.values`")
+    return path
+
+
+def _check_template(template: str) -> str:
+    if not re.fullmatch(r"([^{}]|\{[^{}]+\})+", template):
+        raise ValueError(f"'{template}' has a stray brace; write a field as in `{{name}}`")
+    return template
+
+
+def _check_topic(topic: str) -> str:
+    if not topic or not _TOPIC_FILTER.fullmatch(topic):
+        raise ValueError("not a topic filter; + stands for one whole level, and # for the last")
+    return topic
+
+
+def _check_time_format(layout: str) -> str:
+    if layout != "iso" and layout not in TICKS_PER_S:
+        moment = datetime(2026, 3, 1, tzinfo=UTC)
+        try:
+            fits = datetime.strptime(moment.strftime(layout), layout).date() == moment.date()  # noqa: DTZ007
+        except (ValueError, re.error):
+            fits = False
+        if not fits:
+            raise ValueError("choose iso, s, ms, us, ns, or a layout such as '%d.%m.%Y %H:%M:%S'")
+    return layout
+
+
+_Paths = Annotated[
+    tuple[Annotated[str, AfterValidator(_check_path)], ...], BeforeValidator(_listed)
+]
+_Templates = Annotated[
+    tuple[Annotated[str, AfterValidator(_check_template)], ...], BeforeValidator(_listed)
+]
+
+
+class TagSettings(Section):
+    """What one tag measures. A signal's name alone is short for `{signal: NAME}`."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    signal: str = Field(description="A name under `signals`.")
+    turbine: str = Field(
+        default="", description="The turbine, if the tag is one turbine's and has no {turbine}."
+    )
+    unit: str | None = Field(default=None, description="The default is the signal's unit.")
+    scale: float = Field(default=1, description="Multiplies the value, as for raw registers.")
+
+
+def _expand_tags(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    for tag in map(str, given):
+        if set(tag.replace(TURBINE, "", 1)) & set("{}"):
+            raise ValueError(f"'{tag}' may have {TURBINE} once, and nothing else in braces")
+    return {str(tag): {"signal": to} if isinstance(to, str) else to for tag, to in given.items()}
+
+
+Tags = Annotated[dict[str, TagSettings], BeforeValidator(_expand_tags)]
+
+
+class GatewaySettings(Section):
+    """How to read one gateway's JSON. Of a list of fields, the first that is there counts."""
+
+    topic: Annotated[str, AfterValidator(_check_topic)] = Field(
+        description="The topic filter to subscribe to."
+    )
+    each: _Paths = Field(
+        default=(),
+        description="Paths to the samples in a message. `*` is every key of an object, and a list "
+        "gives all its items. By default the message is one sample.",
+    )
+    errors: _Paths = Field(default=(), description="Paths to samples that failed, as for `each`.")
+    tag: _Templates = Field(
+        default=("{$key}", "{$topic}"),
+        min_length=1,
+        description="A sample's tag, with fields in braces. `$key` is what `*` stood for.",
+    )
+    value: _Paths = Field(
+        default=("value",), description="The field with the value, where a sample is an object."
+    )
+    time: _Paths = Field(
+        default=(), description="The field with the stamp. The default is the time of arrival."
+    )
+    time_format: Annotated[str, AfterValidator(_check_time_format)] = Field(
+        default="iso", description="iso; s, ms, us or ns since 1970; or a strptime layout."
+    )
+    timezone: ZoneName | None = Field(
+        default=None, description="The zone of stamps without an offset. The default is the site's."
+    )
+    quality: _Paths = Field(
+        default=(), description="The field with the quality. A sample without it is good."
+    )
+    good: Annotated[tuple[bool | float | str, ...], BeforeValidator(_listed)] = Field(
+        default=(), description="The qualities that are good; `192..219` is a range."
+    )
+    hold: Duration | None = Field(
+        default=None,
+        description="For a gateway that sends only changes: values stay in force until the "
+        "gateway has been silent for this long.",
+    )
+    tags: Tags = Field(min_length=1, description="The signal of each tag. Others are ignored.")
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if bool(self.quality) != bool(self.good):
+            raise ValueError("`quality` and `good` go together, as in `quality: q, good: true`")
+        if self.hold == timedelta():
+            raise ValueError("`hold` must be longer than the gateway is ever silent, such as 10min")
+        return self
+
+
+class SparkplugSettings(Section):
+    """Sparkplug B edge nodes on the plant's broker."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    group: str = Field(pattern=r"^[^/+#]+$", description="The group ID.")
+    rebirth: bool = Field(
+        default=False,
+        description="Ask a node to repeat its birth when needed. This publishes an NCMD.",
+    )
+    tags: Tags = Field(
+        min_length=1, description="The signal of each `node/metric` or `node/device/metric`."
+    )
