@@ -33,7 +33,7 @@ CASES = [
     ("gru", {"loss": "mse", "halve_after": 1}),
     ("tcn", {"loss": "huber", "context": 5}),
     ("catboost", {"trees": 30, "learning_rate": 0.3}),
-    ("catboost", {"trees": 50, "learning_rate": 0.5, "loss": "pinball", "feature_set": "top8"}),
+    ("catboost", {"trees": 20, "learning_rate": 0.5, "loss": "pinball", "feature_set": "top8"}),
 ]
 
 

@@ -8,20 +8,25 @@ from windagent.settings.model import FeatureSet
 from windagent.signals import Kind
 from windagent_training.features.blocks import Encoder, channels, fill_gaps
 
+_OTHER_STEPS = 4
 _MISSING = -1000.0
 """Below every reading, so that one split sets missing values apart."""
 
 
 class LaggedEncoder(Encoder):
-    """The target's values, minimum and maximum; the other signals; the weather at each lead."""
+    """The target's values, minimum and maximum; other signals' last four; each lead's weather."""
 
     def __init__(self, spec: ModelSpec, steps: int) -> None:
         super().__init__()
         self.spec, self.steps = spec, steps
         target = spec.target.name
-        self._values = [target, *(f"{target} t-{age}" for age in range(1, steps))]
+        self._values = _by_age(target, steps)
         self._extremes = [f"{target} minimum", f"{target} maximum"]
-        self._others = _channel_names(spec.signals[1:])
+        self._others = [
+            aged
+            for name in _channel_names(spec.signals[1:])
+            for aged in _by_age(name, _OTHER_STEPS)
+        ]
         self._weather = [
             [f"weather {name} t+{lead}" for name in _channel_names(spec.weather)]
             for lead in range(spec.horizon + 1)
@@ -48,7 +53,7 @@ class LaggedEncoder(Encoder):
         past = fill_gaps(channels(history, spec.signals).transpose(1, 2))[..., -self.steps :]
         values = torch.where(past[:, 0].isnan(), 0.0, past[:, 0]).clamp(min=0)
         extremes = torch.stack([values.amin(1), values.amax(1)], dim=1)
-        parts = [values.flip(1), extremes, past[:, 1:, -1]]
+        parts = [values.flip(1), extremes, past[:, 1:, -_OTHER_STEPS:].flip(2).flatten(1)]
         if spec.weather:
             forecast = fill_gaps(channels(weather, spec.weather).transpose(1, 2))
             coming = forecast[..., spec.context - 1 : spec.context + spec.horizon]
@@ -56,6 +61,10 @@ class LaggedEncoder(Encoder):
         table = torch.cat(parts, dim=1)
         anchors = (values[:, -1] / spec.target.full_scale).clamp(max=1)
         return torch.where(table.isnan(), _MISSING, table), anchors
+
+
+def _by_age(name: str, steps: int) -> list[str]:
+    return [name, *(f"{name} t-{age}" for age in range(1, steps))]
 
 
 def _channel_names(signals: tuple[SignalSpec, ...]) -> list[str]:
