@@ -1,5 +1,6 @@
 """The agent's commands."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,7 @@ from windagent.cli.options import FARM, FromOption, SiteOption, UntilOption
 
 def register(app: typer.Typer) -> None:
     """Add the commands to the app."""
-    for command in (run, replay):
+    for command in (run, status, replay):
         app.command(rich_help_panel=FARM)(command)
 
 
@@ -21,11 +22,23 @@ def run(
     ] = None,
 ) -> None:
     """Read SCADA over MQTT, and publish a forecast each step."""
-    from windagent.config import load_site
-    from windagent.forecast.bundle import load_bundle
-    from windagent.service.loop import serve
+    from windagent.service.process import serve
 
-    serve(load_site(site), load_bundle(bundle) if bundle else None)
+    serve(site, bundle)
+
+
+def status(
+    site: SiteOption,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the status message.")] = False,
+) -> None:
+    """Say how the agent on this machine is doing."""
+    from windagent.config import load_site
+    from windagent.service.state_dir import read_status
+    from windagent.service.status import in_words
+
+    config = load_site(site)
+    message = read_status(config.agent.state_dir)
+    typer.echo(json.dumps(message, indent=2) if as_json else in_words(message, config))
 
 
 def replay(

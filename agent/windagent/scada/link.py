@@ -56,7 +56,8 @@ def _password(settings: MqttSettings) -> str | None:
     path = settings.password_file
     if path is None:
         folder = os.environ.get("CREDENTIALS_DIRECTORY")
-        if not folder or not (path := Path(folder, PASSWORD_CREDENTIAL)).exists():
+        path = Path(folder or "", PASSWORD_CREDENTIAL)
+        if not folder or not path.exists():
             return None
     try:
         return path.read_text(encoding="utf-8-sig").rstrip("\r\n")

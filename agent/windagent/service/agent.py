@@ -1,94 +1,196 @@
-"""The agent's decisions: what a message changes, and when a step closes."""
+"""The agent's decisions: what is kept of its input, and which forecasts are due.
 
+It has no socket and reads no clock, so a test can take it through a year in moments.
+"""
+
+import json
 import logging
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from windagent.config import SiteConfig
-from windagent.forecast.bundle import Bundle
-from windagent.forecast.core import Forecaster
-from windagent.scada.native import BadMessageError, decode_scada, decode_weather
-from windagent.scada.topics import Topics
+from windagent.forecast.results import Forecasts
+from windagent.observations import Observations
+from windagent.scada.readings import Decoded, Reading, WeatherRun
+from windagent.service.accuracy import SCORED_ORIGINS, Accuracy
+from windagent.service.clocks import Clock, DataClock, Now, WallClock
+from windagent.service.measurements import Measurements
+from windagent.service.models import Model, extra_models
 from windagent.service.store import Store
-from windagent.signals import POWER
-from windagent.times import format_time
+from windagent.times import DAY_S, HOUR_S, format_time
+from windagent.updates.keeper import BundleKeeper
+from windagent.weather import LONGEST_INTERPOLATION_S, Weather
 
 log = logging.getLogger(__name__)
 
-_GRACE_S = 10
+FAST_READINGS_KEPT_S = 6 * HOUR_S
+KEPT_IN_MEMORY_S = 7 * DAY_S
+
+_WEATHER_SERVES_STEPS = 16
+_PRUNE_EVERY_STEPS = 16
 
 
 class Agent:
-    """Takes messages and the time of day, and gives the forecasts that are due."""
+    """Takes readings and the time, and puts each step's forecasts in the store's outbox.
 
-    def __init__(self, config: SiteConfig, bundle: Bundle | None, store: Store) -> None:
-        self._config, self._store = config, store
-        self._forecaster = Forecaster(config, bundle)
-        self._origin_s: int | None = None
-        self._newest_s = -math.inf
-        self._bad_message_count = 0
-        if progress := store.load_progress():
-            self._origin_s, state = progress
-            self._forecaster.restore_state(state)
+    `closed_s` is the last origin. `latest` has each target's newest message.
+    """
 
-    def take(self, topic: str, payload: bytes, wall_s: float) -> None:
-        """Store a message's content. A bad message is counted and logged, and changes nothing."""
-        config = self._config
-        try:
-            if topic == Topics(config.site.name).weather:
-                run = decode_weather(payload, config)
-                delay_s = config.weather.delay.total_seconds() if config.weather else 0
-                replaying = config.agent.clock == "data"
-                self._store.add_weather(run, run.issued_s + delay_s if replaying else wall_s)
-                return
-            readings = decode_scada(payload, config)
-        except BadMessageError as error:
-            self._bad_message_count += 1
-            log.warning("set aside a message on %s: %s", topic, error)
-            return
-        stamps_s = [reading.time_s for reading in readings if reading.signal == POWER]
-        if stamps_s and config.agent.clock == "data":
-            self._begin(min(stamps_s))
-        self._store.add_readings(readings)
-        self._newest_s = max([self._newest_s, *stamps_s])
-
-    def due_forecasts(self, wall_s: float) -> Iterator[dict[str, Any]]:
-        """A message for each step that has closed since the last call."""
-        grid, closed_s = self._config.grid, self._newest_s
-        if self._config.agent.clock == "wall":
-            self._begin(wall_s)
-            closed_s = max(min(closed_s, wall_s), wall_s - min(_GRACE_S, grid.step_s / 4))
-        if self._origin_s is None or closed_s < self._origin_s + grid.step_s:
-            return
-        origins_s = grid.between(self._origin_s + 1, math.floor(closed_s) + 1)
-        for row in range(len(origins_s)):
-            self._origin_s = int(origins_s[row])
-            from_s = self._origin_s - self._forecaster.lookback_s
-            observations = self._store.observations(from_s, self._origin_s)
-            forecasts = self._forecaster.forecast(observations, origins_s[row : row + 1])
-            yield forecasts.message(0, self._config)
-            self._store.save_progress(self._origin_s, self._forecaster.dump_state())
-
-    def status(self, *, online: bool) -> dict[str, Any]:
-        """The status message."""
-        bundle, zone = self._forecaster.bundle, self._config.zone
-        heard = math.isfinite(self._newest_s)
-        return {
-            "schema": 1,
-            "site": self._config.site.name,
-            "online": online,
-            "model": bundle.id if bundle else None,
-            "last_reading": format_time(self._newest_s, zone) if heard else None,
-            "bad_messages": self._bad_message_count,
+    def __init__(self, config: SiteConfig, store: Store, keeper: BundleKeeper, now: Now) -> None:
+        self.config, self.counts = config, Counter[str]()
+        self._store, self._keeper, self._grid = store, keeper, config.grid
+        extras, self.problems = extra_models(config, store)
+        self.models = [Model(config, keeper.serving, store), *extras]
+        self.measurements = Measurements(config, store)
+        self.clock: Clock = (
+            WallClock(config, self.measurements, now)
+            if config.agent.clock == "wall"
+            else DataClock(config, self.measurements, now, store.recall("clock"))
+        )
+        self.closed_s: int | None = store.recall("closed")
+        # Ahead of `closed_s` after a crash: such origins are worked through again, and not sent.
+        self._published_s: float = store.recall("published") or -math.inf
+        self.latest: dict[str, dict[str, Any]] = {
+            model.target: message
+            for model in self.models
+            for message in store.forecasts(model.target, self._published_s, self._published_s)
         }
+        self.accuracy = Accuracy(config, store, self.closed_s)
+        self.first_s: float | None = store.recall("first")
+        """When the store's first reading was taken, or by the wall clock, when it was begun."""
+        self._weather: tuple[Weather, int, int] | None = None
+        self._unobserved: list[tuple[Observations, Forecasts]] = []
+        self._saved_s, self._pruned_s = self.closed_s, -math.inf
+        if not self._follow_clock(now) and self.closed_s is not None:
+            self._begin(self.closed_s, now)
 
-    def _begin(self, now_s: float) -> None:
-        """On a new store, start with the step that `now_s` lies in."""
-        if self._origin_s is not None:
+    @property
+    def lookback_s(self) -> int:
+        """How far before an origin anything reads the series."""
+        wanted_s = [model.forecaster.lookback_s for model in self.models]
+        return max(*wanted_s, self._keeper.lookback_s, SCORED_ORIGINS * self._grid.step_s)
+
+    def take(self, contents: Sequence[Decoded], now: Now) -> None:
+        """Store what has come. Call it also with nothing, as time passes."""
+        readings: list[Reading] = []
+        if not contents:
+            readings += self.clock.admit((), now)
+        for content in contents:
+            if content.readings:
+                readings += self.clock.admit(content.readings, now)
+            for run in content.runs:
+                arrived_s = self.clock.arrival_s(run, self.closed_s, now)
+                if arrived_s is None:
+                    self.counts["future_weather_runs"] += 1
+                else:
+                    self.counts["weather_runs"] += 1
+                    self.add_weather(run, arrived_s)
+        if self.first_s is None and (readings or self.closed_s is not None):
+            self.first_s = now.wall_s if self.closed_s else min(r.time_s for r in readings)
+            self._store.remember("first", self.first_s)
+        self._follow_clock(now)
+        if readings:
+            self.counts["readings"] += len(readings)
+            self.measurements.add(readings)
+
+    def add_weather(self, run: WeatherRun, arrived_s: float) -> None:
+        """Store a run that forecasts may use from `arrived_s` on."""
+        self._store.put_weather(run, arrived_s)
+        self._weather = None
+
+    def forecast_if_due(self, now: Now, *, backlog: bool = False) -> bool:
+        """Close the next step and forecast from it, if its time has come."""
+        if self.closed_s is None:
+            return False
+        origin_s = self.closed_s + self._grid.step_s
+        if not self.clock.is_due(origin_s, now, backlog=backlog):
+            return False
+        self.models[0].serve(self._keeper.serving)
+        series = self.measurements.close(self.lookback_s)
+        observations = Observations(series, self._weather_at(origin_s))
+        forecasts = [model.forecast(observations, origin_s) for model in self.models]
+        self.closed_s = origin_s
+        self._unobserved.append((observations, forecasts[0]))
+        self.accuracy.add(forecasts[0], series)
+        if origin_s > self._published_s:
+            for model, each in zip(self.models, forecasts, strict=True):
+                self._send(model.target, origin_s, each.message(0, model.config))
+            self.counts[f"{forecasts[0].qualities[0]}_forecasts"] += 1
+            self._published_s = origin_s
+            self._store.remember("published", origin_s)
+        return True
+
+    def commit(self) -> None:
+        """Make what was taken in, and the forecasts, safe."""
+        if dumped := self.clock.dump():
+            self._store.remember("clock", dumped)
+        self._store.database.commit()
+
+    def after_sending(self) -> None:
+        """The rest of a step's work, which its forecast need not wait for."""
+        while self._unobserved:
+            self._keeper.observe(*self._unobserved.pop(0))
+        if self._saved_s != self.closed_s:
+            self.measurements.save()
+            self.measurements.trim()
+            for model in self.models:
+                model.save()
+            self._store.remember("closed", self.closed_s)
+            self._saved_s = self.closed_s
+
+    def tidy(self) -> None:
+        """A small piece of the work that can wait: late readings, a new model, retention."""
+        self.models[0].serve(self._keeper.serving)
+        if self.closed_s is None:
             return
-        self._origin_s = self._config.grid.ceil(now_s) - self._config.grid.step_s
-        if self._config.agent.warm_start:
-            from windagent.service.warm_start import warm_start  # it brings pandas
+        self.measurements.load(self.lookback_s)
+        self.measurements.rebin_late()
+        step_s, in_memory = self._grid.step_s, self._store.database.error is not None
+        self._store.thin(self.closed_s - (step_s if in_memory else FAST_READINGS_KEPT_S))
+        if abs(self.closed_s - self._pruned_s) >= min(DAY_S / 4, _PRUNE_EVERY_STEPS * step_s):
+            self._pruned_s = self.closed_s
+            kept_s = self.config.agent.retention.total_seconds()
+            kept_s = max(min(kept_s, KEPT_IN_MEMORY_S) if in_memory else kept_s, self.lookback_s)
+            # By the older of two clocks, since the computer's may have leapt ahead.
+            _, newest_s = self._store.span_s("readings") or (0, self.closed_s)
+            self._store.prune(min(self.closed_s, newest_s) - kept_s)
 
-            warm_start(self._store, self._config, now_s)
+    def _follow_clock(self, now: Now) -> bool:
+        closed_s = self.clock.resume_after_s(self.closed_s, now)
+        if closed_s is None or closed_s == self.closed_s:
+            return False
+        if self.closed_s is not None:
+            was, will_be = (format_time(s, self.config.zone) for s in (self.closed_s, closed_s))
+            log.warning("time has jumped: going on after %s, and not after %s", will_be, was)
+            self.counts["clock_jumps"] += 1
+        self._begin(closed_s, now)
+        self._published_s = closed_s
+        for name in ("closed", "published"):
+            self._store.remember(name, closed_s)
+        return True
+
+    def _begin(self, closed_s: int, now: Now) -> None:
+        latest_s = self.clock.latest_s(now)
+        self.measurements.begin(closed_s, was_closed_s=self.closed_s, latest_s=latest_s)
+        self.closed_s = self._saved_s = closed_s
+
+    def _weather_at(self, origin_s: int) -> Weather:
+        step_s = self._grid.step_s
+        ahead_s = step_s * max(model.forecaster.spec.weather_ahead for model in self.models)
+        first_s, last_s = origin_s - self.lookback_s, origin_s + ahead_s
+        if self._weather is None or first_s < self._weather[1] or last_s > self._weather[2]:
+            last_s += _WEATHER_SERVES_STEPS * step_s
+            margin_s = max(LONGEST_INTERPOLATION_S, step_s)
+            rows = self._store.weather(first_s - margin_s, last_s + margin_s)
+            self._weather = (Weather(rows, self._grid), first_s, last_s)
+        return self._weather[0]
+
+    def _send(self, target: str, origin_s: int, message: dict[str, Any]) -> None:
+        before = self.latest.get(target, {"quality": "good"})
+        if any(message.get(key) != before.get(key) for key in ("quality", "reasons")):
+            verdict = "; ".join([message["quality"], *message.get("reasons", ())])
+            log.info("%s from %s: %s", target, message["origin"], verdict)
+        self.latest[target] = message
+        self._store.put_forecast(origin_s, target, json.dumps(message).encode())

@@ -1,45 +1,208 @@
-"""Runs the agent on a broker until it is told to stop."""
+"""One site file's agent on its broker: read, commit, acknowledge, forecast, send."""
 
-import logging
-import signal
-import threading
+import json
+import math
+import queue
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from windagent.config import SiteConfig
-from windagent.forecast.bundle import Bundle
-from windagent.scada.link import Link
+from windagent.scada.readings import Decoded
+from windagent.scada.session import Session
+from windagent.scada.sources import open_sources
 from windagent.scada.topics import Topics
+from windagent.service import state_dir
 from windagent.service.agent import Agent
+from windagent.service.clocks import Now
+from windagent.service.intake import Intake
+from windagent.service.notify import Notifier
+from windagent.service.outbox import Outbox
+from windagent.service.status import last_will, status_of, summary
 from windagent.service.store import Store
+from windagent.service.warm_start import WarmStart
+from windagent.updates.keeper import BundleKeeper
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from windagent.service.http import View
 
 _TICK_S = 0.1
+_COMMIT_WITHIN_S = 0.1
+_BROKER_WINDOW = 20  # brokers send no more than this unacknowledged, unless told otherwise
+_MOST_FORECASTS_A_TURN = 8
+_TIDY_EVERY_S = 0.25
+_MEND_EVERY_S = 5
+_HEARTBEAT_S = 10
+_STALLED_AFTER_S = 60
+_FAREWELL_S = 2
 
 
-def serve(config: SiteConfig, bundle: Bundle | None) -> None:
-    """Forecast until SIGTERM or SIGINT."""
-    stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
-    topics = Topics(config.site.name)
-    with closing(Store(config)) as store:
-        agent = Agent(config, bundle, store)
-        will = (topics.status, agent.status(online=False))
-        with Link(config.mqtt, subscriptions=[topics.scada, topics.weather], will=will) as link:
-            log.info("running %s with model %s", config.site.name, bundle.id if bundle else None)
-            reported = None
-            while not stop.is_set():
-                if message := link.receive(_TICK_S):
-                    agent.take(message.topic, message.payload, time.time())
-                for forecast in agent.due_forecasts(time.time()):
-                    link.publish(topics.forecast, forecast, retain=True)
-                status = agent.status(online=True) if link.subscribed.is_set() else None
-                if status and status != reported:
-                    link.publish(topics.status, status, retain=True)
-                reported = status
-            if link.subscribed.is_set():
-                link.publish(
-                    topics.status, agent.status(online=False), retain=True
-                ).wait_for_publish(2)
+def _now() -> Now:
+    return Now(time.time(), time.monotonic())
+
+
+class Loop:
+    """Opens everything on `stack`; `turn` then does the work, all of it on the caller's thread."""
+
+    def __init__(
+        self,
+        site_file: Path,
+        config: SiteConfig,
+        bundle: Path | None,
+        notifier: Notifier,
+        stack: ExitStack,
+    ) -> None:
+        self.reload_error: str | None = None
+        self._config, self._notifier, self._topics = config, notifier, Topics(config.site.name)
+        stack.enter_context(state_dir.claimed(config.agent.state_dir))
+        self._keeper = stack.enter_context(BundleKeeper(config, bundle))
+        self._store = stack.enter_context(closing(Store(config)))
+        self._agent = Agent(config, self._store, self._keeper, _now())
+        self._intake = Intake(config, self._keeper.poll_soon)
+        self._session = stack.enter_context(self._new_session())
+        self._outbox = Outbox(config, self._store, self._session, self._agent)
+        self._warm_start = WarmStart(site_file, self._agent, self._store, self._session.wake)
+        stack.callback(self._warm_start.close)
+        self._delivered: queue.SimpleQueue[Decoded] = queue.SimpleQueue()
+        self._sources = stack.enter_context(open_sources(config, self._deliver))
+        self._behind = False
+        self._commit_at_s = math.inf
+        self._turned_at_s = self._tidy_at_s = self._mend_at_s = self._beat_at_s = time.monotonic()
+        self._status: dict[str, Any] = {}
+        self._report(_now())
+        if config.agent.http:
+            from windagent.service.http import serving_pages  # it brings prometheus_client
+
+            stack.enter_context(serving_pages(config.agent.http, self._view))
+
+    def turn(self) -> None:
+        """Wait a moment for messages, and do what there is to do."""
+        agent, session = self._agent, self._session
+        wait_s = min(_TICK_S, max(0.0, self._commit_at_s - time.monotonic()))
+        events = session.poll(0 if self._behind else wait_s)
+        now = _now()
+        self._outbox.hear(events, now.steady_s)
+        contents = self._intake.decode(events.messages, now)
+        contents += [self._delivered.get() for _ in range(self._delivered.qsize())]
+        agent.take(contents, now)
+
+        made = 0
+        if not self._warm_start.holds_forecasts(now.steady_s):
+            while made < _MOST_FORECASTS_A_TURN and agent.forecast_if_due(now, backlog=events.more):
+                made += 1
+        self._behind = events.more or made == _MOST_FORECASTS_A_TURN
+        waiting = session.unacknowledged_count
+        if made or waiting >= _BROKER_WINDOW or now.steady_s >= self._commit_at_s:
+            self._commit()
+        if made or events.answers or events.began:
+            self._outbox.send(now.steady_s)
+        agent.after_sending()
+
+        if events.began or now.steady_s >= self._tidy_at_s:
+            self._tidy(now, announce=events.began)
+        if contents or session.unacknowledged_count or self._store.database.has_uncommitted:
+            self._commit_at_s = min(self._commit_at_s, now.steady_s + _COMMIT_WITHIN_S)
+
+    def finish(self, *, for_good: bool) -> None:
+        """Save everything, and give the broker a moment to confirm what is on its way."""
+        self._commit()
+        awaited = set()
+        if for_good:
+            self._report(_now())
+            awaited = {self._publish_status(self._status | {"online": False})}
+        deadline_s = time.monotonic() + _FAREWELL_S
+        while self._session.ready and (awaited or self._outbox.is_waiting):
+            if time.monotonic() > deadline_s:
+                break
+            events = self._session.poll(_TICK_S)  # its messages, unacknowledged, will come again
+            self._outbox.hear(events, time.monotonic())
+            awaited -= {message_id for message_id, _ in events.answers}
+        self._agent.take([self._delivered.get() for _ in range(self._delivered.qsize())], _now())
+        self._agent.commit()
+
+    def _new_session(self) -> Session:
+        config, wanted = self._config, self._intake.subscriptions
+        # A lasting session remembers the topics of earlier site files too.
+        earlier = self._store.recall("subscriptions") or []
+        self._store.remember("subscriptions", sorted({*earlier, *wanted}))
+        return Session(
+            config.mqtt,
+            config.mqtt.client_id or f"windagent-{config.site.name}",
+            subscriptions=wanted,
+            dropped_subscriptions=[topic for topic in earlier if topic not in wanted],
+            will=(self._topics.status, json.dumps(last_will(config)).encode()),
+        )
+
+    def _deliver(self, content: Decoded) -> None:
+        self._delivered.put(content)
+        self._session.wake()
+
+    def _commit(self) -> None:
+        self._agent.commit()
+        self._session.acknowledge()
+        self._commit_at_s = math.inf
+
+    def _tidy(self, now: Now, *, announce: bool) -> None:
+        self._turned_at_s, self._tidy_at_s = now.steady_s, now.steady_s + _TIDY_EVERY_S
+        if self._sources.alive():
+            self._notifier.feed_watchdog(now.steady_s)
+        if announce:
+            self._beat_at_s = now.steady_s
+        self._report(now)
+        self._agent.tidy()
+        self._outbox.send(now.steady_s)
+        if now.steady_s >= self._mend_at_s:
+            self._mend_at_s = now.steady_s + _MEND_EVERY_S
+            self._store.database.mend()
+
+    def _report(self, now: Now) -> None:
+        """Renew the status, and publish it if it has news or has not gone out for a while."""
+        session, database, updates = self._session, self._store.database, self._keeper.status()
+        problems = [
+            session.error,
+            self._outbox.error,
+            database.error,
+            *(f"a damaged database was put aside as {path}" for path in database.damaged_files),
+            updates.get("error"),
+            self._warm_start.error,
+            self.reload_error,
+            None if self._sources.alive() else "a source has stopped",
+        ]
+        counts = {**self._intake.counts, "connections": session.connection_count}
+        status = status_of(self._agent, now, counts, problems) | {
+            "last_bad_message": self._intake.last_complaint,
+            "broker": {
+                "connected": session.ready,
+                "delivering": session.ready and not self._outbox.error,
+                "protocol": session.protocol,
+                "unsent_forecasts": self._store.unsent_count(),
+            },
+            "sources": self._sources.status(),
+            "updates": updates,
+        }
+        if now.steady_s >= self._beat_at_s or _news(status) != _news(self._status):
+            self._beat_at_s = now.steady_s + _HEARTBEAT_S
+            self._publish_status(status)
+            self._notifier.describe(summary(status))
+        self._status = status
+
+    def _publish_status(self, status: dict[str, Any]) -> int | None:
+        payload = json.dumps(status).encode()
+        state_dir.write_status(self._config.agent.state_dir, payload)
+        return self._session.publish(self._topics.status, payload, retain=True)
+
+    def _view(self) -> "View":
+        from windagent.service.http import View
+
+        turning = time.monotonic() - self._turned_at_s < _STALLED_AFTER_S
+        forecast = self._agent.latest.get(self._config.target.name)
+        return View(self._status, forecast, turning and self._sources.alive())
+
+
+def _news(status: dict[str, Any]) -> list[object]:
+    """The parts of a status whose change is worth a message of its own."""
+    routine = ("messages", "readings", "late_readings")
+    counts = [count for name, count in status.get("counts", {}).items() if name not in routine]
+    keys = ("model", "origin", "quality", "problems", "broker", "updates")
+    return [counts, *map(status.get, keys)]

@@ -1,101 +1,255 @@
-"""The agent's SQLite database."""
+"""What the agent keeps, and for how long. Every write may be repeated without harm."""
 
-import sqlite3
-from collections.abc import Iterable
-from pathlib import Path
+import json
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from windagent.binning import Readings, to_series, usual_period_s
+from windagent.arrays import Floats
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError
-from windagent.formats import check_version
-from windagent.observations import Observations
-from windagent.quality import LOOKBACK_STEPS, screen_series
-from windagent.scada.native import Reading, WeatherRun
-from windagent.weather import LONGEST_INTERPOLATION_S, Weather, WeatherRows
+from windagent.scada.readings import WeatherRun
+from windagent.service.database import Database, Row, Schema, Snapshot
+from windagent.times import DAY_S
+from windagent.weather import WeatherRows
 
 DATABASE_FILE = "agent.sqlite"
-VERSION = 1
 
-_SCHEMA = """
-CREATE TABLE IF NOT EXISTS readings (
-    signal TEXT, time_s REAL, value REAL, PRIMARY KEY (signal, time_s)
-) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS weather (
-    valid_s REAL, issued_s REAL, signal TEXT, arrived_s REAL, value REAL,
-    PRIMARY KEY (valid_s, issued_s, signal)
-) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS progress (id INTEGER PRIMARY KEY, origin_s INTEGER, core BLOB);
-"""
+# A track is one signal of one turbine, or of the whole farm. Keys begin with the time, so that
+# a commit touches few pages. `steps.thin_from_s` marks means whose readings are too many to keep.
+_SCHEMA = Schema(
+    version=1,
+    script="""
+        CREATE TABLE IF NOT EXISTS state (name TEXT PRIMARY KEY, content BLOB);
+        CREATE TABLE IF NOT EXISTS tracks (
+            id INTEGER PRIMARY KEY, signal TEXT, turbine TEXT, period_s REAL);
+        CREATE TABLE IF NOT EXISTS readings (
+            time_s REAL, track INTEGER, value REAL, PRIMARY KEY (time_s, track)) WITHOUT ROWID;
+        CREATE TABLE IF NOT EXISTS steps (
+            end_s INTEGER, track INTEGER, value REAL, at_close REAL, settled_s REAL,
+            reading_count INTEGER, thin_from_s INTEGER, PRIMARY KEY (end_s, track)) WITHOUT ROWID;
+        CREATE INDEX IF NOT EXISTS to_thin ON steps (thin_from_s) WHERE thin_from_s IS NOT NULL;
+        CREATE TABLE IF NOT EXISTS late (
+            end_s INTEGER, track INTEGER, PRIMARY KEY (end_s, track)) WITHOUT ROWID;
+        CREATE TABLE IF NOT EXISTS weather (
+            valid_s REAL, issued_s REAL, signal TEXT, arrived_s REAL, value REAL,
+            PRIMARY KEY (valid_s, issued_s, signal)) WITHOUT ROWID;
+        CREATE TABLE IF NOT EXISTS forecasts (
+            origin_s INTEGER, target TEXT, message BLOB, PRIMARY KEY (origin_s, target));
+        CREATE TABLE IF NOT EXISTS outbox (
+            origin_s INTEGER, target TEXT, PRIMARY KEY (origin_s, target)) WITHOUT ROWID;
+    """,
+    salvage={
+        "state": "",
+        "tracks": "",
+        "readings": "ORDER BY time_s DESC LIMIT 100000",
+        "steps": "ORDER BY end_s DESC LIMIT 100000",
+        "late": "ORDER BY end_s DESC LIMIT 100000",
+        "weather": "ORDER BY valid_s DESC LIMIT 50000",
+        "forecasts": "ORDER BY origin_s DESC LIMIT 3000",
+        "outbox": "ORDER BY origin_s DESC LIMIT 3000",
+    },
+)
+_DATED = {
+    "readings": "time_s",
+    "steps": "end_s",
+    "late": "end_s",
+    "weather": "valid_s",
+    "forecasts": "origin_s",
+    "outbox": "origin_s",
+}
+_PAGE_ROWS = 10_000
+
+
+class Sendable(NamedTuple):
+    """A forecast as it goes to the broker. `payload` is None if the stored copy is damaged."""
+
+    origin_s: int
+    target: str
+    payload: bytes | None
 
 
 class Store:
-    """Readings, weather runs, and how far the agent has come. Writes are idempotent."""
+    """The tables of one site's agent. Writes count once `database.commit` has returned."""
 
-    def __init__(self, config: SiteConfig) -> None:
-        self._config = config
-        path: Path = config.agent.state_dir / DATABASE_FILE
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(path)
-            (version,) = self._db.execute("PRAGMA user_version").fetchone()
-            check_version(version or VERSION, VERSION, source=path)
-            self._db.executescript(
-                f"PRAGMA journal_mode = WAL; {_SCHEMA} PRAGMA user_version = {VERSION};"
+    def __init__(self, config: SiteConfig, *, read_only: bool = False) -> None:
+        path = config.agent.state_dir / DATABASE_FILE
+        self.database = (Snapshot if read_only else Database)(path, _SCHEMA)
+        self._read, self._write = self.database.read, self.database.write
+        self._step_s, self._weather_kinds = config.grid.step_s, config.weather_kinds
+        grid = [config.grid.step_s, config.grid.offset_s]
+        if (kept := self.recall("grid")) not in (None, grid):
+            self.close()
+            raise ConfigError(
+                f"{path} holds steps of {kept[0]} s on another grid than the site file's; "
+                "restore forecast.step and site.timezone, or name a new agent.state_dir"
             )
-        except (OSError, sqlite3.Error) as error:
-            raise ConfigError(f"cannot open {path}: {error}; check agent.state_dir") from error
+        if not read_only:
+            self.remember("grid", grid)
 
     def close(self) -> None:
-        """Close the database."""
-        self._db.close()
+        """Commit and close."""
+        self.database.close()
 
-    def add_readings(self, readings: Iterable[Reading]) -> None:
-        """Keep readings; a repeated stamp replaces the earlier value."""
-        with self._db:
-            self._db.executemany("INSERT OR REPLACE INTO readings VALUES (?, ?, ?)", readings)
+    def remember(self, name: str, content: object) -> None:
+        """Keep bytes, or anything that JSON can hold, under a name."""
+        stored = content if isinstance(content, bytes) else json.dumps(content)
+        self._write("REPLACE INTO state VALUES (?, ?)", [(name, stored)])
 
-    def add_weather(self, run: WeatherRun, arrived_s: float) -> None:
-        """Keep a run; a repeated one keeps its first arrival."""
+    def recall(self, name: str) -> Any:
+        """What `remember` last kept, or None."""
+        for (stored,) in self._read("SELECT content FROM state WHERE name = ?", name):
+            with suppress(ValueError, TypeError):
+                return stored if isinstance(stored, bytes) else json.loads(stored)
+        return None
+
+    def put_track(self, track: int, signal: str, turbine: str, period_s: float | None) -> None:
+        """Name a track, and keep its usual period once that is known."""
+        self._write("REPLACE INTO tracks VALUES (?, ?, ?, ?)", [(track, signal, turbine, period_s)])
+
+    def tracks(self) -> list[tuple[str, str, float | None]]:
+        """Each track's signal, turbine and period."""
+        return self._read("SELECT signal, turbine, period_s FROM tracks ORDER BY 1, 2")
+
+    def put_readings(self, rows: Sequence[tuple[float, int, float]]) -> None:
+        """Keep (stamp, track, value) rows. A repeated stamp replaces the earlier value."""
+        self._write("REPLACE INTO readings VALUES (?, ?, ?)", rows)
+
+    def readings(self, after_s: float, last_s: float) -> Iterator[tuple[float, int, float | None]]:
+        """(stamp, track, value) rows in order, fetched a page at a time."""
+        query = (
+            "SELECT * FROM readings WHERE (time_s, track) > (?, ?) AND time_s <= ? "
+            f"ORDER BY time_s, track LIMIT {_PAGE_ROWS}"
+        )
+        after = (after_s, float("inf"))
+        while rows := self._read(query, *after, last_s):
+            yield from rows
+            after = rows[-1][:2]
+
+    def put_steps(self, rows: Sequence[Row]) -> None:
+        """Keep means. None replaces one that was made from more readings."""
+        self._write(
+            "INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (end_s, track) DO UPDATE "
+            "SET (value, at_close, settled_s, reading_count, thin_from_s) = (excluded.value, "
+            "excluded.at_close, excluded.settled_s, excluded.reading_count, excluded.thin_from_s) "
+            "WHERE excluded.reading_count >= reading_count",
+            rows,
+        )
+
+    def steps(self, first_s: int, last_s: int) -> Floats:
+        """Rows of end, track, value, value at the close, settling time and reading count."""
+        rows = self._read(
+            "SELECT end_s, track, value, at_close, settled_s, reading_count FROM steps "
+            "WHERE end_s BETWEEN ? AND ?",
+            first_s,
+            last_s,
+        )
+        return np.array(rows, float).reshape(-1, 6)
+
+    def mark_late(self, steps: Iterable[tuple[int, int]]) -> None:
+        """Note (end, track) pairs whose means are out of date."""
+        self._write("REPLACE INTO late VALUES (?, ?)", list(steps))
+
+    def newest_late(self, last_s: int, step_count: int) -> list[tuple[int, int]]:
+        """The marks in the newest `step_count` steps up to `last_s` that begin with one."""
+        newest = "(SELECT max(end_s) FROM late WHERE end_s <= ?1)"
+        query = f"SELECT * FROM late WHERE end_s <= ?1 AND end_s > {newest} - ?2"
+        return self._read(query, last_s, step_count * self._step_s)
+
+    def unmark_late(self, steps: Sequence[tuple[int, int]]) -> None:
+        """Take marks away."""
+        self._write("DELETE FROM late WHERE end_s = ? AND track = ?", steps)
+
+    def put_weather(self, run: WeatherRun, arrived_s: float) -> None:
+        """Keep a run. A repeated row keeps its first value and its first arrival."""
         rows = [(r.time_s, run.issued_s, r.signal, arrived_s, r.value) for r in run.readings]
-        with self._db:
-            self._db.executemany("INSERT OR IGNORE INTO weather VALUES (?, ?, ?, ?, ?)", rows)
+        self._write("INSERT OR IGNORE INTO weather VALUES (?, ?, ?, ?, ?)", rows)
 
-    def save_progress(self, origin_s: int, core_state: bytes) -> None:
-        """Keep the last origin and the forecasting core's state."""
-        with self._db:
-            self._db.execute("REPLACE INTO progress VALUES (1, ?, ?)", (origin_s, core_state))
-
-    def load_progress(self) -> tuple[int, bytes] | None:
-        """What `save_progress` last kept."""
-        row = self._db.execute("SELECT origin_s, core FROM progress").fetchone()
-        return (row[0], row[1]) if row else None
-
-    def observations(self, from_s: int, origin_s: int) -> Observations:
-        """What is known of the steps from `from_s` to an origin, and of the weather from then."""
-        config, grid = self._config, self._config.grid
-        first_s = from_s - LOOKBACK_STEPS * grid.step_s
-        readings = {}
-        for name, kind in config.kinds.items():
-            rows = self._db.execute(
-                "SELECT time_s, value FROM readings WHERE signal = ? AND time_s BETWEEN ? AND ?",
-                (name, first_s - grid.step_s, origin_s),
-            ).fetchall()
-            stamps_s, values = np.array(rows, float).reshape(-1, 2).T
-            period_s = usual_period_s(stamps_s, default_s=grid.step_s)
-            readings[name] = Readings(kind, stamps_s, values, period_s)
-        series = to_series(readings, grid, first_s, origin_s)
-        series, _ = screen_series(series, config.kinds, config.site.capacity_mw)
-        return Observations(series, Weather(self._weather_rows(from_s), grid))
-
-    def _weather_rows(self, from_s: int) -> WeatherRows:
-        kinds = self._config.weather_kinds
-        columns = "".join(", max(iif(signal = ?, value, NULL))" for _ in kinds)
-        rows = self._db.execute(
-            f"SELECT issued_s, max(arrived_s), valid_s{columns} FROM weather "
-            "WHERE valid_s >= ? GROUP BY valid_s, issued_s",
-            (*kinds, from_s - LONGEST_INTERPOLATION_S),
-        ).fetchall()
+    def weather(self, first_s: float, last_s: float) -> WeatherRows:
+        """The rows that are valid within a span. Signals that came apart stay in rows apart."""
+        kinds = self._weather_kinds
+        columns = "".join(", max(CASE signal WHEN ? THEN value END)" for _ in kinds)
+        rows = self._read(
+            f"SELECT issued_s, arrived_s, valid_s{columns} FROM weather "
+            "WHERE valid_s BETWEEN ? AND ? GROUP BY valid_s, issued_s, arrived_s",
+            *kinds,
+            first_s,
+            last_s,
+        )
         table = np.array(rows, float).reshape(-1, 3 + len(kinds))
         return WeatherRows(kinds, table[:, 0], table[:, 1], table[:, 2], table[:, 3:])
+
+    def put_forecast(self, origin_s: int, target: str, payload: bytes) -> None:
+        """Keep a forecast, and put it in the outbox."""
+        packed = zlib.compress(payload, 1)
+        self._write("REPLACE INTO forecasts VALUES (?, ?, ?)", [(origin_s, target, packed)])
+        self.mark_unsent(origin_s, target)
+
+    def forecasts(self, target: str, first_s: float, last_s: float) -> list[dict[str, Any]]:
+        """One target's messages, in order."""
+        rows = self._read(
+            "SELECT message FROM forecasts WHERE origin_s BETWEEN ? AND ? AND target = ? "
+            "ORDER BY origin_s",
+            first_s,
+            last_s,
+            target,
+        )
+        return [json.loads(payload) for (packed,) in rows if (payload := _unpack(packed))]
+
+    def mark_unsent(self, origin_s: int, target: str) -> None:
+        """Put a stored forecast in the outbox."""
+        self._write("REPLACE INTO outbox VALUES (?, ?)", [(origin_s, target)])
+
+    def mark_sent(self, origin_s: int, target: str) -> None:
+        """Take a forecast out of the outbox."""
+        self._write("DELETE FROM outbox WHERE origin_s = ? AND target = ?", [(origin_s, target)])
+
+    def unsent(self, count: int) -> list[Sendable]:
+        """The oldest forecasts in the outbox."""
+        rows = self._read(
+            "SELECT origin_s, target, message FROM outbox LEFT JOIN forecasts "
+            "USING (origin_s, target) ORDER BY origin_s, target LIMIT ?",
+            count,
+        )
+        return [Sendable(origin_s, target, _unpack(packed)) for origin_s, target, packed in rows]
+
+    def unsent_count(self) -> int:
+        """The size of the outbox."""
+        return int(self._read("SELECT count(*) FROM outbox")[0][0])
+
+    def span_s(self, table: str) -> tuple[float, float] | None:
+        """The first and the last time in a table."""
+        ends = ", ".join(f"(SELECT {end}({_DATED[table]}) FROM {table})" for end in ("min", "max"))
+        ((first_s, last_s),) = self._read(f"SELECT {ends}")
+        return None if first_s is None else (first_s, last_s)
+
+    def thin(self, before_s: float) -> bool:
+        """Drop the readings behind one step's marked means. Returns whether there was one."""
+        marked = "FROM steps INDEXED BY to_thin WHERE thin_from_s < ?"
+        found = self._read(f"SELECT thin_from_s, end_s {marked} LIMIT 1", before_s)
+        for marked_s, end_s in found:
+            these = "thin_from_s = ?1 AND end_s = ?2"
+            self._write(
+                "DELETE FROM readings WHERE time_s > ?2 - ?3 AND time_s <= ?2 "
+                f"AND track IN (SELECT track FROM steps WHERE {these})",
+                [(marked_s, end_s, self._step_s)],
+            )
+            self._write(f"UPDATE steps SET thin_from_s = NULL WHERE {these}", [(marked_s, end_s)])
+        return bool(found)
+
+    def prune(self, before_s: float) -> None:
+        """Drop what is older than `before_s`, a day at most: a wrong clock must not wipe it all."""
+        for table, column in _DATED.items():
+            if (span_s := self.span_s(table)) and span_s[0] < before_s:
+                limit_s = min(before_s, span_s[0] + DAY_S)
+                self._write(f"DELETE FROM {table} WHERE {column} < ?", [(limit_s,)])
+
+
+def _unpack(packed: Any) -> bytes | None:
+    try:
+        return zlib.decompress(packed)
+    except (zlib.error, TypeError):
+        return None

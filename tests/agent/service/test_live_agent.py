@@ -34,7 +34,8 @@ def test_live_forecasts_equal_the_backtest(farm, broker_port, tmp_path):
     ):
         assert receive(link, topics.status)["online"]
         link.publish(topics.scada, {"time": "noon", "power": 1})
-        assert receive(link, topics.status)["bad_messages"] == 1
+        while not receive(link, topics.status)["counts"]["bad_messages"]:
+            pass
         span = ("--from", farm.test_from, "--until", "2025-02-02")
         assert windagent("replay", "-c", site_file, *span).returncode == 0
         messages = [receive(link, topics.forecast) for _ in range(len(expected))]

@@ -1,0 +1,257 @@
+"""The agent's lasting session at the broker. The thread that calls `poll` does all its I/O."""
+
+import logging
+import random
+import select
+import socket
+import threading
+import time
+from collections.abc import Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from windagent.errors import ConfigError
+from windagent.scada.link import configured_client
+from windagent.settings.mqtt import MqttSettings
+
+log = logging.getLogger(__name__)
+
+_KEEPALIVE_S = 30
+_ANSWER_TIMEOUT_S = 5
+_SHORTEST_BACK_OFF_S, _LONGEST_BACK_OFF_S = 0.1, 10.0
+_STEADY_AFTER_S = 5
+_MOST_UNACKNOWLEDGED = 1000
+_MOST_MESSAGES_A_POLL, _MOST_BYTES_A_POLL = 500, 1 << 20
+_UNSUPPORTED_VERSION = 132
+
+
+@dataclass
+class Events:
+    """What one `poll` brought.
+
+    `answers` has, for each publication that the broker answered, its id and any refusal.
+    `began` says that a new connection is ready, and `more` that further messages wait.
+    """
+
+    messages: list[MQTTMessage] = field(default_factory=list)
+    answers: list[tuple[int, str | None]] = field(default_factory=list)
+    began: bool = False
+    more: bool = False
+
+
+class Session:
+    """Keeps connected, with back-off. Use it as a context manager.
+
+    Each connection has a client of its own, so that neither an acknowledgement nor an old
+    publication can stray into the next one.
+    """
+
+    def __init__(
+        self,
+        settings: MqttSettings,
+        client_id: str,
+        *,
+        subscriptions: Sequence[str],
+        will: tuple[str, bytes],
+        dropped_subscriptions: Sequence[str] = (),
+    ) -> None:
+        configured_client(settings)  # bad TLS or password files fail here, at the start
+        self.ready = False
+        self.resumed = False
+        """Whether the broker still had the session, and so its retained messages too."""
+        self.error: str | None = None
+        self.protocol: str | None = None
+        self.connection_count = 0
+        self._settings, self._client_id, self._will = settings, client_id, will
+        self._subscriptions, self._dropped = list(subscriptions), list(dropped_subscriptions)
+        self._client: Client | None = None
+        self._dialling: Future[Client] | None = None
+        self._dial_at_s = self._connected_at_s = 0.0
+        self._back_off_s = _SHORTEST_BACK_OFF_S
+        self._events = Events()
+        self._unacknowledged: list[tuple[int, int]] = []
+
+    def __enter__(self) -> Self:
+        self._alarm, self._bell = socket.socketpair()
+        self._bell.setblocking(False)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._client:
+            self._client.disconnect()
+        self._alarm.close()
+        self._bell.close()
+
+    @property
+    def unacknowledged_count(self) -> int:
+        """How many messages wait for `acknowledge`."""
+        return len(self._unacknowledged)
+
+    def wake(self) -> None:
+        """End the wait in `poll`. Any thread may call it."""
+        with suppress(OSError):
+            self._bell.send(b"!")
+
+    def poll(self, timeout_s: float) -> Events:
+        """Wait for the broker or for `wake`, and take in what has come."""
+        self._events = Events()
+        if self._client is None:
+            timeout_s = min(timeout_s, self._keep_dialling())
+        client = self._client
+        connection: Any = client.socket() if client else None
+        reading = [self._alarm] if connection is None else [self._alarm, connection]
+        writing = [connection] if client and connection and client.want_write() else []
+        buffered = hasattr(connection, "pending") and connection.pending()  # inside TLS
+        readable, writable, _ = select.select(reading, writing, [], 0 if buffered else timeout_s)
+        if self._alarm in readable:
+            self._alarm.recv(4096)
+        if client:
+            try:
+                if buffered or connection in readable:
+                    self._read(client)
+                if writable:
+                    client.loop_write()
+                client.loop_misc()
+            except Exception as error:  # paho raises many kinds on a malformed packet
+                self._lose(f"the broker sent something unreadable: {error!r}")
+            else:
+                if client.socket() is None:
+                    self._lose("the connection was lost")
+        return self._events
+
+    def acknowledge(self) -> None:
+        """Tell the broker that every message so far is safe with us, be it good or bad."""
+        if self._client:
+            for message_id, qos in self._unacknowledged:
+                self._client.ack(message_id, qos)
+        self._unacknowledged.clear()
+
+    def publish(self, topic: str, payload: bytes, *, retain: bool) -> int | None:
+        """Send at QoS 1, and return the id that the answer will have; None if not connected."""
+        if self._client is None or not self.ready:
+            return None
+        return self._client.publish(topic, payload, qos=1, retain=retain).mid
+
+    def _read(self, client: Client) -> None:
+        messages, size_bytes = self._events.messages, 0
+        while len(messages) < _MOST_MESSAGES_A_POLL and size_bytes < _MOST_BYTES_A_POLL:
+            count = len(messages) + len(self._events.answers)
+            client.loop_read()
+            if count == len(messages) + len(self._events.answers):
+                break
+            size_bytes += len(messages[-1].payload) if messages else 0
+        else:
+            self._events.more = True
+        # A broker under Nagle's rule holds its next message until TCP confirms this one.
+        if hasattr(socket, "TCP_QUICKACK") and isinstance(tcp := client.socket(), socket.socket):
+            tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+
+    def _keep_dialling(self) -> float:
+        """Start or finish an attempt to connect. Returns how long there is nothing more to do."""
+        if self._dialling is None and time.monotonic() >= self._dial_at_s:
+            self._dialling = Future()
+            threading.Thread(target=self._dial, args=[self._dialling], daemon=True).start()
+        elif self._dialling and self._dialling.done():
+            attempt, self._dialling = self._dialling, None
+            if error := attempt.exception():
+                self._lose(str(error) or repr(error))
+            else:
+                self._begin(attempt.result())
+        idle = self._dialling is None and self._client is None
+        return max(0.0, self._dial_at_s - time.monotonic()) if idle else _LONGEST_BACK_OFF_S
+
+    def _dial(self, attempt: "Future[Client]") -> None:
+        """Names, TCP and TLS can each block for long, so this has a thread to itself."""
+        wanted = self._settings.protocol
+        try:
+            for protocol in ("5", "3.1.1") if wanted == "auto" else (wanted,):
+                if client := self._connect(protocol):
+                    attempt.set_result(client)
+                    break
+            else:
+                raise ConnectionError("it did not accept MQTT; check mqtt.protocol and mqtt.tls")
+        except Exception as error:
+            attempt.set_exception(error)
+        self.wake()
+
+    def _connect(self, protocol: str) -> Client | None:
+        """A connected client, or None if the broker does not seem to speak this version."""
+        settings, answers = self._settings, []
+        client = configured_client(
+            settings, self._client_id, version_5=protocol == "5", durable=True
+        )
+        client.will_set(*self._will, qos=1, retain=True)
+        client.on_connect = lambda _c, _d, flags, reason, _p: answers.append((flags, reason))
+        options: dict[str, Any] = {}
+        if protocol == "5":
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.SessionExpiryInterval = int(settings.session_expiry.total_seconds())
+            properties.ReceiveMaximum = _MOST_UNACKNOWLEDGED
+            options = {"clean_start": False, "properties": properties}
+        client.connect(settings.host, settings.port, _KEEPALIVE_S, **options)
+        deadline_s = time.monotonic() + _ANSWER_TIMEOUT_S
+        while not answers and (connection := client.socket()) and time.monotonic() < deadline_s:
+            select.select([connection], [], [], 0.1)
+            client.loop_write()
+            client.loop_read()  # one packet, so none of the backlog is read here
+        if answers and not answers[0][1].is_failure:
+            self.protocol, self.resumed = protocol, answers[0][0].session_present
+            return client
+        _close(client)
+        if answers and answers[0][1].value != _UNSUPPORTED_VERSION:
+            raise ConfigError(f"it refused the connection: {answers[0][1]}")
+        return None
+
+    def _begin(self, client: Client) -> None:
+        self._client, self._connected_at_s = client, time.monotonic()
+        client.on_message = self._on_message
+        client.on_publish = self._on_publish
+        client.on_subscribe = self._on_subscribe
+        if self._dropped:
+            client.unsubscribe(self._dropped)
+        client.subscribe([(topic, 1) for topic in self._subscriptions])
+
+    def _lose(self, reason: str) -> None:
+        if self._client:
+            _close(self._client)
+            if time.monotonic() - self._connected_at_s > _STEADY_AFTER_S:
+                self._back_off_s = _SHORTEST_BACK_OFF_S
+        self._client, self.ready = None, False
+        self._unacknowledged.clear()  # they will come again
+        error = f"broker {self._settings.host}:{self._settings.port}: {reason}"
+        if error != self.error:
+            log.warning("%s; trying again", error)
+        self.error = error
+        self._dial_at_s = time.monotonic() + self._back_off_s * random.uniform(0.5, 1)
+        self._back_off_s = min(2 * self._back_off_s, _LONGEST_BACK_OFF_S)
+
+    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        self._events.messages.append(message)
+        if message.qos:
+            self._unacknowledged.append((message.mid, message.qos))
+
+    def _on_publish(self, _client: Client, _data: Any, mid: int, reason: Any, _more: Any) -> None:
+        self._events.answers.append((mid, str(reason) if reason.is_failure else None))
+
+    def _on_subscribe(
+        self, _client: Client, _data: Any, _id: int, reasons: Any, _more: Any
+    ) -> None:
+        answers = zip(self._subscriptions, reasons, strict=False)
+        refused = ", ".join(topic for topic, reason in answers if reason.is_failure)
+        self.error = f"the broker refused to let the agent read {refused}" if refused else None
+        self.ready = self._events.began = True
+        self.connection_count += 1
+        log.info("connected to the broker on MQTT %s", self.protocol)
+        if self.error:
+            log.warning("%s", self.error)
+
+
+def _close(client: Client) -> None:
+    if connection := client.socket():
+        connection.close()

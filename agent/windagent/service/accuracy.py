@@ -1,0 +1,39 @@
+"""How the latest forecasts have fared."""
+
+from collections import deque
+
+from windagent.config import SiteConfig
+from windagent.evaluation.outcomes import Outcomes
+from windagent.forecast.results import Forecasts
+from windagent.series import Series
+from windagent.service.store import Store
+
+SCORED_ORIGINS = 96
+
+
+class Accuracy:
+    """Scores the main target's last forecasts, when asked."""
+
+    def __init__(self, config: SiteConfig, store: Store, origin_s: int | None) -> None:
+        self._config = config
+        self._recent: deque[Forecasts] = deque(maxlen=SCORED_ORIGINS)
+        self._series: Series | None = None
+        self._scores: dict[str, float] = {}
+        if origin_s is not None:
+            first_s = origin_s - SCORED_ORIGINS * config.grid.step_s
+            for message in store.forecasts(config.target.name, first_s, origin_s):
+                self._recent.append(Forecasts.from_messages([message], config))
+
+    def add(self, forecasts: Forecasts, series: Series) -> None:
+        """See one origin's forecast, and the series up to it."""
+        self._recent.append(forecasts)
+        self._series = series
+
+    def scores(self) -> dict[str, float]:
+        """The figures of `windagent.evaluation.metrics.scores`; none until an outcome is known."""
+        if self._series is not None:
+            columns = self._recent[-1].points.keys()  # another model may have had others
+            alike = [each for each in self._recent if each.points.keys() == columns]
+            self._scores = Outcomes.of(self._config, Forecasts.join(alike), self._series).scores()
+            self._series = None
+        return self._scores

@@ -1,0 +1,204 @@
+"""An SQLite file that may fill its disk or be damaged without stopping the agent."""
+
+import logging
+import sqlite3
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from windagent.errors import FormatError
+from windagent.formats import check_version
+
+log = logging.getLogger(__name__)
+
+Row = Sequence[Any]
+_Result = TypeVar("_Result")
+
+_LARGEST_CHECKED_BYTES = 32 << 20
+_SALVAGE_BATCH_ROWS = 64
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A database's tables. `salvage` has, for each, a clause that picks its newest rows."""
+
+    version: int
+    script: str
+    salvage: Mapping[str, str]
+
+
+class Database:
+    """Reads and writes that do not fail.
+
+    When the file cannot be used, its newest rows are taken into memory, and work goes on there
+    until `mend` can write them back. A damaged file is put aside, and a new one is begun.
+    """
+
+    def __init__(self, path: Path, schema: Schema) -> None:
+        self.error: str | None = None
+        """Why the data is in memory only, if it is."""
+        self._path, self._schema = path, schema
+        self._uncommitted: list[tuple[str, Sequence[Row]]] = []
+        self.damaged_files = sorted(path.parent.glob(f"{path.stem}.damaged-*{path.suffix}"))
+        try:
+            self._connection = self._open_file()
+        except sqlite3.DatabaseError as error:
+            self._leave_file(error)
+
+    @property
+    def has_uncommitted(self) -> bool:
+        """Whether `commit` has anything to do."""
+        return bool(self._uncommitted)
+
+    def read(self, query: str, *parameters: object) -> list[Any]:
+        """A query's rows, uncommitted ones included."""
+        return self._surely(lambda: self._connection.execute(query, parameters).fetchall())
+
+    def write(self, statement: str, rows: Sequence[Row]) -> None:
+        """Run a statement for each row. Running it twice must do no harm."""
+        if rows:
+            self._surely(lambda: self._connection.executemany(statement, rows))
+            self._uncommitted.append((statement, rows))
+
+    def commit(self) -> None:
+        """Make all writes so far survive a crash or a power cut."""
+        self._surely(lambda: self._connection.commit())
+        self._uncommitted.clear()
+
+    def mend(self) -> None:
+        """Go back to the file, if the data is in memory and the file takes it."""
+        if self.error is None:
+            return
+        self.commit()
+        file = None
+        try:
+            file = self._open_file()
+            for table in self._schema.salvage:
+                _copy(self._connection, file, table)
+            file.commit()
+        except sqlite3.DatabaseError as error:
+            if file:
+                file.close()
+            if _is_damage(error):
+                self._put_aside(error)
+            return
+        self._connection.close()
+        self._connection, self.error = file, None
+        log.info("%s is in use again", self._path)
+
+    def close(self) -> None:
+        """Commit and close."""
+        self.commit()
+        self.mend()
+        self._connection.close()
+
+    def _surely(self, action: Callable[[], _Result]) -> _Result:
+        try:
+            return action()
+        except sqlite3.DatabaseError as error:
+            if self.error or isinstance(error, sqlite3.ProgrammingError):
+                raise
+            self._connection.close()
+            self._leave_file(error)
+        return self._surely(action)
+
+    def _open_file(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(self._path, timeout=1)
+        try:
+            _check_version(connection, self._path, self._schema)
+            # Checking a large file would delay the start; its damage shows when it is touched.
+            if self._path.stat().st_size <= _LARGEST_CHECKED_BYTES:
+                (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+                if verdict != "ok":
+                    raise sqlite3.DatabaseError(" ".join(verdict.split()))
+            connection.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+                f"PRAGMA journal_size_limit = {16 << 20}; BEGIN; {self._schema.script}"
+                f"PRAGMA user_version = {self._schema.version}; COMMIT;"
+            )
+        except BaseException:
+            connection.close()
+            raise
+        return connection
+
+    def _leave_file(self, error: sqlite3.DatabaseError) -> None:
+        self.error = f"cannot use {self._path}: {error}; new data is kept in memory only"
+        self._connection = sqlite3.connect(":memory:")
+        self._connection.executescript(self._schema.script)
+        # A plain reader needs a little room on the disk; an immutable one misses the last commits.
+        for mode in ("immutable=1", "mode=ro"):
+            with suppress(sqlite3.Error), closing(_connect_to_read(self._path, mode)) as file:
+                for table, newest in self._schema.salvage.items():
+                    with suppress(sqlite3.Error):
+                        _copy(file, self._connection, table, newest)
+        for statement, rows in self._uncommitted:
+            self._connection.executemany(statement, rows)
+        if _is_damage(error) and self._put_aside(error):
+            self.mend()
+        if self.error:
+            log.error("%s", self.error)
+
+    def _put_aside(self, error: sqlite3.DatabaseError) -> bool:
+        kept = self._path.with_stem(f"{self._path.stem}.damaged-{time.time_ns() // 10**6}")
+        try:
+            for ending in ("-wal", "-shm", ""):
+                with suppress(FileNotFoundError):
+                    Path(f"{self._path}{ending}").rename(f"{kept}{ending}")
+        except OSError:
+            return False
+        self.damaged_files.append(kept)
+        log.error("%s is damaged (%s); it is kept as %s", self._path, error, kept.name)
+        return True
+
+
+class Snapshot(Database):
+    """The database as it stands, for reading beside a running agent."""
+
+    def __init__(self, path: Path, schema: Schema) -> None:
+        if not path.is_file():
+            raise FormatError(f"there is no {path}; has the agent run with this agent.state_dir?")
+        self._path = path
+        self._connection = self._surely(lambda: _connect_to_read(path, "mode=ro"))
+        try:
+            self.read("BEGIN")
+            self._surely(lambda: _check_version(self._connection, path, schema))
+        except FormatError:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """Close."""
+        self._connection.close()
+
+    def _surely(self, action: Callable[[], _Result]) -> _Result:
+        try:
+            return action()
+        except sqlite3.DatabaseError as error:
+            fix = "start the agent to salvage it" if _is_damage(error) else "use the agent's user"
+            raise FormatError(f"cannot read {self._path}: {error}; {fix}") from error
+
+
+def _connect_to_read(path: Path, mode: str) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True, timeout=1)
+
+
+def _check_version(connection: sqlite3.Connection, path: Path, schema: Schema) -> None:
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    check_version(version or schema.version, schema.version, source=path)
+
+
+def _is_damage(error: sqlite3.DatabaseError) -> bool:
+    """SQLite reports a full, locked or forbidden file as an `OperationalError`."""
+    return not isinstance(error, sqlite3.OperationalError)
+
+
+def _copy(
+    source: sqlite3.Connection, target: sqlite3.Connection, table: str, clause: str = ""
+) -> None:
+    cursor = source.execute(f"SELECT * FROM {table} {clause}")
+    statement = f"REPLACE INTO {table} VALUES ({', '.join('?' * len(cursor.description))})"
+    while rows := cursor.fetchmany(_SALVAGE_BATCH_ROWS):
+        target.executemany(statement, rows)

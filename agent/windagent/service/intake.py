@@ -1,0 +1,59 @@
+"""From messages to their content. Whatever a message holds, the agent goes on."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from paho.mqtt.client import MQTTMessage
+
+from windagent.config import SiteConfig
+from windagent.scada.decoding import Decoder
+from windagent.scada.readings import BadMessageError, Decoded
+from windagent.scada.topics import Topics
+from windagent.service.clocks import Now
+
+log = logging.getLogger(__name__)
+
+_MOST_LOGGED_A_MINUTE = 10
+_LONGEST_COMPLAINT = 300
+
+
+class Intake:
+    """Decodes messages. A bad one is counted and logged, and changes nothing."""
+
+    def __init__(self, config: SiteConfig, on_update: Callable[[], None]) -> None:
+        self.counts = Counter[str]()
+        self.last_complaint: str | None = None
+        self._decoder, self._on_update = Decoder(config), on_update
+        self._update_topic = Topics(config.site.name).update
+        self.subscriptions = [*self._decoder.subscriptions, self._update_topic]
+        self._minute, self._logged_count = 0.0, 0
+
+    def decode(self, messages: Sequence[MQTTMessage], now: Now) -> list[Decoded]:
+        """The content of the good messages."""
+        contents = []
+        self.counts["messages"] += len(messages)
+        for message in messages:
+            topic = "a topic that is not text"
+            try:
+                topic = message.topic
+                if topic == self._update_topic:
+                    self._on_update()
+                else:
+                    payload, retained = bytes(message.payload), message.retain
+                    contents.append(self._decoder.decode(topic, payload, now.wall_s, retained))
+            except Exception as error:  # unacknowledged, it would come again, and again
+                fault = str(error) if isinstance(error, BadMessageError) else repr(error)
+                self._complain(f"on {topic}: {fault}"[:_LONGEST_COMPLAINT], now)
+        return contents
+
+    def _complain(self, text: str, now: Now) -> None:
+        self.counts["bad_messages"] += 1
+        self.last_complaint = text if text.isprintable() else ascii(text)[1:-1]
+        if self._minute != now.steady_s // 60:
+            self._minute, self._logged_count = now.steady_s // 60, 0
+        self._logged_count += 1
+        if self._logged_count <= _MOST_LOGGED_A_MINUTE:
+            log.warning("set aside a message %s", self.last_complaint)
+        if self._logged_count == _MOST_LOGGED_A_MINUTE:
+            log.warning("further bad messages of this minute are only counted")

@@ -1,0 +1,87 @@
+"""Takes stored forecasts to the broker, oldest first, until it has confirmed each."""
+
+import json
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+from windagent.config import SiteConfig
+from windagent.forecast.health import Quality
+from windagent.scada.session import Events, Session
+from windagent.scada.topics import Topics
+from windagent.service.agent import Agent
+from windagent.service.store import Store
+from windagent.times import parse_time
+
+log = logging.getLogger(__name__)
+
+_MOST_IN_FLIGHT = 16
+_RETRY_REFUSED_S = 30
+
+
+class Outbox:
+    """Only a target's newest forecast is retained, so one that is sent late displaces nothing."""
+
+    def __init__(self, config: SiteConfig, store: Store, session: Session, agent: Agent) -> None:
+        self.error: str | None = None
+        self._config, self._store, self._session, self._agent = config, store, session, agent
+        self._topics = Topics(config.site.name)
+        self._in_flight: dict[int, tuple[int, str]] = {}
+        self._retry_at_s = 0.0
+
+    def hear(self, events: Events, steady_s: float) -> None:
+        """Take note of the broker's answers, and of a new connection."""
+        for message_id, refusal in events.answers:
+            if sent := self._in_flight.pop(message_id, None):
+                self.error = refusal and f"the broker refused a forecast: {refusal}; check its ACL"
+                if not self.error:
+                    self._store.mark_sent(*sent)
+                elif steady_s >= self._retry_at_s:
+                    log.error("%s", self.error)
+                    self._retry_at_s = steady_s + _RETRY_REFUSED_S
+        if events.began or not self._session.ready:
+            self._in_flight.clear()
+        if events.began and not self._session.resumed:  # it has lost what it retained, too
+            for target in self._agent.latest:
+                self._store.mark_unsent(self._newest_s(target), target)
+
+    def send(self, steady_s: float) -> None:
+        """Publish what waits, as far as the broker keeps up. All of it must be committed."""
+        if not self._session.ready or steady_s < self._retry_at_s:
+            return
+        flying = set(self._in_flight.values())
+        for origin_s, target, payload in self._store.unsent(_MOST_IN_FLIGHT):
+            if payload is None:
+                self._store.mark_sent(origin_s, target)
+            elif (origin_s, target) not in flying:
+                newest = target in self._agent.latest and origin_s == self._newest_s(target)
+                main = target == self._config.target.name
+                topic = self._topics.forecast if main else self._topics.forecast_of(target)
+                if message_id := self._session.publish(topic, payload, retain=newest):
+                    self._in_flight[message_id] = (origin_s, target)
+                if newest and self._config.agent.flat_topics:
+                    self._send_flat(target, origin_s)
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether the broker has yet to confirm a forecast."""
+        return bool(self._in_flight)
+
+    def _newest_s(self, target: str) -> int:
+        return int(parse_time(self._agent.latest[target]["origin"], self._config.zone))
+
+    def _send_flat(self, target: str, origin_s: int) -> None:
+        for leaf, number in _numbers(self._agent.latest[target], origin_s):
+            topic = self._topics.named(f"flat/{target}/{leaf}")
+            text = f"{number:.6f}" if isinstance(number, float) else json.dumps(number)
+            self._session.publish(topic, text.encode(), retain=True)
+
+
+def _numbers(message: dict[str, Any], origin_s: int) -> Iterator[tuple[str, float]]:
+    """A forecast's numbers. The origin comes last, as a sign that the set is whole."""
+    for point in message["points"]:
+        for name, number in point.items():
+            if name not in ("lead", "time") and number is not None:
+                yield f"{point['lead']}/{name}", number
+    yield "quality", list(Quality).index(message["quality"])
+    yield "origin", origin_s

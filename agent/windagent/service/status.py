@@ -1,0 +1,117 @@
+"""The status message, and the same in words."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from windagent.config import SiteConfig
+from windagent.evaluation.metrics import describe
+from windagent.service.agent import Agent
+from windagent.service.clocks import Now
+from windagent.service.models import Model
+from windagent.service.state_dir import STATUS_SCHEMA
+from windagent.times import format_time
+
+COUNTS = {
+    "messages": "Messages from the broker",
+    "bad_messages": "Messages that were set aside whole",
+    "readings": "Readings taken in, repeats included",
+    "late_readings": "Readings of steps that had closed",
+    "future_readings": "Readings set aside for a stamp that cannot be true",
+    "surplus_readings": "Readings set aside for an unlisted turbine, or one too many",
+    "weather_runs": "Weather runs taken in",
+    "future_weather_runs": "Weather runs set aside for an issue time in the future",
+    "good_forecasts": "Forecasts of good quality",
+    "degraded_forecasts": "Forecasts from less data than the model expects",
+    "fallback_forecasts": "Forecasts made without the model",
+    "clock_jumps": "Times that the clock leapt, so that origins were skipped or repeated",
+    "connections": "Connections to the broker",
+}
+
+
+def last_will(config: SiteConfig) -> dict[str, Any]:
+    """What the broker says for an agent that has vanished."""
+    return {"schema": STATUS_SCHEMA, "site": config.site.name, "online": False}
+
+
+def status_of(
+    agent: Agent, now: Now, counts: Mapping[str, int], problems: Sequence[str | None]
+) -> dict[str, Any]:
+    """The agent's own part of the status, with `counts` and `problems` from around it."""
+    config, measurements = agent.config, agent.measurements
+    present_s = agent.clock.time_s(now)
+    counted = {
+        **agent.counts,
+        **counts,
+        "late_readings": measurements.late_count,
+        "future_readings": agent.clock.set_aside_count,
+        "surplus_readings": measurements.surplus_count,
+    }
+    return last_will(config) | {
+        "online": True,
+        "time": format_time(math.floor(now.wall_s), config.zone),
+        **_serving(agent, agent.models[0]),
+        "problems": [problem for problem in (*problems, *agent.problems) if problem],
+        "data_age_s": {
+            name: None if stamp_s is None else round(max(0, present_s - stamp_s), 1)
+            for name, stamp_s in measurements.last_stamps_s().items()
+        },
+        "accuracy": agent.accuracy.scores(),
+        "counts": {name: counted.get(name, 0) for name in COUNTS},
+        "extra_targets": {model.target: _serving(agent, model) for model in agent.models[1:]},
+    }
+
+
+def summary(status: Mapping[str, Any]) -> str:
+    """The last forecast and the first problem, in a line."""
+    verdict = f"{status['quality']} from {status['origin']}" if status["origin"] else "none yet"
+    return "; ".join([f"last forecast {verdict}", *status["reasons"], *status["problems"][:1]])
+
+
+def in_words(status: Mapping[str, Any], config: SiteConfig) -> str:
+    """The status for a person."""
+    ages = [f"{name} {_age(age_s)}" for name, age_s in status["data_age_s"].items()]
+    counts = [f"{n} {name.replace('_', ' ')}" for name, n in status["counts"].items() if n]
+    broker = status["broker"]
+    connected = status["online"] and broker["connected"]
+    lines = [
+        ("agent", f"{'online' if status['online'] else 'offline'}; status of {status['time']}"),
+        ("model", f"{status['model']} on the {status['device']}" if status["model"] else "none"),
+        ("forecast", summary({**status, "problems": []}).removeprefix("last forecast ")),
+        ("data age", ", ".join(ages)),
+        ("accuracy", describe(status["accuracy"], config.target)),
+        ("broker", f"connected on MQTT {broker['protocol']}" if connected else "not connected"),
+        ("outbox", f"{broker['unsent_forecasts']} forecasts wait"),
+        ("counts", ", ".join(counts) or "nothing yet"),
+        *((name, _pairs(state)) for name, state in status["extra_targets"].items()),
+        *((name, _pairs(state)) for name, state in status["sources"].items()),
+        ("updates", _pairs(status["updates"])),
+        ("set aside", status["last_bad_message"]),
+        *(("problem", problem) for problem in status["problems"]),
+    ]
+    return "\n".join([status["site"], *(f"  {key:<10} {text}" for key, text in lines if text)])
+
+
+def _serving(agent: Agent, model: Model) -> dict[str, Any]:
+    bundle, message = model.forecaster.bundle, agent.latest.get(model.target, {})
+    return {
+        "model": bundle.id if bundle else None,
+        "device": bundle.graph.device if bundle else None,
+        "origin": message.get("origin"),
+        "quality": message.get("quality"),
+        "reasons": message.get("reasons", []),
+    }
+
+
+def _pairs(state: object) -> str:
+    if not isinstance(state, dict):
+        return str(state)
+    return ", ".join(f"{key} {value}" for key, value in state.items() if value not in (None, []))
+
+
+def _age(age_s: float | None) -> str:
+    if age_s is None:
+        return "never heard"
+    if age_s < 120:
+        return f"{age_s:.0f} s"
+    return f"{age_s / 60:.0f} min" if age_s < 7200 else f"{age_s / 3600:.1f} h"

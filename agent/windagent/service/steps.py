@@ -1,0 +1,136 @@
+"""A span of closed steps in memory, and the farm's signals that follow from it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from windagent import turbines
+from windagent.arrays import Floats
+from windagent.config import SiteConfig
+from windagent.series import Series
+from windagent.service.store import Store
+from windagent.service.tracks import Track
+
+VALUE, AT_CLOSE, SETTLED, COUNT = range(4)
+_SHARE, _SHARE_AT_CLOSE = 3, 4
+_LOAD_STEPS = 32
+
+
+class Steps:
+    """The means of every track for `step_count` steps up to `last_s`, as the store has them.
+
+    `tracks` may grow, and keeps its order.
+    """
+
+    def __init__(
+        self,
+        config: SiteConfig,
+        store: Store,
+        tracks: Sequence[Track],
+        last_s: int,
+        step_count: int,
+    ) -> None:
+        self.last_s, self.step_count = last_s, step_count
+        self._config, self._grid, self._tracks = config, config.grid, tracks
+        self._means = np.full((4, step_count, len(tracks)), np.nan)
+        # The farm's signals. Combining turbines is slow, so only changed steps are made again.
+        self._farm = np.full((5, step_count, len(config.signals)), np.nan)
+        self._changed_from_s: float = -math.inf
+        ids = np.array([track.id for track in tracks], float)
+        order, step_s = ids.argsort(), self._grid.step_s
+        for first_s in range(self.first_s, last_s + 1, _LOAD_STEPS * step_s):
+            rows = store.steps(first_s, min(last_s, first_s + (_LOAD_STEPS - 1) * step_s))
+            rows = rows[np.isin(rows[:, 1], ids)]
+            steps = ((rows[:, 0] - self.first_s) // step_s).astype(int)
+            self._means[:, steps, order[ids[order].searchsorted(rows[:, 1])]] = rows[:, 2:].T
+
+    @property
+    def first_s(self) -> int:
+        """The first step's end."""
+        return self.last_s - (self.step_count - 1) * self._grid.step_s
+
+    def advance(self) -> None:
+        """Drop the first step, and add an empty last one."""
+        self.last_s += self._grid.step_s
+        self._changed_from_s = min(self._changed_from_s, self.last_s)
+        for layer in (*self._means, *self._farm):
+            layer[:-1] = layer[1:]
+            layer[-1] = np.nan
+
+    def put(self, first_s: int, columns: Sequence[int], means: Floats) -> list[list[float]]:
+        """Take in means [layer, step, column], unless they rest on fewer readings than ours.
+
+        Returns those that are news, as rows of end, column and layers.
+        """
+        self._fit_tracks()
+        ends_s = first_s + self._grid.step_s * np.arange(means.shape[1])
+        rows = (ends_s - self.first_s) // self._grid.step_s
+        held, at = (rows >= 0) & (rows < self.step_count), np.asarray(columns, int)
+        old = np.full(means.shape, np.nan)
+        old[:, held] = self._means[:, rows[held, None], at]
+        old_counts = np.nan_to_num(old[COUNT])
+        same = (means == old) | (np.isnan(means) & np.isnan(old))
+        differs = ~same[VALUE] | ~same[AT_CLOSE] | (means[COUNT] > old_counts)
+        differs |= ~same[SETTLED] & (means[SETTLED] > ends_s[:, None])
+        step, column = (differs & (means[COUNT] >= old_counts)).nonzero()
+        news = means[:, step, column]
+        if (inside := held[step]).any():
+            self._means[:, rows[step[inside]], at[column[inside]]] = news[:, inside]
+            self._changed_from_s = min(self._changed_from_s, int(ends_s[step[inside]].min()))
+        return list(np.column_stack([ends_s[step], at[column], news.T]).tolist())
+
+    def farm_series(self, step_count: int) -> Series:
+        """The farm's signals for the last steps, before frozen ones are set aside.
+
+        Turbines are combined as for a whole history if `turbines.LOOKBACK_STEPS` more are held.
+        """
+        self._fit_tracks()
+        changed_s = max(self._changed_from_s, self.first_s)
+        if (row := int(changed_s - self.first_s) // self._grid.step_s) < self.step_count:
+            for column, name in enumerate(self._config.signals):
+                self._farm[:, row:, column] = self._farm_signal(name, row)
+        self._changed_from_s = math.inf
+        layers, names = self._farm[:, -step_count:].copy(), tuple(self._config.signals)
+        series = self._series(layers, names)
+        if not any(track.turbine for track in self._tracks):
+            return series
+        shares = replace(series, values=layers[_SHARE], at_close=layers[_SHARE_AT_CLOSE])
+        return replace(series, estimated=shares)
+
+    def _farm_signal(self, name: str, row: int) -> Floats:
+        """[layer, step] from a row on. The farm's own meter goes before its turbines' sum."""
+        site, farm = self._config.site, np.full((5, self.step_count - row), np.nan)
+        columns = {t.turbine: column for column, t in enumerate(self._tracks) if t.signal == name}
+        meter = columns.pop("", None)
+        if columns:
+            means = self._means[:COUNT, max(0, row - turbines.LOOKBACK_STEPS) :]
+            combined = turbines.combine(
+                self._series(means.take(list(columns.values()), axis=2), tuple(columns)),
+                name,
+                self._config.signals[name].kind,
+                capacity_mw=site.capacity_mw,
+                turbine_count=site.turbine_count,
+            )
+            shares = combined.estimated or combined
+            layers = (combined.values, combined.at_close, combined.settled_s)
+            farm[:] = np.hstack([*layers, shares.values, shares.at_close])[-farm.shape[1] :].T
+        if meter is not None:
+            own = self._means[:, row:, meter]
+            for layer, share in ((VALUE, _SHARE), (AT_CLOSE, _SHARE_AT_CLOSE)):
+                measured = np.isfinite(own[layer])
+                farm[layer, measured], farm[share, measured] = own[layer, measured], 0
+            farm[SETTLED] = np.fmax(farm[SETTLED], own[SETTLED])
+        return farm
+
+    def _series(self, layers: Floats, names: tuple[str, ...]) -> Series:
+        ends_s = self.last_s + self._grid.step_s * np.arange(1 - layers.shape[1], 1)
+        settled_s = np.fmax(layers[SETTLED], ends_s[:, None])
+        return Series(self._grid, int(ends_s[0]), names, layers[VALUE], layers[AT_CLOSE], settled_s)
+
+    def _fit_tracks(self) -> None:
+        if new_count := len(self._tracks) - self._means.shape[2]:
+            widths = ((0, 0), (0, 0), (0, new_count))
+            self._means = np.pad(self._means, widths, constant_values=np.nan)
+            self._changed_from_s = -math.inf
