@@ -9,6 +9,7 @@ from windagent.signals import Kind
 from windagent_training.features.blocks import Encoder, channels, fill_gaps
 
 _OTHER_STEPS = 4
+_GRID_POINTS = 1024
 _MISSING = -1000.0
 """Below every reading, so that one split sets missing values apart."""
 
@@ -53,12 +54,15 @@ class LaggedEncoder(Encoder):
         past = fill_gaps(channels(history, spec.signals).transpose(1, 2))[..., -self.steps :]
         values = torch.where(past[:, 0].isnan(), 0.0, past[:, 0]).clamp(min=0)
         extremes = torch.stack([values.amin(1), values.amax(1)], dim=1)
-        parts = [values.flip(1), extremes, past[:, 1:, -_OTHER_STEPS:].flip(2).flatten(1)]
+        others = [past[:, 1:, -_OTHER_STEPS:].flip(2).flatten(1)]
         if spec.weather:
             forecast = fill_gaps(channels(weather, spec.weather).transpose(1, 2))
             coming = forecast[..., spec.context - 1 : spec.context + spec.horizon]
-            parts.append(coming.transpose(1, 2).flatten(1))
-        table = torch.cat(parts, dim=1)
+            others.append(coming.transpose(1, 2).flatten(1))
+        # The sines of 30° and 150° differ in the last bit, and not alike in torch and onnxruntime.
+        # Unless they are rounded, a tree can split between them.
+        rounded = (torch.cat(others, dim=1) * _GRID_POINTS).round() / _GRID_POINTS
+        table = torch.cat([values.flip(1), extremes, rounded], dim=1)
         anchors = (values[:, -1] / spec.target.full_scale).clamp(max=1)
         return torch.where(table.isnan(), _MISSING, table), anchors
 
