@@ -2,10 +2,11 @@
 
 import typer
 
-from windagent_training.cli import train, update
+from windagent_training.cli import explain, train, update
 
 
 def register(app: typer.Typer) -> None:
     """Add the commands to the `windagent` app."""
     train.register(app)
     update.register(app)
+    explain.register(app)

@@ -1,0 +1,42 @@
+"""The `explain` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windagent import extras
+from windagent.cli.options import WORKSTATION
+from windagent.errors import ConfigError
+from windagent_training.cli.options import RunArgument
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+_PRINTED_INPUTS = 8
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command to the app."""
+    app.command(rich_help_panel=WORKSTATION)(explain)
+
+
+def explain(
+    run: RunArgument,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The plot to write: .png, .svg or .pdf.")
+    ] = Path("importance.png"),
+) -> None:
+    """Plot which inputs a run's trees rely on at each lead, by SHAP."""
+    extras.require("train")
+    if out.suffix.lower() not in _SUFFIXES:
+        raise ConfigError(f"--out {out} must end in one of {', '.join(_SUFFIXES)}")
+    from windagent_training.explaining.importance import importance_by_lead
+    from windagent_training.explaining.plot import write_plot
+    from windagent_training.run import load_run
+
+    loaded = load_run(run)
+    importances, spec = importance_by_lead(loaded), loaded.record.spec
+    write_plot(importances, spec, out)
+    leads = sorted({1, (spec.horizon + 1) // 2, spec.horizon})
+    typer.echo(f"Mean |SHAP| in {spec.target.unit}:")
+    typer.echo(importances[leads].head(_PRINTED_INPUTS).to_string(float_format="{:.3g}".format))
+    typer.echo(f"Wrote the plot to {out}")

@@ -1,0 +1,1 @@
+"""Which inputs a run's trees rely on, lead by lead."""
