@@ -2,11 +2,12 @@
 
 import typer
 
-from windagent_export.cli import demo, export, keygen
+from windagent_export.cli import compare, demo, export, keygen
 
 
 def register(app: typer.Typer) -> None:
     """Add the commands to the `windagent` app."""
     export.register(app)
+    compare.register(app)
     keygen.register(app)
     demo.register(app)

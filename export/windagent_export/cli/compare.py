@@ -1,0 +1,82 @@
+"""The `compare` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windagent import extras
+from windagent.cli.options import WORKSTATION, SiteOption, UntilOption
+from windagent.errors import ConfigError, WindagentError
+from windagent_training.cli.options import DeviceOption, SeedOption
+
+_MOST_DEFAULT_JOBS = 4  # each takes up to 1 GB
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command to the app."""
+    app.command(rich_help_panel=WORKSTATION)(compare)
+
+
+def compare(
+    site: SiteOption,
+    models: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="The models to compare.", show_default="all"),
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="T", help="Where the test span starts.", show_default="the last fifth"
+        ),
+    ] = None,
+    until: UntilOption = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder to write, and to resume from.")
+    ] = Path("comparison"),
+    jobs: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Models at a time.", show_default="cores, up to 4"),
+    ] = None,
+    seed: SeedOption = 0,
+    device: DeviceOption = "auto",
+) -> None:
+    """Train, export and backtest several models on one split, beside persistence."""
+    extras.require("train")
+    import torch
+
+    from windagent.config import load_site
+    from windagent.history import load_history
+    from windagent.times import parse_limit, parse_time
+    from windagent_export.comparison import contest, tables
+    from windagent_export.comparison.split import Split
+
+    config = load_site(site)
+    entrants = {name: contest.with_model(config, name) for name in _names(models)}
+    from_s = None if start is None else parse_time(start, config.zone)
+    split = Split.of(config, load_history(config), from_s, parse_limit(until, config.zone))
+    jobs = jobs or min(torch.get_num_threads(), _MOST_DEFAULT_JOBS)
+    comparison = contest.compare(split, entrants, out, jobs=jobs, seed=seed, device=device)
+    if len(comparison.faults) < len(entrants):
+        tables.write_tables(comparison, out)
+        typer.echo(tables.describe(comparison))
+        typer.echo(f"Wrote the tables, runs and bundles to {out}")
+    if comparison.faults:
+        faults = comparison.faults
+        names = {fault: [n for n in faults if faults[n] == fault] for fault in faults.values()}
+        raise WindagentError("\n".join(f"{', '.join(n)}: {fault}" for fault, n in names.items()))
+
+
+def _names(given: list[str] | None) -> list[str]:
+    """The models that `--models` lists. Persistence always takes part."""
+    from windagent_export.comparison.contest import PERSISTENCE
+    from windagent_training.models import MODELS, model_class
+
+    if given is None:
+        return list(MODELS)
+    names = [name for name in ",".join(given).replace(",", " ").split() if name != PERSISTENCE]
+    if not names:
+        raise ConfigError(f"--models names no model; choose from {', '.join(MODELS)}")
+    for name in names:
+        model_class(name)
+    return names

@@ -1,0 +1,85 @@
+"""Scores of the test span and of resamplings of it, which show how much of a lead is luck.
+
+Neighbouring origins share most of their errors, so whole blocks of them are drawn. Every model
+is scored on the same draws, which makes the differences between models paired.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from windagent.arrays import Floats
+from windagent.forecast.distribution import CR_FLOOR_SHARE, LEVELS, PUBLISHED
+from windagent.signals import POWER
+from windagent.target import Target
+
+MAPE_FLOOR_SHARE = 0.1
+"""MAPE divides by the actual value, but by no less than this share of full scale."""
+
+_BLOCK_HORIZONS = 6
+_FEWEST_BLOCKS = 5
+_DRAWS = 2000
+_EDGE_SHARE = 1e-6
+
+
+class Bootstrap:
+    """Scores forecasts of `actual` [origin, lead], over the points where it is known."""
+
+    def __init__(self, actual: Floats, target: Target) -> None:
+        self._target = target
+        self._known, self._shares = np.isfinite(actual), actual / target.full_scale
+        self.block_steps = _BLOCK_HORIZONS * actual.shape[1]
+        self._starts = np.arange(0, len(actual), self.block_steps)
+        self._filled = np.add.reduceat(self._known.sum(axis=1), self._starts) > 0
+        self.block_count = count = int(self._filled.sum())
+        self._weights = np.ones((1, count))
+        if count >= _FEWEST_BLOCKS:
+            draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _DRAWS)
+            self._weights = np.vstack([self._weights, draws])
+
+    def scores(self, points: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Each score on the span itself, followed by its value on every draw.
+
+        Errors are in percent of capacity, or for a wind speed in m/s; the rest as the backtest's.
+        """
+        shares, is_power = self._shares, self._target.name == POWER
+        errors = {name: shares - point / self._target.full_scale for name, point in points.items()}
+        unit = 100 if is_power else self._target.full_scale
+        squared = self._mean(errors["mean"] ** 2)
+        variance = self._mean(shares**2) - self._mean(shares) ** 2
+        relative = np.abs(errors["p50"]) / np.maximum(shares, MAPE_FLOOR_SHARE)
+        pinballs = [
+            np.maximum(LEVELS[level] * errors[name], (LEVELS[level] - 1) * errors[name])
+            for name, level in PUBLISHED.items()
+        ]
+        inside = (errors["p05"] >= -_EDGE_SHARE) & (errors["p95"] <= _EDGE_SHARE)
+        return {
+            "rmse": unit * np.sqrt(squared),
+            "mae": unit * self._mean(np.abs(errors["p50"])),
+            "r2": 1 - squared / np.where(variance > 1e-12, variance, np.nan),
+            "mape": 100 * self._mean(relative),
+            **({"cr": 100 * self._cr(errors["declared"])} if is_power else {}),
+            "pinball": unit * self._mean(np.mean(pinballs, axis=0)),
+            "coverage_90": 100 * self._mean(inside.astype(float)),
+        }
+
+    def _cr(self, errors: Floats) -> Floats:
+        totals = self._totals((errors / np.maximum(self._shares, CR_FLOOR_SHARE)) ** 2)
+        counts = self._totals(np.ones(errors.shape))
+        by_lead = np.sqrt(totals / counts.clip(min=1))
+        return np.asarray(1 - by_lead.sum(axis=1) / (counts > 0).sum(axis=1))
+
+    def _mean(self, terms: Floats) -> Floats:
+        return np.asarray(self._totals(terms).sum(1) / self._totals(np.ones(terms.shape)).sum(1))
+
+    def _totals(self, terms: Floats) -> Floats:
+        """[origin, lead] summed over each draw's origins: [draw, lead]."""
+        by_block = np.add.reduceat(np.where(self._known, terms, 0), self._starts)
+        return np.asarray(self._weights @ by_block[self._filled])
+
+
+def difference(score: Floats, reference: Floats) -> tuple[float, float, float]:
+    """One score less another, and the ends of its 95% interval: NaN if the span is too short."""
+    gaps = score - reference
+    low, high = np.quantile(gaps[1:], [0.025, 0.975]) if len(gaps) > 1 else (np.nan, np.nan)
+    return float(gaps[0]), float(low), float(high)

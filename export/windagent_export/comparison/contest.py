@@ -1,0 +1,116 @@
+"""Runs a comparison, and scores it."""
+
+import logging
+import statistics
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import permutations
+from pathlib import Path
+
+import pandas as pd
+
+from windagent.config import SiteConfig
+from windagent.errors import DataError
+from windagent.files import check_replaceable
+from windagent.forecast.core import Forecaster
+from windagent.progress import progress
+from windagent_export.comparison.bootstrap import Bootstrap, difference
+from windagent_export.comparison.split import Split
+from windagent_export.comparison.trials import RECORD_FILE, Result, Trial
+from windagent_export.comparison.workers import run_trials
+from windagent_training.devices import choose_device
+
+log = logging.getLogger(__name__)
+
+PERSISTENCE = "persistence"
+_TIMED_FORECASTS = 50
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`scores` has a row a model, the lowest RMSE first. `differences` has every pair and score."""
+
+    split: Split
+    bootstrap: Bootstrap
+    scores: pd.DataFrame
+    differences: pd.DataFrame
+    faults: dict[str, str]
+
+
+def with_model(config: SiteConfig, name: str, **settings: object) -> SiteConfig:
+    """The same site with another model, and any other keys of its `model` section replaced."""
+    model = config.model.model_validate(config.model.model_dump() | settings | {"name": name})
+    return config.model_copy(update={"model": model})
+
+
+def compare(
+    split: Split,
+    entrants: Mapping[str, SiteConfig],
+    folder: Path,
+    *,
+    jobs: int = 1,
+    seed: int = 0,
+    device: str = "auto",
+) -> Comparison:
+    """Try each entrant in a subfolder of its name, unless that holds the same trial already.
+
+    One that fails is listed in `faults`, and does not stop the others.
+    """
+    choose_device(device)
+    bootstrap = Bootstrap(split.actual(), split.config.target)
+    if not bootstrap.block_count:
+        raise DataError("the test span has no step to score; choose another with --from")
+    trials = {name: Trial(c, split, folder / name, seed, device) for name, c in entrants.items()}
+    results, faults = _complete(trials, jobs)
+
+    points = {PERSISTENCE: split.persistence()} | {name: r.points for name, r in results.items()}
+    drawn = {name: bootstrap.scores(forecasts) for name, forecasts in points.items()}
+    rows = {name: {score: draws[0] for score, draws in own.items()} for name, own in drawn.items()}
+    for name, result in results.items():
+        rows[name] |= _costs(trials[name], result)
+    differences = [
+        (name, other, score, *difference(draws, drawn[other][score]))
+        for name, other in permutations(drawn, 2)
+        for score, draws in drawn[name].items()
+    ]
+    columns = ["model", "reference", "score", "difference", "low", "high"]
+    return Comparison(
+        split,
+        bootstrap,
+        pd.DataFrame(rows.values(), pd.Index(rows, name="model")).sort_values("rmse"),
+        pd.DataFrame(differences, columns=columns).set_index(columns[:3]),
+        faults,
+    )
+
+
+def _complete(trials: Mapping[str, Trial], jobs: int) -> tuple[dict[str, Result], dict[str, str]]:
+    """Run the trials that have no result yet. Returns all results, and the faults."""
+    for trial in trials.values():
+        check_replaceable(trial.folder, marker=RECORD_FILE)
+    results = {name: trial.result() for name, trial in trials.items()}
+    waiting = {name: trial for name, trial in trials.items() if not results[name]}
+    log.info("%d to train, %d kept from before", len(waiting), len(trials) - len(waiting))
+    faults = {}
+    with progress("comparing", len(waiting)) as advance:
+        for name, fault in run_trials(waiting, jobs):
+            if fault:
+                faults[name] = fault
+            results[name] = trials[name].result()
+            advance(f"{name} {'failed' if fault else 'is done'}")
+    return {name: result for name, result in results.items() if result}, faults
+
+
+def _costs(trial: Trial, result: Result) -> dict[str, float]:
+    """Latency is the median time of a whole forecast, taken once all training has ended."""
+    forecaster, origins_s = Forecaster(trial.config, result.bundle), trial.split.origins_s
+    times_s = []
+    for row in range(min(_TIMED_FORECASTS, len(origins_s))):
+        started_s = time.perf_counter()
+        forecaster.forecast(trial.split.observations, origins_s[row : row + 1])
+        times_s.append(time.perf_counter() - started_s)
+    return {
+        "training_s": result.training_s,
+        "latency_ms": 1000 * statistics.median(times_s),
+        "size_kb": sum(part.size_bytes for part in result.bundle.manifest.parts.values()) / 1000,
+    }

@@ -1,0 +1,83 @@
+"""The data and the test span that all models of a comparison share."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from windagent.arrays import Floats, Integers
+from windagent.config import SiteConfig
+from windagent.curtailment import actuals
+from windagent.errors import DataError
+from windagent.forecast.distribution import LEVELS, PUBLISHED
+from windagent.observations import Observations
+from windagent.times import format_time
+
+TEST_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Split:
+    """Models train before the first of `origins_s`, and forecast from each of them."""
+
+    config: SiteConfig
+    observations: Observations
+    origins_s: Integers
+
+    @classmethod
+    def of(
+        cls, config: SiteConfig, observations: Observations, from_s: float | None, until_s: float
+    ) -> Self:
+        """Test from `from_s`, or else on the last fifth of the measured steps before `until_s`."""
+        series = observations.series
+        measured_s = series.ends_s[np.isfinite(series[config.target.name])]
+        measured_s = measured_s[measured_s < until_s]
+        if from_s is None:
+            later_s = measured_s[int(len(measured_s) * (1 - TEST_SHARE)) :]
+            from_s = later_s[0] if len(later_s) else np.inf
+        if not (measured_s < from_s).any() or (measured_s >= from_s).sum() < 2:
+            first, last = (format_time(s, config.zone) for s in (series.first_s, series.last_s))
+            raise DataError(
+                f"the history runs from {first} to {last}; choose --from and --until so that "
+                f"{config.target.name} is measured both before and within the test span"
+            )
+        return cls(config, observations, config.grid.between(from_s, measured_s[-1] + 1))
+
+    def digest(self) -> str:
+        """A hash of the data and the span."""
+        series, rows = self.observations.series, self.observations.weather.rows
+        digest = hashlib.sha256()
+        for array in (self.origins_s, series.ends_s, series.values, series.at_close):
+            digest.update(array.tobytes())
+        for array in (rows.issued_s, rows.arrived_s, rows.valid_s, rows.values):
+            digest.update(array.tobytes())
+        return digest.hexdigest()
+
+    def actual(self) -> Floats:
+        """What happened, as [origin, lead]; NaN also where the origin has no reading."""
+        return self._outcomes(self.origins_s)[1]
+
+    def persistence(self) -> dict[str, Floats]:
+        """The last reading, with the quantiles of its errors on the training span."""
+        ends_s = self.observations.series.ends_s
+        horizon_s = self.config.forecast.horizon * self.config.grid.step_s
+        before, after = self._outcomes(ends_s[ends_s + horizon_s < self.origins_s[0]])
+        last, actual = self._outcomes(self.origins_s)
+        bands = np.zeros((len(LEVELS), actual.shape[1]))
+        for lead, changes in enumerate((after - before).T):
+            if np.isfinite(changes).any():
+                bands[:, lead] = np.nanquantile(changes, LEVELS)
+        points = {
+            name: (last + bands[level]).clip(0, self.config.target.full_scale)
+            for name, level in PUBLISHED.items()
+        }
+        return points | dict.fromkeys(("mean", "declared", "p50"), last + np.zeros_like(actual))
+
+    def _outcomes(self, origins_s: Integers) -> tuple[Floats, Floats]:
+        """The reading at each origin as [origin, 1], and what followed it."""
+        config, series, now_s = self.config, self.observations.series, origins_s[:, None]
+        last = series.at(now_s, config.target.name, known_at_s=now_s)
+        ends_s = now_s + config.grid.step_s * np.arange(1, config.forecast.horizon + 1)
+        actual = np.where(np.isnan(last), np.nan, actuals(series, config, ends_s))
+        return last.clip(0, config.target.full_scale), actual
