@@ -15,6 +15,7 @@ QUICK = {
     "batch_size": 48,
     "learning_rate": 0.01,
     "dropout": 0,
+    "weight_decay": 0.05,
 }
 
 

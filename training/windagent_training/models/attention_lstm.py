@@ -6,7 +6,7 @@ from windagent.settings.model import FEATURE_GROUPS
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.attention import DotProductAttention
 from windagent_training.models.layers import QuantileHead, Recurrent
-from windagent_training.models.sequence import SMALL, SequenceModel
+from windagent_training.models.sequence import RESTRAINED, SequenceModel
 from windagent_training.options import Options
 
 _SHORTCUT_GAIN = 0.1
@@ -15,7 +15,7 @@ _SHORTCUT_GAIN = 0.1
 class AttentionLstm(SequenceModel):
     """The last state attends to all states, and goes into an MLP. The last input bypasses both."""
 
-    DEFAULTS = SMALL.but(layers=2, features=FEATURE_GROUPS)
+    DEFAULTS = RESTRAINED.but(layers=2, features=FEATURE_GROUPS)
 
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         return _Network(inputs.size, self.spec.horizon, options)

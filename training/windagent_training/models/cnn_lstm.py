@@ -5,12 +5,14 @@ from torch import Tensor, nn
 
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.layers import LastStep, Recurrent
-from windagent_training.models.sequence import SequenceModel
+from windagent_training.models.sequence import RESTRAINED, SequenceModel
 from windagent_training.options import Options
 
 
 class CnnLstm(SequenceModel):
     """The convolved and pooled wind inputs join the target's past, step by step."""
+
+    DEFAULTS = RESTRAINED
 
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         filters = max(1, options.width // 2)

@@ -5,14 +5,14 @@ from torch import Tensor, nn
 
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.layers import Recurrent
-from windagent_training.models.sequence import SMALL, SequenceModel
+from windagent_training.models.sequence import RESTRAINED, SequenceModel
 from windagent_training.options import Options
 
 
 class McLstmCnn(SequenceModel):
     """The channels' outputs form a signal for a convolution, max pooling and a linear layer."""
 
-    DEFAULTS = SMALL.but(context=10, width=16, epochs=6, windows_per_epoch=12_000)
+    DEFAULTS = RESTRAINED.but(context=10, width=16, windows_per_epoch=12_000)
 
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         pooled_count = (inputs.steps - 2) // 2

@@ -7,7 +7,7 @@ from windagent.settings.model import FEATURE_GROUPS
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.attention import self_attention_layers
 from windagent_training.models.layers import Embedding
-from windagent_training.models.sequence import SMALL, SequenceModel
+from windagent_training.models.sequence import RESTRAINED, SequenceModel
 from windagent_training.options import Options
 
 _PATCH_STEPS = 8
@@ -17,7 +17,7 @@ _STRIDE_STEPS = 4
 class PatchTst(SequenceModel):
     """Overlapping patches of all channels are the tokens. Their mean goes into a linear layer."""
 
-    DEFAULTS = SMALL.but(layers=2, features=FEATURE_GROUPS, learning_rate=1e-3)
+    DEFAULTS = RESTRAINED.but(layers=2, features=FEATURE_GROUPS)
 
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         patches = _Patches(inputs.steps)

@@ -5,14 +5,14 @@ from torch import Tensor, nn
 
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.layers import Recurrent
-from windagent_training.models.sequence import SMALL, SequenceModel
+from windagent_training.models.sequence import RESTRAINED, SequenceModel
 from windagent_training.options import Options
 
 
 class Seq2Seq(SequenceModel):
     """The encoder reads the wind and the coming weather; the decoder reads the target's past."""
 
-    DEFAULTS = SMALL.but(epochs=6)
+    DEFAULTS = RESTRAINED
 
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         return nn.Sequential(_EncoderDecoder(inputs, options), self.head(2 * options.width))

@@ -13,6 +13,9 @@ from windagent_training.options import Options
 SMALL = Options(context=16, width=32, epochs=8, patience=3)
 """Settings that suit two cores. Each network departs from them where it must."""
 
+RESTRAINED = SMALL.but(learning_rate=1e-3, weight_decay=1.0)
+"""For networks that would otherwise overfit within their first pass."""
+
 _MOST_ENCODED_BYTES = 400_000_000
 
 

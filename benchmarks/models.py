@@ -1,0 +1,91 @@
+"""The published models and their ablations, each study as one `windagent compare`.
+
+python -m benchmarks.models STUDY SITE --from T
+"""
+
+import argparse
+import logging
+from pathlib import Path
+
+from windagent.config import SiteConfig, load_site
+from windagent.history import load_history
+from windagent.settings.model import FEATURE_GROUPS
+from windagent.times import parse_limit, parse_time
+from windagent_export.comparison.contest import PERSISTENCE, compare, with_model
+from windagent_export.comparison.split import Split
+from windagent_export.comparison.tables import table, write_tables
+from windagent_training.models import MODELS
+
+Entrants = dict[str, SiteConfig]
+
+_SCORES = ("rmse", "mae", "r2", "mape", "cr", "pinball", "coverage_90")
+_COSTS = ("training_s", "latency_ms", "size_kb")
+
+
+def every_model(site: SiteConfig) -> Entrants:
+    return {name: with_model(site, name) for name in MODELS}
+
+
+def feature_groups(site: SiteConfig) -> Entrants:
+    groups = {"value alone": (), "all 57": FEATURE_GROUPS}
+    for group in FEATURE_GROUPS:
+        groups[f"with {group}"] = (group,)
+        groups[f"all but {group}"] = tuple(other for other in FEATURE_GROUPS if other != group)
+    return {name: with_model(site, "attention-lstm", features=own) for name, own in groups.items()}
+
+
+def feature_sets(site: SiteConfig) -> Entrants:
+    names = ("all", "top8", "three", "one")
+    return {name: with_model(site, "catboost", feature_set=name) for name in names}
+
+
+def wind_speed(site: SiteConfig) -> Entrants:
+    shared = MODELS["mc-lstm-cnn"].DEFAULTS.but(loss="mse")
+
+    def entrant(name: str, *, compensation: bool = False) -> SiteConfig:
+        changes = {"target": "wind_speed", "compensation": compensation}
+        config = site.model_copy(update={"forecast": site.forecast.model_copy(update=changes)})
+        return with_model(config, name, **shared.model_dump())
+
+    plain = {name: entrant(name) for name in ("lstm", "mc-lstm", "mc-lstm-cnn")}
+    return plain | {"compensated": entrant("mc-lstm-cnn", compensation=True)}
+
+
+STUDIES = {
+    "all": every_model,
+    "features": feature_groups,
+    "catboost": feature_sets,
+    "wind": wind_speed,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=STUDIES)
+    parser.add_argument("site", type=Path, help="a site file")
+    parser.add_argument("--from", dest="start", required=True, help="the test span's start")
+    parser.add_argument("--until")
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--costs", action="store_true", help="print times and sizes, not scores")
+    arguments = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+
+    entrants = STUDIES[arguments.study](load_site(arguments.site))
+    first, site = next(iter(entrants.items()))
+    span_s = parse_time(arguments.start, site.zone), parse_limit(arguments.until, site.zone)
+    folder = Path("out/models", arguments.study, site.site.name)
+    if arguments.costs:  # apart, so that no time is taken over from a run on a busy machine
+        folder = folder.with_name(f"{folder.name}-costs")
+    split = Split.of(site, load_history(site), *span_s)
+    comparison = compare(split, entrants, folder, jobs=arguments.jobs)
+    write_tables(comparison, folder)
+    if arguments.costs:
+        print(table(comparison, ["rmse", *_COSTS]))
+    else:
+        print(table(comparison, _SCORES, [PERSISTENCE, first]))
+    if comparison.faults:
+        raise SystemExit(f"failed: {comparison.faults}")
+
+
+if __name__ == "__main__":
+    main()
