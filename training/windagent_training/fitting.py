@@ -38,21 +38,20 @@ def fit_network(
     )
     window_count = min(len(training), options.windows_per_epoch or len(training))
     step_count = options.epochs * math.ceil(window_count / options.batch_size)
-    halvings = 0
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimiser, lambda step: 0.5**halvings if options.halve_after else _cosine(step / step_count)
-    )
+    step = halvings = 0
     best_epoch, best_weights = 0, copy.deepcopy(network.state_dict())
     best_loss = mean_loss(network, loss, validation) if validation else math.inf
     with progress(label, options.epochs) as advance:
         for epoch in range(1, options.epochs + 1):
             network.train()
             for rows in torch.randperm(len(training))[:window_count].split(options.batch_size):
+                rate_share = 0.5**halvings if options.halve_after else _cosine(step / step_count)
+                optimiser.param_groups[0]["lr"] = options.learning_rate * rate_share
                 optimiser.zero_grad()
                 (training_loss or loss)(training[rows]).backward()
                 norm = nn.utils.clip_grad_norm_(network.parameters(), _LARGEST_GRADIENT_NORM)
                 optimiser.step()
-                schedule.step()
+                step += 1
             if not torch.isfinite(norm):
                 raise DataError("training diverged; lower model.learning_rate in the site file")
             if validation is None:

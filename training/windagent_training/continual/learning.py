@@ -47,7 +47,7 @@ def move_network(
             "with the old data in the site's history"
         )
     model = copy.deepcopy(parent.model).to(device)
-    has_a_finish = type(model).finish is not Model.finish
+    has_a_finish = type(model).finish is not Model.finish or model.error_bands is not None
     training, held_out = new.split(VALIDATION_SHARE) if has_a_finish else (new, None)
     sample = Sample.from_tensors(parent.attachments[SAMPLE])
     evidence = Evidence(parent.attachments[IMPORTANCES], sample, importances_on(model, training))
