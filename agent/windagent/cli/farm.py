@@ -1,6 +1,7 @@
 """The agent's commands."""
 
 import json
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +12,7 @@ from windagent.cli.options import FARM, FromOption, SiteOption, UntilOption
 
 def register(app: typer.Typer) -> None:
     """Add the commands to the app."""
-    for command in (run, status, replay):
+    for command in (run, status, dump, replay):
         app.command(rich_help_panel=FARM)(command)
 
 
@@ -39,6 +40,27 @@ def status(
     config = load_site(site)
     message = read_status(config.agent.state_dir)
     typer.echo(json.dumps(message, indent=2) if as_json else in_words(message, config))
+
+
+def dump(
+    site: SiteOption,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="T", help="The first time, in ISO 8601.")
+    ] = None,
+    until: UntilOption = None,
+) -> None:
+    """Write the agent's readings, weather and forecasts, with a site file to train from."""
+    from windagent.config import load_site
+    from windagent.service import dump as dumping
+    from windagent.times import parse_limit, parse_time
+
+    config = load_site(site)
+    from_s = -math.inf if start is None else parse_time(start, config.zone)
+    counts = dumping.dump(config, out, from_s, parse_limit(until, config.zone))
+    for name, count in counts.items():
+        typer.echo(f"{out / name}: {count} rows")
+    typer.echo(f"{out / dumping.SITE_FILE} is the site file for `train` and `update`")
 
 
 def replay(

@@ -23,7 +23,8 @@ from windagent.settings.mqtt import MqttSettings
 log = logging.getLogger(__name__)
 
 _KEEPALIVE_S = 30
-_ANSWER_TIMEOUT_S = 5
+_ANSWER_TIMEOUT_S = 10
+_TRIAL_TIMEOUT_S = 1  # some brokers without MQTT 5 meet it with silence
 _SHORTEST_BACK_OFF_S, _LONGEST_BACK_OFF_S = 0.1, 10.0
 _STEADY_AFTER_S = 5
 _MOST_UNACKNOWLEDGED = 1000
@@ -195,7 +196,8 @@ class Session:
             properties.ReceiveMaximum = _MOST_UNACKNOWLEDGED
             options = {"clean_start": False, "properties": properties}
         client.connect(settings.host, settings.port, _KEEPALIVE_S, **options)
-        deadline_s = time.monotonic() + _ANSWER_TIMEOUT_S
+        on_trial = protocol == "5" and settings.protocol == "auto"
+        deadline_s = time.monotonic() + (_TRIAL_TIMEOUT_S if on_trial else _ANSWER_TIMEOUT_S)
         while not answers and (connection := client.socket()) and time.monotonic() < deadline_s:
             select.select([connection], [], [], 0.1)
             client.loop_write()

@@ -33,6 +33,20 @@ class Arrivals(NamedTuple):
     complete: bool
 
 
+def stored_tracks(config: SiteConfig, store: Store) -> list[Track]:
+    """The store's tracks, less those that the site file no longer has."""
+    return [
+        Track(signal, turbine, config.signals[signal].kind, config.grid, period_s)
+        for signal, turbine, period_s in store.tracks()
+        if _belongs(config, signal, turbine)
+    ]
+
+
+def _belongs(config: SiteConfig, signal: str, turbine: str) -> bool:
+    listed = config.site.turbine_names
+    return signal in config.signals and (not turbine or not listed or turbine in listed)
+
+
 class Measurements:
     """Stores readings, and bins each step once as it closes, and again if late ones touch it."""
 
@@ -41,11 +55,7 @@ class Measurements:
         self.late_count = self.surplus_count = 0
         self._config, self._grid, self._store = config, config.grid, store
         self._closed_s = 0
-        self._tracks = [
-            Track(signal, turbine, config.signals[signal].kind, self._grid, period_s)
-            for signal, turbine, period_s in store.tracks()
-            if self._belongs(signal, turbine)
-        ]
+        self._tracks = stored_tracks(config, store)
         self._by_name = {(track.signal, track.turbine): track for track in self._tracks}
         self._steps: Steps | None = None
         self._stale: set[Track] = set()
@@ -75,12 +85,10 @@ class Measurements:
                 self.surplus_count += 1
                 continue
             rows.append((time_s, track.id, value))
-            was = track.period_s, track.knows_period
-            if track.note(time_s) and was != (track.period_s, track.knows_period):
+            if misjudged_s := track.note(time_s):
                 known_s = track.period_s if track.knows_period else None
                 self._store.put_track(track.id, signal, turbine, known_s)
-                if not was[1]:  # its first steps were binned on a guess
-                    late += [(track, stamp_s) for stamp_s in track.recent_stamps_s]
+                late += [(track, stamp_s) for stamp_s in misjudged_s]
             if not track.tail.add(time_s, value, track.period_s):
                 self._stale.add(track)
             if time_s > self.newest_s:
@@ -176,12 +184,8 @@ class Measurements:
         for track in self._tracks:
             track.tail.trim(self._tail_from_s(track))
 
-    def _belongs(self, signal: str, turbine: str) -> bool:
-        listed = self._config.site.turbine_names
-        return signal in self._config.signals and (not turbine or not listed or turbine in listed)
-
     def _new_track(self, signal: str, turbine: str) -> Track | None:
-        if len(self._tracks) >= MOST_TRACKS or not self._belongs(signal, turbine):
+        if len(self._tracks) >= MOST_TRACKS or not _belongs(self._config, signal, turbine):
             return None
         track = Track(signal, turbine, self._config.signals[signal].kind, self._grid, None)
         track.tail.from_s = self._tail_from_s(track)

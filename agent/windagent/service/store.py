@@ -1,6 +1,7 @@
 """What the agent keeps, and for how long. Every write may be repeated without harm."""
 
 import json
+import math
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -62,6 +63,7 @@ _DATED = {
     "outbox": "origin_s",
 }
 _PAGE_ROWS = 10_000
+_THINNED_MEANS = 32
 
 
 class Sendable(NamedTuple):
@@ -124,10 +126,15 @@ class Store:
             "SELECT * FROM readings WHERE (time_s, track) > (?, ?) AND time_s <= ? "
             f"ORDER BY time_s, track LIMIT {_PAGE_ROWS}"
         )
-        after = (after_s, float("inf"))
+        after = (after_s, math.inf)
         while rows := self._read(query, *after, last_s):
             yield from rows
             after = rows[-1][:2]
+
+    def reading_count(self, after_s: float, last_s: float) -> int:
+        """How many rows `readings` would give."""
+        query = "SELECT count(*) FROM readings WHERE time_s > ? AND time_s <= ?"
+        return int(self._read(query, after_s, last_s)[0][0])
 
     def put_steps(self, rows: Sequence[Row]) -> None:
         """Keep means. None replaces one that was made from more readings."""
@@ -226,11 +233,17 @@ class Store:
         ((first_s, last_s),) = self._read(f"SELECT {ends}")
         return None if first_s is None else (first_s, last_s)
 
-    def thin(self, before_s: float) -> bool:
-        """Drop the readings behind one step's marked means. Returns whether there was one."""
+    @property
+    def thinned_until_s(self) -> float:
+        """The end of the last step that may have means without their readings."""
+        return float(self.recall("thinned") or -math.inf)
+
+    def thin(self, before_s: float) -> None:
+        """Drop the readings behind a few steps' marked means."""
         marked = "FROM steps INDEXED BY to_thin WHERE thin_from_s < ?"
-        found = self._read(f"SELECT thin_from_s, end_s {marked} LIMIT 1", before_s)
-        for marked_s, end_s in found:
+        query = f"SELECT thin_from_s, end_s {marked} LIMIT {_THINNED_MEANS}"
+        for marked_s, end_s in set(self._read(query, before_s)):
+            self.remember("thinned", max(self.thinned_until_s, end_s))
             these = "thin_from_s = ?1 AND end_s = ?2"
             self._write(
                 "DELETE FROM readings WHERE time_s > ?2 - ?3 AND time_s <= ?2 "
@@ -238,7 +251,6 @@ class Store:
                 [(marked_s, end_s, self._step_s)],
             )
             self._write(f"UPDATE steps SET thin_from_s = NULL WHERE {these}", [(marked_s, end_s)])
-        return bool(found)
 
     def prune(self, before_s: float) -> None:
         """Drop what is older than `before_s`, a day at most: a wrong clock must not wipe it all."""

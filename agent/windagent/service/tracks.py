@@ -16,6 +16,7 @@ from windagent.times import HOUR_S, Grid
 _WIDTH = 4  # an entry is a stamp, a value, its own period or 0, and how many readings it stands for
 _FOLD_AT_ENTRIES, _LEFT_UNFOLDED = 64, 16
 _YOUNG_STAMPS, _RELEARN_STAMPS, _REMEMBERED_STAMPS = 8, 64, 256
+_GAPS_THAT_SET_A_RATE, _SAME_GAP_S, _JITTER_SHARE = 6, 1e-3, 0.01
 
 
 def longest_period_s(grid: Grid) -> int:
@@ -118,27 +119,41 @@ class Track:
         self.period_s, self.knows_period = period_s or float(grid.step_s), period_s is not None
         self.last_s = -math.inf
         self.tail = Tail(kind, grid, math.inf)
-        self.recent_stamps_s = array("d")
-        self._grid = grid
+        self._grid, self._longest_s = grid, longest_period_s(grid)
+        self._stamps_s = array("d")
         self._learn_at = _RELEARN_STAMPS if self.knows_period else 2
+        self._gap_s, self._equal_gap_count = math.nan, 0
 
-    def note(self, time_s: float) -> bool:
-        """See a stamp. Returns whether the period was judged anew."""
+    def note(self, time_s: float) -> Sequence[float]:
+        """Learn the period from a stamp. If it changes, gives the stamps that it changes for.
+
+        As in history files, a run of equal gaps sets the rate. Without one, the usual gap does.
+        """
         if time_s > self.last_s:
-            self.last_s = time_s
-        self.recent_stamps_s.append(time_s)
-        if len(self.recent_stamps_s) < self._learn_at:
-            return False
-        stamps_s = np.unique(self.recent_stamps_s)[-_REMEMBERED_STAMPS:]
-        self.recent_stamps_s = array("d", stamps_s.tobytes())
-        count = len(stamps_s)
+            gap_s, self.last_s = time_s - self.last_s, time_s
+            same = abs(gap_s - self._gap_s) < _SAME_GAP_S
+            self._gap_s, self._equal_gap_count = gap_s, self._equal_gap_count + 1 if same else 1
+        self._stamps_s.append(time_s)
+        if self._equal_gap_count >= _GAPS_THAT_SET_A_RATE and self._gap_s <= self._longest_s:
+            del self._stamps_s[: -_GAPS_THAT_SET_A_RATE - 1]
+            self._learn_at = _RELEARN_STAMPS
+            return self._set_period(self._gap_s, is_known=True)
+        if len(self._stamps_s) < self._learn_at:
+            return ()
+        stamps_s = np.unique(self._stamps_s)[-_REMEMBERED_STAMPS:]
+        self._stamps_s, count = array("d", stamps_s.tobytes()), len(stamps_s)
         self._learn_at = count + (1 if count < _YOUNG_STAMPS else min(count, _RELEARN_STAMPS))
         if self.knows_period and count < _YOUNG_STAMPS:
-            return False
+            return ()
         usual_s = usual_period_s(stamps_s, default_s=self._grid.step_s)
-        self.period_s = min(max(usual_s, 1e-3), longest_period_s(self._grid))
-        self.knows_period = count >= _YOUNG_STAMPS
-        return True
+        return self._set_period(usual_s, is_known=count >= _YOUNG_STAMPS)
+
+    def _set_period(self, period_s: float, *, is_known: bool) -> Sequence[float]:
+        if self.knows_period and abs(period_s - self.period_s) < _JITTER_SHARE * self.period_s:
+            return ()
+        self.period_s = min(max(round(period_s, 3), _SAME_GAP_S), self._longest_s)
+        self.knows_period = is_known
+        return self._stamps_s[-_YOUNG_STAMPS:]
 
 
 def bin_tails(

@@ -1,0 +1,187 @@
+"""Writes what the agent has stored as files that `train` and `update` read."""
+
+import csv
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from windagent import quality
+from windagent.arrays import Floats
+from windagent.config import SiteConfig
+from windagent.errors import DataError
+from windagent.evaluation.outcomes import Outcomes
+from windagent.evaluation.table import write_csv
+from windagent.files import new_folder
+from windagent.service import archive
+from windagent.service.store import Store
+from windagent.settings.signals import SignalSettings
+from windagent.times import DAY_S, format_time
+
+READINGS_FILE, WEATHER_FILE, SITE_FILE = "readings.csv", "weather.csv", "site.yaml"
+
+_FARM_SECTIONS = {"history", "signals", "weather", "mqtt", "scada", "agent", "updates"}
+_FORMULA_SIGNS = ("=", "+", "-", "@")
+
+
+def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[str, int]:
+    """Write the span [from_s, until_s) to a folder. Returns each table's number of rows."""
+    _refuse_to_replace_more(out)
+    grid = config.grid
+    with (
+        closing(Store(config, read_only=True)) as store,
+        new_folder(out, marker=READINGS_FILE) as draft,
+    ):
+        from_s, until_s = _stored_span(config, store, from_s, until_s)
+        first_s, last_s = grid.ceil(from_s), grid.ceil(until_s) - grid.step_s
+        series = archive.farm_series(
+            config,
+            store,
+            first_s - quality.LOOKBACK_STEPS * grid.step_s,
+            last_s + config.forecast.horizon * grid.step_s,
+        )
+        table = archive.readings_as_sent(config, store, from_s, until_s)
+        if table is None:  # means as they stood at each step's end, so that none looks ahead
+            kept = (series.ends_s >= first_s) & (series.ends_s <= last_s)
+            kept &= np.isfinite(series.at_close).any(axis=1)
+            table = archive.Table(series.ends_s[kept].astype(float), [], series.at_close[kept])
+        keys = {"time": _times(table.stamps_s, config)}
+        if table.turbines:
+            keys["turbine"] = [_as_text(name) for name in table.turbines]
+        counts = {READINGS_FILE: _write(draft / READINGS_FILE, keys, config.signals, table.values)}
+        if weather_count := _write_weather(config, store, draft / WEATHER_FILE, from_s, until_s):
+            counts[WEATHER_FILE] = weather_count
+
+        screened, _ = quality.screen_series(series, config.kinds, config.site.capacity_mw)
+        for target in config.signals:
+            seen_as, is_main = config.with_target(target), target == config.target.name
+            if forecasts := archive.stored_forecasts(seen_as, store, first_s, last_s):
+                name = "forecasts.csv" if is_main else f"forecasts-{_plain(target)}.csv"
+                write_csv(Outcomes.of(seen_as, forecasts, screened), draft / name)
+                counts[name] = len(forecasts) * config.forecast.horizon
+
+        site = _site_file(config, len(set(table.turbines)), with_weather=weather_count > 0)
+        text = yaml.safe_dump(site, allow_unicode=True, sort_keys=False)
+        (draft / SITE_FILE).write_text(text, encoding="utf-8")
+    return counts
+
+
+def _refuse_to_replace_more(out: Path) -> None:
+    """An earlier dump may be replaced, but not what someone has put beside it since."""
+    for path in out.iterdir() if out.is_dir() else ():
+        if path.name not in (READINGS_FILE, WEATHER_FILE, SITE_FILE) and not path.match(
+            "forecasts*.csv"
+        ):
+            raise DataError(f"{out} holds {path.name}, which no dump wrote; name another folder")
+
+
+def _stored_span(
+    config: SiteConfig, store: Store, from_s: float, until_s: float
+) -> tuple[float, float]:
+    """The wanted span, narrowed to what the store has."""
+    spans_s = [
+        span for table in ("readings", "steps", "forecasts") if (span := store.span_s(table))
+    ]
+    if not spans_s:
+        raise DataError("the agent has stored nothing yet; let it run for a step")
+    first_s, last_s = min(span[0] for span in spans_s), max(span[1] for span in spans_s)
+    if from_s > last_s or until_s <= max(first_s, from_s):
+        first, last = (format_time(time_s, config.zone) for time_s in (first_s, last_s))
+        raise DataError(f"the store runs from {first} to {last}; choose a span within that")
+    if from_s == -math.inf:  # a stray old stamp that retention has yet to take is left out
+        _, newest_s = store.span_s("readings") or (first_s, last_s)
+        from_s = min(newest_s, until_s) - config.agent.retention.total_seconds()
+    return max(from_s, first_s), min(until_s, last_s + 1)
+
+
+def _write_weather(
+    config: SiteConfig, store: Store, path: Path, from_s: float, until_s: float
+) -> int:
+    rows = store.weather(from_s - DAY_S, math.inf)
+    order = np.lexsort((rows.valid_s, rows.issued_s, rows.arrived_s))
+    order = order[(rows.arrived_s < until_s)[order]]
+    if config.weather is None or not len(order):
+        return 0
+    times_s = {"issued": rows.issued_s, "arrived": np.ceil(rows.arrived_s), "time": rows.valid_s}
+    keys = {name: _times(column[order], config) for name, column in times_s.items()}
+    return _write(path, keys, config.weather.signals, rows.values[order])
+
+
+def _write(
+    path: Path,
+    keys: Mapping[str, Sequence[str]],
+    signals: Mapping[str, SignalSettings],
+    values: Floats,
+) -> int:
+    """A table of key columns and signals, in the site file's units."""
+    columns: list[Iterable[str]] = [
+        map(_number, signal.conversion.from_standard(column).tolist())
+        for signal, column in zip(signals.values(), values.T, strict=True)
+    ]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*keys, *map(_as_text, signals)])
+        writer.writerows(zip(*keys.values(), *columns, strict=True))
+    return len(values)
+
+
+def _site_file(config: SiteConfig, turbine_count: int, *, with_weather: bool) -> dict[str, Any]:
+    """The site file, cut off from the farm's broker and state, and pointed at the dump."""
+    site = _plain_values(config.model_dump(exclude_unset=True, exclude=_FARM_SECTIONS))
+    site["site"].pop("turbines", None)
+    site["history"] = {"files": [READINGS_FILE], "time": "time"}
+    if turbine_count:
+        site["site"]["turbines"] = max(turbine_count, config.site.turbine_count or 0)
+        site["history"]["turbine"] = "turbine"
+    site["signals"] = _signal_entries(config.signals)
+    if config.weather and with_weather:
+        site["weather"] = {
+            "files": [WEATHER_FILE],
+            "issued": "arrived",
+            "time": "time",
+            "signals": _signal_entries(config.weather.signals),
+        }
+    return dict(site)
+
+
+def _signal_entries(signals: Mapping[str, SignalSettings]) -> dict[str, dict[str, str]]:
+    return {
+        name: {"column": _as_text(name), "kind": signal.kind.value}
+        | ({"unit": signal.unit} if signal.unit else {})
+        for name, signal in signals.items()
+    }
+
+
+def _plain_values(given: Any) -> Any:
+    if isinstance(given, dict):
+        return {key: _plain_values(value) for key, value in given.items()}
+    if isinstance(given, tuple | list):
+        return [_plain_values(value) for value in given]
+    if isinstance(given, timedelta):
+        return f"{given.total_seconds():.10g}s"
+    return str(given) if isinstance(given, str | Path) else given
+
+
+def _times(times_s: Floats, config: SiteConfig) -> list[str]:
+    distinct_s, rows = np.unique(times_s, return_inverse=True)
+    zone = config.zone
+    texts = [format_time(time_s, zone) for time_s in distinct_s.tolist()]
+    return [texts[row] for row in rows.tolist()]
+
+
+def _number(value: float) -> str:
+    return "" if math.isnan(value) else repr(round(value, 9))
+
+
+def _as_text(name: str) -> str:
+    """A name that no spreadsheet takes for a formula."""
+    return f"'{name}" if name.startswith(_FORMULA_SIGNS) else name
+
+
+def _plain(name: str) -> str:
+    return "".join(character if character.isalnum() else "_" for character in name)
