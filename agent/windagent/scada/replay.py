@@ -1,144 +1,226 @@
-"""Publishes a site's history as the messages that its SCADA and weather service would send."""
+"""Publishes a site's history no faster than an agent can take it."""
 
-import heapq
 import json
+import logging
 import math
 import time
-from collections.abc import Iterator, Mapping
-from operator import attrgetter
-from typing import NamedTuple
-
-import numpy as np
+from collections import deque
+from typing import TYPE_CHECKING
 
 from windagent.config import SiteConfig
-from windagent.errors import ConfigError, DataError
-from windagent.history import History
-from windagent.scada.link import Link
+from windagent.errors import ConfigError, DataError, WindagentError
+from windagent.scada.link import Link, Message
+from windagent.scada.publications import Publication, publications
 from windagent.scada.topics import Topics
-from windagent.settings.signals import SignalSettings
-from windagent.times import DAY_S, format_time, parse_time
+from windagent.signals import POWER
+from windagent.times import format_time, parse_time
 
-_CONNECT_TIMEOUT_S = 10
-_AGENT_TIMEOUT_S = 5
-_MOST_STEPS_AHEAD = 8
+if TYPE_CHECKING:
+    from windagent.history import History
 
+log = logging.getLogger(__name__)
 
-class Publication(NamedTuple):
-    """A message, and the moment in history at which it was sent."""
+CONNECT_TIMEOUT_S = 10
+AGENT_START_S = 5
+AGENT_PATIENCE_S = BROKER_PATIENCE_S = 60
+RESEND_PAUSE_S = 5
+BLIND_MESSAGES_PER_S = 500
 
-    time_s: float
-    topic: str
-    content: object
-
-
-def publications(
-    config: SiteConfig, history: History, from_s: float, until_s: float
-) -> Iterator[Publication]:
-    """The span's messages in order, led by the weather runs that were at hand when it began."""
-    weather = _weather(config, history, from_s, until_s)
-    scada = _scada(config, history, from_s, until_s)
-    return heapq.merge(weather, scada, key=attrgetter("time_s"))
+_POLL_S = 0.2
+_BATCH_WALL_S = 0.1
+# Mosquitto keeps 1,000 messages for a client and drops the rest, so far fewer may be unanswered.
+_MANY_UNANSWERED = 300
+_MOST_STEPS_AHEAD, _FEWEST_STEPS_AHEAD = 8, 3
 
 
 def replay(
-    config: SiteConfig, history: History, from_s: float, until_s: float, speed: float
+    config: SiteConfig, history: "History", from_s: float, until_s: float, speed: float
 ) -> int:
     """Publish a span `speed` times as fast as it happened. Returns the number of messages.
 
     At any speed, it waits for a running agent to keep up, since brokers drop long backlogs.
     """
-    stamps_s = history.readings["power"].ends_s
-    if not ((stamps_s >= from_s) & (stamps_s < until_s)).any():
+    if not speed >= 0:
+        raise ConfigError("the speed must be 0 or more")
+    stamps_s = history.readings[POWER].ends_s
+    wanted_s = stamps_s[(stamps_s >= from_s) & (stamps_s < until_s)]
+    if not len(wanted_s):
         first, last = (format_time(stamps_s[end], config.zone) for end in (0, -1))
-        raise DataError(f"the history runs from {first} to {last}; choose a span within that")
+        raise DataError(
+            f"no reading lies in that span; the history runs from {first} to {last}, "
+            "so choose --from and --until within that"
+        )
     from_s = max(from_s, stamps_s[0])
     topics, count = Topics(config.site.name), 0
-    with Link(config.mqtt, subscriptions=[topics.forecast]) as link:
-        if not link.subscribed.wait(_CONNECT_TIMEOUT_S):
-            raise ConfigError(
-                f"no broker answers at {config.mqtt.host}:{config.mqtt.port}; "
-                "start one, or set mqtt.host and mqtt.port in the site file"
-            )
-        started_s, pace = time.monotonic(), _Pace(link, config, from_s)
-        for publication in publications(config, history, from_s, until_s):
-            if speed:
-                due_s = started_s + (publication.time_s - from_s) / speed
-                time.sleep(max(0, due_s - time.monotonic()))
-            link.publish(publication.topic, publication.content).wait_for_publish(30)
-            count += 1
-            if publication.topic == topics.scada:
-                pace.wait_for_agent(publication.time_s)
+    batch_s = speed * _BATCH_WALL_S or math.inf
+    with Link(config.mqtt, subscriptions=[topics.forecast, topics.status]) as link:
+        sender = _Sender(link, config, from_s)
+        sender.find_agent()
+        started_s = time.monotonic()
+        try:
+            for publication in publications(config, history, from_s, until_s, batch_s=batch_s):
+                if speed:
+                    sender.listen_until(started_s + (publication.time_s - wanted_s[0]) / speed)
+                sender.send(publication)
+                count += 1
+        except KeyboardInterrupt:
+            log.warning("interrupted; %s", sender.how_to_resume())
+            raise
     return count
 
 
-class _Pace:
-    """Holds the replay back while an agent's forecasts lag behind it."""
+class _Sender:
+    """Takes each forecast as the agent's receipt for the messages up to its origin.
+
+    With no agent that follows the replay there are no receipts, and it keeps to a gentle rate.
+    """
 
     def __init__(self, link: Link, config: SiteConfig, from_s: float) -> None:
-        self._link, self._config = link, config
-        self._origin_s, self._answering = from_s, True
+        self._link, self._config, self._topics = link, config, Topics(config.site.name)
+        self._broker = f"{config.mqtt.host}:{config.mqtt.port}"
+        self._from_s = self._sent_s = from_s
+        self._unanswered: deque[Publication] = deque(maxlen=_MANY_UNANSWERED)
+        self._open_steps_s: deque[int] = deque(maxlen=_MOST_STEPS_AHEAD + 1)
+        self._online = self._followed = self._overtaken = self._broker_was_lost = False
+        self._published_at_s = self._forecast_at_s = -math.inf
 
-    def wait_for_agent(self, time_s: float) -> None:
+    def find_agent(self) -> None:
+        """Wait for the broker, and a little for an agent that is still starting."""
+        if not self._link.subscribed.wait(CONNECT_TIMEOUT_S):
+            raise ConfigError(
+                f"no broker answers at {self._broker}; "
+                "start one, or set mqtt.host and mqtt.port in the site file"
+            )
+        if self._config.agent.clock == "wall":
+            log.warning(
+                "an agent on the wall clock stores these readings but forecasts only for the "
+                "present; for forecasts of this span, set `agent: {clock: data}` in the site file"
+            )
+            return
+        deadline_s = time.monotonic() + AGENT_START_S
+        while not self._online and time.monotonic() < deadline_s:
+            self._listen(_POLL_S)
+        if not self._online:
+            log.warning("no agent is online at %s, so these messages may reach none", self._broker)
+
+    def listen_until(self, due_s: float) -> None:
+        """Pass the time up to a moment of `time.monotonic`."""
+        while (left_s := due_s - time.monotonic()) > 0:
+            self._listen(min(left_s, _POLL_S))
+
+    def send(self, publication: Publication) -> None:
+        """Publish one message, once that is safe."""
+        self._listen(0)
+        self._wait_for_agent()
+        if self._broker_was_lost:
+            self._publish_again()
+        if not self._followed or len(self._unanswered) == _MANY_UNANSWERED:
+            self.listen_until(self._published_at_s + 1 / BLIND_MESSAGES_PER_S)
+        self._publish(publication)
+        self._unanswered.append(publication)
+        if publication.topic == self._topics.scada:
+            self._sent_s = publication.time_s
+            if (end_s := self._config.grid.ceil(publication.time_s)) not in self._open_steps_s:
+                self._open_steps_s.append(end_s)
+
+    def how_to_resume(self) -> str:
+        """The option that starts again at the first message which may not have arrived."""
+        unsure = self._unanswered and self._expects_forecasts()
+        time_s = max(self._from_s, self._unanswered[0].time_s if unsure else self._sent_s)
+        step_start_s = self._config.grid.ceil(time_s) - self._config.grid.step_s
+        return (
+            f"go on with --from {format_time(max(self._from_s, step_start_s), self._config.zone)}"
+        )
+
+    def _expects_forecasts(self) -> bool:
+        awaited = self._online and self._config.agent.clock == "data" and not self._overtaken
+        return self._followed or awaited
+
+    def _is_ahead(self) -> bool:
+        many = len(self._unanswered) == _MANY_UNANSWERED
+        most_steps = _FEWEST_STEPS_AHEAD if many else _MOST_STEPS_AHEAD
+        return self._expects_forecasts() and len(self._open_steps_s) > most_steps
+
+    def _wait_for_agent(self) -> None:
+        since_s, lost = time.monotonic(), False
+        while self._is_ahead():
+            if time.monotonic() - max(since_s, self._forecast_at_s) > AGENT_PATIENCE_S:
+                raise WindagentError(
+                    f"the agent has sent no forecast for {AGENT_PATIENCE_S} s; "
+                    f"look at its log, then {self.how_to_resume()}"
+                )
+            self._listen(_POLL_S)
+            if not self._link.subscribed.is_set():
+                self._wait_for_broker(time.monotonic())
+                since_s = time.monotonic()
+            # The agent may reconnect later than this, so once is not always enough.
+            lost |= self._broker_was_lost
+            if lost and time.monotonic() - self._published_at_s > RESEND_PAUSE_S:
+                self._publish_again()
+
+    def _publish_again(self) -> None:
+        """A broker that restarted may have lost what it held, and repeats do no harm."""
+        self._broker_was_lost = False
+        for publication in list(self._unanswered) if self._expects_forecasts() else ():
+            self._publish(publication)
+
+    def _publish(self, publication: Publication) -> None:
+        since_s = time.monotonic()
         while True:
-            behind = time_s - self._origin_s > _MOST_STEPS_AHEAD * self._config.grid.step_s
-            message = self._link.receive(_AGENT_TIMEOUT_S if behind and self._answering else 0)
-            if message is None:
-                self._answering &= not behind
-                return
-            if not message.retained:
-                self._origin_s = parse_time(
-                    json.loads(message.payload)["origin"], self._config.zone
+            self._wait_for_broker(since_s)
+            receipt = self._link.publish(publication.topic, publication.content)
+            self._published_at_s = time.monotonic()
+            try:
+                while not receipt.is_published() and self._link.subscribed.is_set():
+                    if time.monotonic() - since_s > BROKER_PATIENCE_S:
+                        raise self._broker_gone()
+                    receipt.wait_for_publish(_POLL_S)
+                if receipt.is_published():
+                    return
+            except RuntimeError:  # how paho says that the connection went just now
+                time.sleep(_POLL_S)
+
+    def _wait_for_broker(self, since_s: float) -> None:
+        if not self._link.subscribed.is_set():
+            self._broker_was_lost = True
+            if not self._link.subscribed.wait(
+                max(0, since_s + BROKER_PATIENCE_S - time.monotonic())
+            ):
+                raise self._broker_gone()
+
+    def _broker_gone(self) -> WindagentError:
+        return WindagentError(
+            f"the broker at {self._broker} has been gone for {BROKER_PATIENCE_S} s; "
+            f"start it, then {self.how_to_resume()}"
+        )
+
+    def _listen(self, timeout_s: float) -> None:
+        self._broker_was_lost |= not self._link.subscribed.is_set()
+        while message := self._link.receive(timeout_s):
+            timeout_s = 0
+            try:
+                self._hear(message)
+            except (ValueError, LookupError, TypeError, RecursionError, ConfigError):
+                log.debug("ignored a message on %s that is not an agent's", message.topic)
+
+    def _hear(self, message: Message) -> None:
+        content = json.loads(message.payload)
+        if message.topic == self._topics.status:
+            self._online = bool(content["online"])
+            return
+        origin_s = parse_time(str(content["origin"]), self._config.zone)
+        self._forecast_at_s = time.monotonic()
+        if origin_s > self._config.grid.ceil(self._sent_s):
+            if not self._overtaken and self._config.agent.clock == "data":
+                log.warning(
+                    "the agent has already forecast from %s, and will not forecast before that; "
+                    "give it `agent: {clock: data}` and an empty state_dir",
+                    format_time(origin_s, self._config.zone),
                 )
-                self._answering = True
-
-
-def _scada(
-    config: SiteConfig, history: History, from_s: float, until_s: float
-) -> Iterator[Publication]:
-    rows: dict[float, dict[str, float]] = {}
-    for name, readings in history.readings.items():
-        wanted = (readings.ends_s >= from_s) & (readings.ends_s < until_s)
-        stamps_s, values = readings.ends_s[wanted].tolist(), readings.values[wanted].tolist()
-        for time_s, value in zip(stamps_s, values, strict=True):
-            rows.setdefault(time_s, {})[name] = value
-    for time_s, values_by_name in sorted(rows.items()):
-        row = _row(time_s, values_by_name, config.signals, config)
-        yield Publication(time_s, Topics(config.site.name).scada, row)
-
-
-def _weather(
-    config: SiteConfig, history: History, from_s: float, until_s: float
-) -> Iterator[Publication]:
-    rows = history.weather.rows
-    wanted = (rows.arrived_s < until_s) & (rows.valid_s >= from_s - DAY_S)
-    order = np.lexsort((rows.valid_s, rows.issued_s, rows.arrived_s))
-    order = order[(wanted & np.isfinite(rows.values).any(axis=1))[order]]
-    if config.weather is None or not len(order):
-        return
-    for run in np.split(order, np.flatnonzero(np.diff(rows.issued_s[order])) + 1):
-        content = {
-            "issued": format_time(rows.issued_s[run[0]], config.zone),
-            "rows": [
-                _row(
-                    rows.valid_s[row],
-                    dict(zip(rows.kinds, rows.values[row].tolist(), strict=True)),
-                    config.weather.signals,
-                    config,
-                )
-                for row in run
-            ],
-        }
-        yield Publication(rows.arrived_s[run[0]], Topics(config.site.name).weather, content)
-
-
-def _row(
-    time_s: float,
-    values: Mapping[str, float],
-    signals: Mapping[str, SignalSettings],
-    config: SiteConfig,
-) -> dict[str, object]:
-    row: dict[str, object] = {"time": format_time(time_s, config.zone)}
-    for name, value in values.items():
-        given = float(signals[name].conversion.from_standard(np.array(value)))
-        row[name] = None if math.isnan(given) else round(given, 9)
-    return row
+            self._overtaken, self._followed = True, False
+        elif origin_s >= self._from_s and self._open_steps_s:
+            self._followed = True
+            while self._unanswered and self._unanswered[0].time_s <= origin_s:
+                self._unanswered.popleft()
+            while self._open_steps_s and self._open_steps_s[0] <= origin_s:
+                self._open_steps_s.popleft()

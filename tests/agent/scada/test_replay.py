@@ -1,0 +1,190 @@
+"""Replay into a real broker, with a stand-in for the agent that can lag or fall silent."""
+
+import _thread
+import json
+import math
+import subprocess
+import threading
+import time
+from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from tests.support.brokers import MOSQUITTO, mosquitto, needs_mosquitto
+from tests.support.farms import site_config
+from tests.support.readings import T0, eventually
+from windagent.binning import Readings
+from windagent.errors import ConfigError, DataError, WindagentError
+from windagent.scada import replay as replaying
+from windagent.scada.decoding import Decoder
+from windagent.scada.link import Link
+from windagent.scada.publications import publications
+from windagent.scada.replay import replay
+from windagent.scada.topics import Topics
+from windagent.signals import Kind
+from windagent.times import format_time
+from windagent.weather import WeatherRows
+from windagent_export.demo.broker import free_port, wait_until_listening
+
+TOPICS = Topics("test")
+
+
+def history_of(count, period_s=900):
+    ends_s = T0 + period_s * np.arange(1.0, count + 1)
+    power = Readings(Kind.POWER, ends_s, np.arange(count) % 100.0, period_s)
+    weather = SimpleNamespace(rows=WeatherRows.empty({}))
+    return SimpleNamespace(readings={"power": power}, weather=weather)
+
+
+def config_on(port, clock="data"):
+    return site_config(mqtt={"port": port}, agent={"clock": clock})
+
+
+@contextmanager
+def stand_in(config, *, answers=lambda stamps_s: True, origin_s=None):
+    """Yields the stamps that it has read. While `answers` allows, it forecasts from the last."""
+    stamps_s, stop, decoder = [], threading.Event(), Decoder(config)
+
+    def forecast(time_s):
+        content = {"origin": format_time(config.grid.floor(time_s), config.zone)}
+        return link.publish(TOPICS.forecast, content, retain=True)
+
+    def serve():
+        while not stop.is_set():
+            if message := link.receive(0.01):
+                readings = decoder.decode(message.topic, message.payload, T0, False).readings
+                stamps_s.extend(reading.time_s for reading in readings)
+                if answers(stamps_s):
+                    forecast(origin_s or stamps_s[-1])
+
+    with Link(config.mqtt, subscriptions=[TOPICS.scada]) as link:
+        assert link.subscribed.wait(60)
+        link.publish(TOPICS.status, {"online": True}, retain=True).wait_for_publish(60)
+        thread = threading.Thread(target=serve)
+        thread.start()
+        try:
+            yield stamps_s
+        finally:
+            stop.set()
+            thread.join()
+
+
+def test_messages_decode_to_the_history(farm):
+    span_s, decoder = (farm.test_from_s, farm.test_from_s + 86400), Decoder(farm.config)
+    messages = list(publications(farm.config, farm.history, *span_s))
+    decoded = [decoder.decode(m.topic, json.dumps(m.content).encode(), T0, False) for m in messages]
+    assert [m.time_s for m in messages] == sorted(m.time_s for m in messages)
+    assert decoded[0].runs[0].issued_s < span_s[0]
+    for name, readings in farm.history.readings.items():
+        wanted = (readings.ends_s >= span_s[0]) & (readings.ends_s < span_s[1])
+        sent = [r[1:3] for one in decoded for r in one.readings if r.signal == name]
+        np.testing.assert_allclose(
+            sent, np.c_[readings.ends_s, readings.values][wanted], rtol=0, atol=1e-6
+        )
+
+
+def test_fast_history_goes_in_lists_within_a_step_and_the_size_limit():
+    config, history = site_config(scada={"limits": {"message_kib": 64}}), history_of(1800, 1)
+    messages = list(publications(config, history, T0, math.inf, batch_s=math.inf))
+    assert sum(len(message.content) for message in messages) == 1800
+    assert [message.time_s - T0 for message in messages][1::2] == [900, 1800]
+    assert max(len(json.dumps(message.content)) for message in messages) <= 64 * 1024
+
+
+@pytest.mark.parametrize(("count", "period_s"), [(60, 900), (12 * 900, 1)])
+def test_it_stays_close_to_the_agent_and_loses_nothing(count, period_s, broker_port):
+    config, history = config_on(broker_port), history_of(count, period_s)
+    with stand_in(config) as stamps_s:
+        assert replay(config, history, T0, math.inf, 0) == count * period_s / 900
+        assert stamps_s[-1] >= T0 + count * period_s - 9 * 900
+        eventually(lambda: len(stamps_s) >= count)
+    assert stamps_s == history.readings["power"].ends_s.tolist()
+
+
+@pytest.mark.parametrize("period_s", [900, 1])
+def test_it_stops_short_of_the_brokers_queue_when_the_agent_hangs(
+    period_s, broker_port, monkeypatch
+):
+    monkeypatch.setattr(replaying, "AGENT_PATIENCE_S", 0.2)
+    config = config_on(broker_port)
+    with stand_in(config, answers=lambda _: False) as stamps_s:
+        with pytest.raises(WindagentError, match="no forecast") as error:
+            replay(config, history_of(20_000, period_s), T0, math.inf, 0)
+        assert str(error.value).endswith(f"--from {format_time(T0 + period_s, config.zone)}")
+        eventually(lambda: stamps_s and stamps_s[-1] >= T0 + 9 * 900)
+    assert stamps_s[-1] == T0 + 9 * 900
+
+
+def test_with_no_agent_it_warns_and_keeps_to_a_gentle_rate(broker_port, monkeypatch, caplog):
+    monkeypatch.setattr(replaying, "AGENT_START_S", 0)
+    started_s = time.monotonic()
+    assert replay(config_on(broker_port), history_of(101), T0, math.inf, 0) == 101
+    assert time.monotonic() - started_s >= 100 / replaying.BLIND_MESSAGES_PER_S
+    assert "no agent is online" in caplog.text
+
+
+@pytest.mark.parametrize("clock", ["wall", "data"])
+def test_an_agent_on_the_wall_clock_is_pointed_out(clock, broker_port, caplog):
+    config = config_on(broker_port, clock)
+    with stand_in(config, origin_s=T0 + 10**7) as stamps_s:
+        replay(config, history_of(30), T0, math.inf, 0)
+        eventually(lambda: len(stamps_s) == 30)
+    assert caplog.text.count("agent: {clock: data}") == 1
+
+
+def test_speed_sets_the_pace_and_ctrl_c_says_how_to_go_on(broker_port, caplog):
+    def interrupt(stamps_s):
+        _thread.interrupt_main()
+
+    config = config_on(broker_port)
+    with stand_in(config, answers=interrupt) as stamps_s, pytest.raises(KeyboardInterrupt):
+        replay(config, history_of(5), T0, math.inf, 1)
+    assert stamps_s == [T0 + 900]
+    assert "go on with --from 2026-03-01T10:30" in caplog.text
+
+
+@needs_mosquitto
+def test_what_a_restarting_broker_lost_is_sent_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(replaying, "RESEND_PAUSE_S", 0.3)
+    with ExitStack() as first, ExitStack() as second:
+        port = first.enter_context(mosquitto(tmp_path))
+        config, history, restarted = config_on(port), history_of(40), threading.Event()
+
+        def restart_once(stamps_s):
+            if not restarted.is_set() and len(stamps_s) == 9:
+                first.close()
+                stamps_s.clear()  # as if the broker had never passed them on
+                command = [MOSQUITTO, "-c", tmp_path / "mosquitto.conf"]
+                broker = second.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+                second.callback(broker.terminate)
+                wait_until_listening(port, broker)
+                restarted.set()
+            return restarted.is_set() and stamps_s
+
+        with stand_in(config, answers=restart_once) as stamps_s:
+            replay(config, history, T0, math.inf, 0)
+            eventually(lambda: T0 + 40 * 900 in stamps_s)
+    assert set(stamps_s) == set(history.readings["power"].ends_s)
+
+
+@needs_mosquitto
+def test_a_broker_that_stays_away_is_one_clear_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(replaying, "BROKER_PATIENCE_S", 0.2)
+    with ExitStack() as broker:
+        config = config_on(broker.enter_context(mosquitto(tmp_path)))
+        with (
+            stand_in(config, answers=lambda _: broker.close()),
+            pytest.raises(WindagentError, match=r"broker at .* gone .* --from 2026-03-01T10:30"),
+        ):
+            replay(config, history_of(40), T0, math.inf, 0)
+
+
+def test_no_broker_or_no_data_is_one_clear_error(monkeypatch):
+    monkeypatch.setattr(replaying, "CONNECT_TIMEOUT_S", 0)
+    config = config_on(free_port())
+    with pytest.raises(DataError, match="history runs from 2026-03-01T10:30"):
+        replay(config, history_of(4), 0, T0, 0)
+    with pytest.raises(ConfigError, match="no broker answers"):
+        replay(config, history_of(4), T0, math.inf, 0)
