@@ -1,26 +1,72 @@
 """The sources that do not come over the agent's own connection."""
 
-from collections.abc import Callable, Iterator
+import threading
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from windagent.config import SiteConfig
-from windagent.scada.readings import Decoded
+from windagent.scada.workers import Deliver, Worker
+
+_STOP_TIMEOUT_S = 3
 
 
 class Sources:
     """The running sources."""
 
+    def __init__(self, workers: Sequence[Worker]) -> None:
+        self._workers = workers
+        # As daemons, since a peer that hangs must not hold up the agent's exit.
+        self._threads = [threading.Thread(target=w.run, name=w.name, daemon=True) for w in workers]
+        for thread in self._threads:
+            thread.start()
+
     def status(self) -> dict[str, Any]:
         """Each source's state by its name, fit for JSON."""
-        return {}
+        return {worker.name: worker.status() for worker in self._workers}
 
     def alive(self) -> bool:
         """Whether every source's thread runs, be its peer reachable or not."""
-        return True
+        return all(thread.is_alive() for thread in self._threads)
+
+    def close(self) -> None:
+        """Stop them all."""
+        for worker in self._workers:
+            worker.stopping.set()
+        deadline_s = time.monotonic() + _STOP_TIMEOUT_S
+        for thread in self._threads:
+            thread.join(max(0, deadline_s - time.monotonic()))
 
 
 @contextmanager
-def open_sources(config: SiteConfig, deliver: Callable[[Decoded], None]) -> Iterator[Sources]:
+def open_sources(config: SiteConfig, deliver: Deliver) -> Iterator[Sources]:
     """Run the sources that the site file names. Each calls `deliver` from its own thread."""
-    yield Sources()
+    sources = Sources(list(_workers(config, deliver)))
+    try:
+        yield sources
+    finally:
+        sources.close()
+
+
+def _workers(config: SiteConfig, deliver: Deliver) -> Iterator[Worker]:
+    """Each is imported only if it is used, to keep the agent small and quick to start."""
+    scada = config.scada
+    if scada.sparkplug:
+        from windagent.scada.listener import Listener
+        from windagent.scada.sparkplug.host import SparkplugHost
+
+        yield Listener("sparkplug", SparkplugHost(scada.sparkplug, config), config.mqtt, deliver)
+    if any(gateway.hold for gateway in scada.gateways):
+        from windagent.scada.consumers import HeldGateways
+        from windagent.scada.listener import Listener
+
+        yield Listener("held_gateways", HeldGateways(config), config.mqtt, deliver)
+    if scada.weather_folder:
+        from windagent.scada.weather_folder import WeatherFolder
+
+        yield WeatherFolder(scada.weather_folder, config, deliver)
+    if scada.open_meteo:
+        from windagent.scada.open_meteo import OpenMeteo
+
+        yield OpenMeteo(scada.open_meteo, config, deliver)

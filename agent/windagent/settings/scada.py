@@ -80,14 +80,8 @@ class ScadaSettings(Section):
                 if tag.unit is not None and tag.unit not in units:
                     hint = suggest(tag.unit, units)
                     raise ValueError(f"tag '{name}': {tag.signal} has no unit '{tag.unit}'; {hint}")
-        if self.weather_folder and not (weather and weather.issued is not None):
-            raise ValueError("`weather_folder` needs a `weather` section with `issued`")
-        if (
-            self.weather_folder
-            and weather
-            and (weather.lead_hours is None) == (weather.time is None)
-        ):
-            raise ValueError("`weather_folder` needs either `weather.lead_hours` or `weather.time`")
+        if self.weather_folder and not (weather and weather.files):
+            raise ValueError("`weather_folder` takes files like those of `weather.files`; add that")
         for name in self.open_meteo.variables if self.open_meteo else ():
             if weather is None or name not in weather.signals:
                 raise ValueError(f"open_meteo.variables: add '{name}' under `weather.signals`")

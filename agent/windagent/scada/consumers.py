@@ -1,0 +1,65 @@
+"""Sources that report by exception, as state machines that are told the time."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from windagent.config import SiteConfig
+from windagent.scada.gateways import Gateways
+from windagent.scada.holding import Holder
+from windagent.scada.readings import Reading
+from windagent.scada.tags import Roster
+
+
+class Consumer(ABC):
+    """Takes a connection's events, and gives regular readings and commands. It does no I/O."""
+
+    subscriptions: list[str]
+
+    @abstractmethod
+    def take(self, topic: str, payload: bytes, now_s: float, retained: bool) -> None:
+        """Take a message. One that cannot be used raises `BadMessageError`."""
+
+    @abstractmethod
+    def readings(self, now_s: float) -> list[Reading]:
+        """The readings that have fallen due."""
+
+    @abstractmethod
+    def disconnected(self, now_s: float) -> None:
+        """Forget every value: changes may be missed from now on."""
+
+    @abstractmethod
+    def status(self) -> dict[str, Any]:
+        """Its state, fit for JSON."""
+
+    def commands(self, now_s: float) -> list[tuple[str, bytes]]:
+        """The topics and payloads to publish now."""
+        return []
+
+
+class HeldGateways(Consumer):
+    """The gateways that have `hold`."""
+
+    def __init__(self, config: SiteConfig) -> None:
+        self._gateways = Gateways(config, Roster(config))
+        self._holders = {
+            gateway.topic: Holder(config, gateway.hold.total_seconds())
+            for gateway in config.scada.gateways
+            if gateway.hold
+        }
+        self.subscriptions = list(self._holders)
+
+    def take(self, topic: str, payload: bytes, now_s: float, retained: bool) -> None:
+        gateway = self._gateways.of(topic)
+        if gateway and gateway.settings.hold:
+            changes = gateway.decode(topic, payload, now_s, retained)
+            self._holders[gateway.settings.topic].change(changes, now_s)
+
+    def readings(self, now_s: float) -> list[Reading]:
+        return [reading for holder in self._holders.values() for reading in holder.take(now_s)]
+
+    def disconnected(self, now_s: float) -> None:
+        for holder in self._holders.values():
+            holder.release(now_s)
+
+    def status(self) -> dict[str, Any]:
+        return {"held_tags": sum(map(len, self._holders.values()))}

@@ -1,0 +1,113 @@
+"""Watches a folder for weather files."""
+
+import stat
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from windagent.config import SiteConfig
+from windagent.errors import DataError
+from windagent.scada.readings import Decoded
+from windagent.scada.weather_file import read_apart
+from windagent.scada.workers import Deliver, Worker
+from windagent.times import DAY_S
+
+POLL_S = 1
+SETTLE_S = 3
+UNFINISHED_SETTLE_S = 60
+_OLDEST_S = 2 * DAY_S
+_DRAFT_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", "~")
+_LINE_ENDS = (b"\n", b"\r", b"\n\0")
+_PACKED_STARTS = (b"PK", b"\x1f\x8b", b"PAR1", b"\xd0\xcf")  # these show it themselves if cut short
+
+
+class Version(NamedTuple):
+    """A file as it was at one moment."""
+
+    modified_s: float
+    size: int
+    path: Path
+
+
+class Settling:
+    """Tells which files have stopped changing."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._first_seen_s: dict[Version, float] = {}
+        self._given: set[Version] = set()
+
+    def finished(self, now_s: float) -> Iterator[Version]:
+        """Each version once, newest first. Files days older than the newest are left alone."""
+        names = (path for path in self._folder.iterdir() if not _is_draft(path.name))
+        versions = sorted(filter(None, map(version_of, names)), reverse=True)
+        self._first_seen_s = {v: self._first_seen_s.get(v, now_s) for v in versions}
+        self._given &= set(versions)
+        oldest_s = min(time.time(), versions[0].modified_s) - _OLDEST_S if versions else 0
+        for version in versions:
+            still_s = now_s - self._first_seen_s[version]
+            if version in self._given or version.modified_s < oldest_s or still_s < SETTLE_S:
+                continue
+            if still_s >= UNFINISHED_SETTLE_S or not _ends_mid_line(version):
+                self._given.add(version)
+                yield version
+
+
+class WeatherFolder(Worker):
+    """Reads each finished file, and again whenever it changes. It moves and deletes nothing."""
+
+    def __init__(self, folder: Path, config: SiteConfig, deliver: Deliver) -> None:
+        super().__init__("weather_folder", deliver)
+        self._folder, self._config = folder, config
+        self._last_file: str | None = None
+
+    def run(self) -> None:
+        settling, listed = Settling(self._folder), True
+        while not self.stopping.wait(POLL_S):
+            try:
+                # One at a time, so that a new file goes ahead of those that wait.
+                version, listed = next(settling.finished(time.monotonic()), None), True
+            except OSError as error:
+                if listed:
+                    self._report(f"cannot list {self._folder}: {error.strerror}")
+                version, listed = None, False
+            if version:
+                self._read(version)
+
+    def status(self) -> dict[str, Any]:
+        return {"last_file": self._last_file, **super().status()}
+
+    def _read(self, version: Version) -> None:
+        from_s = time.time() - DAY_S if self._config.agent.clock == "wall" else 0
+        try:
+            runs = read_apart(version.path, self._config, from_s, self.stopping)
+        except DataError as error:
+            self._report(str(error))
+            return
+        if runs and version_of(version.path) in (version, None):  # else its writer had only paused
+            self._last_file = version.path.name.encode(errors="replace").decode()
+            self._deliver(Decoded(runs=runs))
+
+
+def version_of(path: Path) -> Version | None:
+    """None for anything but a file with content."""
+    with suppress(OSError):
+        found = path.stat()
+        if stat.S_ISREG(found.st_mode) and found.st_size:
+            return Version(found.st_mtime, found.st_size, path)
+    return None
+
+
+def _is_draft(name: str) -> bool:
+    return name.startswith((".", "~")) or name.lower().endswith(_DRAFT_SUFFIXES)
+
+
+def _ends_mid_line(version: Version) -> bool:
+    """Such a text may hold half a number, and still read well."""
+    with suppress(OSError), version.path.open("rb") as file:
+        start = file.read(4)
+        file.seek(max(0, version.size - 2))
+        return not (start.startswith(_PACKED_STARTS) or file.read(2).endswith(_LINE_ENDS))
+    return False

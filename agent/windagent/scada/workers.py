@@ -1,0 +1,41 @@
+"""What the sources that run beside the agent's loop share."""
+
+import logging
+import math
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from windagent.scada.readings import Decoded
+
+log = logging.getLogger(__name__)
+
+Deliver = Callable[[Decoded], None]
+
+_LOG_PAUSE_S = 10
+
+
+class Worker(ABC):
+    """One source, run on a thread of its own."""
+
+    def __init__(self, name: str, deliver: Deliver) -> None:
+        self.name, self.stopping, self._deliver = name, threading.Event(), deliver
+        self._error_count, self._last_error = 0, ""
+        self._logged_s = -math.inf
+
+    @abstractmethod
+    def run(self) -> None:
+        """Deliver until `stopping` is set."""
+
+    def status(self) -> dict[str, Any]:
+        """Its state, fit for JSON. Any thread may ask."""
+        return {"errors": self._error_count, "last_error": self._last_error or None}
+
+    def _report(self, problem: str) -> None:
+        """Count a fault that the source outlives, and log it unless faults are pouring in."""
+        self._error_count, self._last_error = self._error_count + 1, problem
+        if time.monotonic() - self._logged_s >= _LOG_PAUSE_S:
+            self._logged_s = time.monotonic()
+            log.warning("%s: %s", self.name, problem)
