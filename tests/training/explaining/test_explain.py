@@ -30,7 +30,7 @@ def test_each_lead_is_put_down_to_its_true_causes(tmp_path):
     site = learnable_site(tmp_path, model={"context": 8, "trees": 40, "learning_rate": 0.3})
     importances = importance_by_lead(train(site, tmp_path / "run", model="catboost"))
     for lead, mast in ((1, "wind_speed t-1"), (2, "wind_speed")):
-        causes = {"power", mast, f"weather wind_speed t+{lead}"}
+        causes = {"power", mast, "weather wind_speed at the lead"}
         assert set(importances[lead].nlargest(3).index) == causes
         # A uniform wind of 2 to 12 m/s is 2.5 m/s from its mean, at 4 MW for each.
         assert importances[lead][mast] == pytest.approx(10, rel=0.2)
@@ -38,7 +38,7 @@ def test_each_lead_is_put_down_to_its_true_causes(tmp_path):
     (tmp_path / "history.csv").unlink()
     done = windagent("explain", tmp_path / "run", "--out", tmp_path / "plot.png")
     assert done.returncode == 0
-    assert "weather wind_speed t+2" in done.stdout
+    assert "weather wind_speed at the lead" in done.stdout
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -33,5 +33,6 @@ def importance_by_lead(run: Run) -> pd.DataFrame:
         pd.Index(model.encoder.names, name="input"),
         pd.RangeIndex(1, model.spec.horizon + 1, name="lead"),
     )
+    table = table.groupby("input").sum()  # each lead has its own column of the weather
     overall = table.mean(axis=1).sort_values(ascending=False, kind="stable")
     return table.loc[overall.index[overall > 1e-9]]

@@ -18,7 +18,8 @@ def write_plot(importances: pd.DataFrame, spec: ModelSpec, path: Path) -> None:
     rows = range(len(shown))
     figure = Figure(figsize=(10, 2.2 + 0.27 * len(shown)), layout="constrained")
     by_lead, overall = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
-    figure.suptitle(f"What moves the trees' forecast of {spec.target.name}", parse_math=False)
+    title = f"What moves the trees' forecast away from the last {spec.target.name} reading"
+    figure.suptitle(title, parse_math=False)
 
     extent = (0.5, spec.horizon + 0.5, len(shown) - 0.5, -0.5)
     image = by_lead.imshow(shown, aspect="auto", cmap="Blues", vmin=0, extent=extent)

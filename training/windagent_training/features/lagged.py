@@ -20,31 +20,27 @@ class LaggedEncoder(Encoder):
     def __init__(self, spec: ModelSpec, steps: int) -> None:
         super().__init__()
         self.spec, self.steps = spec, steps
-        target = spec.target.name
-        self._values = _by_age(target, steps)
-        self._extremes = [f"{target} minimum", f"{target} maximum"]
-        self._others = [
-            aged
-            for name in _channel_names(spec.signals[1:])
-            for aged in _by_age(name, _OTHER_STEPS)
+        target, others = spec.target.name, _channel_names(spec.signals[1:])
+        weather = _channel_names(spec.weather)
+        self._weather_count = len(weather)
+        self.names = [
+            *_by_age(target, steps),
+            *(f"{target} minimum", f"{target} maximum"),
+            *(aged for name in others for aged in _by_age(name, _OTHER_STEPS)),
+            *(f"weather {name} now" for name in weather),
+            *[f"weather {name} at the lead" for name in weather] * spec.horizon,
         ]
-        self._weather = [
-            [f"weather {name} t+{lead}" for name in _channel_names(spec.weather)]
-            for lead in range(spec.horizon + 1)
-        ]
-        weather = [name for names in self._weather for name in names]
-        self.names = [*self._values, *self._extremes, *self._others, *weather]
 
     def columns(self, feature_set: FeatureSet, lead: int) -> list[int]:
         """The columns that a lead's forest may use. `top8` chooses among those of `all`."""
-        target = {"one": self._values[:1], "three": self._values[:1] + self._extremes}
-        names = [
-            *target.get(feature_set, self._values),
-            *self._others,
-            *self._weather[0],
-            *self._weather[lead],
+        target = {"one": [0], "three": [0, self.steps, self.steps + 1]}
+        first_ahead = len(self.names) - self.spec.horizon * self._weather_count
+        at_lead = first_ahead + (lead - 1) * self._weather_count
+        return [
+            *target.get(feature_set, range(self.steps)),
+            *range(self.steps + 2, first_ahead),
+            *range(at_lead, at_lead + self._weather_count),
         ]
-        return [self.names.index(name) for name in names]
 
     def fit(self, history: Tensor, weather: Tensor, clock: Tensor) -> None:
         """Trees need no scaling."""
