@@ -5,33 +5,58 @@ import numpy as np
 from windagent.arrays import Floats
 from windagent.forecast.distribution import LEVELS, PUBLISHED
 
-RATE = 0.01
-LARGEST_OFFSET = 1.0
+RATE = 0.004
+SETTLING_STEPS = 800
+_LARGEST_DEBT = 0.4
+_NARROWEST, _WIDEST = 0.4, 1.5
 _SMALLEST_SPREAD_SHARE = 0.02
+
+_LOWER = LEVELS < 0.5
+_LOWEST = np.where(_LOWER, -_WIDEST, -_NARROWEST)
+_HIGHEST = np.where(_LOWER, _NARROWEST, _WIDEST)
 # An outcome on the edge of an interval is inside it, as zero power is on a lower bound of zero.
-_EDGE_SHARE = np.where(LEVELS < 0.5, -1e-9, 1e-9)
-_TRACKED = (LEVELS < 0.2) | (LEVELS > 0.8)
+_EDGE_SHARE = np.where(_LOWER, -1e-9, 1e-9)
+_RATES = RATE * (LEVELS != 0.5)
 
 
 class Calibration:
     """Tracks each quantile so that outcomes fall below it as often as its level says:
 
-    offset ← offset + rate · (level - [outcome < quantile])
+        debt ← debt + rate · (level - [outcome < quantile])
+        base ← base + debt / settling steps
+        offset = base + debt
 
-    Offsets are in units of the forecast's own spread, so calm hours keep narrow intervals.
+    The debt answers a run of misses. The base takes over a lasting error, so that the debt is
+    paid back and a month's coverage comes out right. The median is left as it is.
     """
 
     def __init__(self, horizon: int) -> None:
-        self.offsets = np.zeros((horizon, len(LEVELS)))
+        self.debts = np.zeros((horizon, len(LEVELS)))
+        self.bases = np.zeros((horizon, len(LEVELS)))
+
+    @property
+    def offsets(self) -> Floats:
+        """[lead, level], in units of `spreads`."""
+        return _within(self.bases + self.debts, _LOWEST, _HIGHEST)
 
     @staticmethod
     def spreads(quantiles: Floats) -> Floats:
-        """The unit of the offsets for any batch of quantiles, with the level axis kept."""
-        width = quantiles[..., PUBLISHED["p90"]] - quantiles[..., PUBLISHED["p10"]]
-        return width[..., None] + _SMALLEST_SPREAD_SHARE
+        """Twice each quantile's distance from the median, so that calm hours stay narrow."""
+        median = quantiles[..., PUBLISHED["p50"], None]
+        return 2 * np.abs(quantiles - median) + _SMALLEST_SPREAD_SHARE
 
     def learn(self, outcome: float, quantiles: Floats) -> None:
         """Learn from one step. `quantiles` [lead, level] is what was said of it, NaN if nothing."""
-        below = outcome < quantiles + _EDGE_SHARE
-        self.offsets += RATE * (LEVELS - below) * (_TRACKED & ~np.isnan(quantiles))
-        self.offsets.clip(-LARGEST_OFFSET, LARGEST_OFFSET, out=self.offsets)
+        said = quantiles[:, :1] >= 0
+        surprises = LEVELS - (outcome < quantiles + _EDGE_SHARE)
+        self.debts[:] = _within(
+            self.debts + _RATES * surprises * said, -_LARGEST_DEBT, _LARGEST_DEBT
+        )
+        self.bases[:] = _within(
+            self.bases + self.debts * (said / SETTLING_STEPS), _LOWEST, _HIGHEST
+        )
+
+
+def _within(values: Floats, lowest: Floats | float, highest: Floats | float) -> Floats:
+    """`np.clip` without its overhead, which a year's backtest would notice."""
+    return np.minimum(np.maximum(values, lowest), highest)

@@ -11,8 +11,10 @@ from windagent.forecast.calibration import Calibration
 from windagent.forecast.compensation import Compensation
 from windagent.forecast.distribution import LEVELS
 from windagent.formats import check_version
+from windagent.times import DAY_S
 
 STATE_VERSION = 1
+_IDLE_SHARE = 0.01
 _RAW_MEAN, _EARLIER_ERROR, _QUANTILES = 0, 1, slice(2, None)
 
 
@@ -27,6 +29,7 @@ class Corrector:
         # A ring by forecast step: a horizon ahead, and a horizon back for outcomes that come late.
         self._said = np.full((2 * horizon, horizon, 2 + len(LEVELS)), np.nan)
         self._steps = np.full(2 * horizon, -1, np.int64)
+        self._idle_s = np.zeros(1, np.int64)
 
     def correct(
         self, origins_s: Integers, mean: Floats, quantiles: Floats, caps: Floats, outcomes: Floats
@@ -39,7 +42,7 @@ class Corrector:
         said = np.empty((*mean.shape, 2 + len(LEVELS)))
         said[..., _RAW_MEAN] = np.minimum(mean, caps[:, None])
         shifts = np.zeros(mean.shape)
-        spreads = Calibration.spreads(quantiles)
+        spreads = Calibration.spreads(quantiles) * self._calibrate
         leads = np.arange(self._horizon)
         origins = origins_s // self._step_s
         steps = origins[:, None] + np.arange(1 - self._horizon, self._horizon + 1)
@@ -72,6 +75,10 @@ class Corrector:
         """Learn from one step, once. Returns its raw errors by lead, 0 where nothing was said."""
         said = self._said[slot]
         self._steps[slot] = -1
+        self._idle_s[0] = self._idle_s[0] + self._step_s if outcome < _IDLE_SHARE else 0
+        # After a day of calm or outage, more of it says nothing about the errors that will follow.
+        if self._idle_s[0] > DAY_S:
+            return np.zeros(self._horizon)
         if self._calibrate:
             self._calibration.learn(outcome, said[:, _QUANTILES])
         if not self._compensate:
@@ -101,13 +108,14 @@ class Corrector:
         if step_s == self._step_s and all(own.shape == kept.shape for own, kept in pairs):
             for own, kept in pairs:
                 own[...] = kept
-            self._calibration.offsets *= self._calibrate
 
     def _arrays(self) -> dict[str, Floats | Integers]:
         return {
-            "offsets": self._calibration.offsets,
+            "debts": self._calibration.debts,
+            "bases": self._calibration.bases,
             "gains": self._compensation.gains,
             "variances": self._compensation.variances,
             "said": self._said,
             "steps": self._steps,
+            "idle_s": self._idle_s,
         }

@@ -51,14 +51,19 @@ class Graph:
 
     def run(self, windows: Windows) -> dict[str, Floats]:
         """The graph's outputs by name: at least `mean` and `quantiles`, in the target's unit."""
+        count = len(windows)
+        # A lone row takes another matrix kernel, whose last bits differ. With a second one, the
+        # agent's forecast is exactly the backtest's.
+        if count % _BATCH_WINDOWS == 1:
+            windows = windows[np.r_[:count, 0]]
         batches = []
-        for start in range(0, len(windows), _BATCH_WINDOWS):
+        for start in range(0, count, _BATCH_WINDOWS):
             arrays = windows[start : start + _BATCH_WINDOWS].by_name()
             try:
                 batches.append(self._session.run(None, {key: arrays[key] for key in self._inputs}))
             except Exception as error:
                 raise FormatError(f"onnxruntime cannot run {self._source}: {error}") from error
-        outputs = map(np.concatenate, zip(*batches, strict=True))
+        outputs = (np.concatenate(parts)[:count] for parts in zip(*batches, strict=True))
         return dict(zip(self._outputs, outputs, strict=True))
 
 
