@@ -1,4 +1,4 @@
-"""A torch model as an ONNX graph, with its large tensors in separate parts."""
+"""A torch model as an ONNX graph, with its weights in separate parts."""
 
 import io
 import warnings
@@ -12,7 +12,6 @@ from windagent.forecast.windows import Windows
 from windagent_training.models.base import Model
 
 OPSET = 17
-_SMALLEST_SEPARATE_BYTES = 1024
 _ALIGNMENT_BYTES = 64
 
 
@@ -41,7 +40,7 @@ def to_onnx(model: Model, windows: Windows) -> dict[str, bytes]:
     graph = onnx.load_from_string(buffer.getvalue())
     weights: dict[str, bytearray] = {}
     for tensor in graph.graph.initializer:
-        if len(tensor.raw_data) >= _SMALLEST_SEPARATE_BYTES and "." in tensor.name:
+        if "." in tensor.name and tensor.data_type == onnx.TensorProto.FLOAT and tensor.raw_data:
             name = tensor.name.partition(".")[0] + WEIGHTS_SUFFIX
             content = weights.setdefault(name, bytearray())
             content += bytes(-len(content) % _ALIGNMENT_BYTES)

@@ -78,7 +78,9 @@ def fit_run(
         *(name, model.device, len(training), len(validation)),
     )
     model.fit(training, validation, random)
-    return as_run(name, model, dataset, assess(model, validation), seed=seed)
+    assessment = assess(model, validation)
+    model.refit(dataset, random)
+    return as_run(name, model, dataset, assessment, seed=seed)
 
 
 def as_run(name: str, model: Model, seen: Dataset, assessment: Assessment, *, seed: int) -> Run:

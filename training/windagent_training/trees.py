@@ -55,6 +55,7 @@ class ObliviousTrees(nn.Module):
         self.columns.zero_()
         self.borders.fill_(_NEVER)
         self.leaves.zero_()
+        self.biases.zero_()
         self.leaf_counts.zero_()
         outputs = self.leaves.shape[-1]
         for group, forest in enumerate(forests):

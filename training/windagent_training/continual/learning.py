@@ -100,4 +100,5 @@ def retrain(parent: Run, new: Dataset, random: np.random.Generator, device: torc
         )
     model = type(parent.model)(record.spec, record.options).to(device)
     model.fit(*everything.split(VALIDATION_SHARE), random)
+    model.refit(everything, random)
     return model, remember(model, everything)

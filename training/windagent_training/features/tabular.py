@@ -1,55 +1,93 @@
 """A flat summary of a window, for small networks, trees and linear models."""
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from windagent.forecast.spec import ModelSpec
-from windagent_training.features.blocks import (
-    Encoder,
-    Standardiser,
-    channels,
-    fill_gaps,
-    time_of_day,
+from windagent.forecast.spec import ModelSpec, SignalSpec
+from windagent.signals import Kind
+from windagent_training.features.blocks import Encoder, Standardiser, fill_gaps, time_of_day
+from windagent_training.features.summaries import (
+    ForecastWindSummary,
+    PlainSummary,
+    Summary,
+    TargetSummary,
+    WindSummary,
 )
+
+_FRESH_STEPS = 4
+_ABSENCE_GAIN = 3.0
+_WHENS = ("now", "lately", "in the context")
 
 
 class TabularEncoder(Encoder):
-    """Recent changes and levels of each signal, and the coming change in the weather."""
+    """Each signal's summary and the hour as z-scores, then how much of each input is absent."""
 
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__()
         self.spec = spec
-        blank = (
-            torch.zeros(1, spec.context, len(spec.signals)),
-            torch.zeros(1, spec.context + spec.weather_ahead, len(spec.weather) + 1),
-            torch.zeros(1, 2),
-        )
-        self.size = self._summarise(*blank).shape[1]
-        self.standardise = Standardiser(self.size)
+        self._summaries: list[Summary] = [
+            TargetSummary(spec.target.name, spec),
+            *(_measured(signal, spec) for signal in spec.signals[1:]),
+            *(_forecast(signal, spec) for signal in spec.weather),
+        ]
+        self.summaries = nn.ModuleList(self._summaries)
+        scored = [name for summary in self._summaries for name in summary.names]
+        scored += ["hour sine", "hour cosine", "weather run's lead"]
+        self.standardise = Standardiser(len(scored))
+        self.names = [
+            *scored,
+            *(f"{signal.name} absent {when}" for when in _WHENS for signal in spec.signals),
+            *(f"weather {signal.name} absent" for signal in spec.weather),
+        ]
+        self.size = len(self.names)
 
     def fit(self, history: Tensor, weather: Tensor, clock: Tensor) -> None:
-        self.standardise.fit(self._summarise(history, weather, clock))
+        series, shares = self._series(history, weather)
+        for summary, own in zip(self._summaries, series, strict=True):
+            summary.fit(own, shares)
+        self.standardise.fit(self._summarise(series, shares, weather, clock))
 
     def forward(self, history: Tensor, weather: Tensor, clock: Tensor) -> tuple[Tensor, Tensor]:
-        summary = self._summarise(history, weather, clock)
-        anchors = torch.where(
-            summary[:, 0].isnan(), 0.0, summary[:, 0] / self.spec.target.full_scale
-        )
-        return self.standardise(summary), anchors.clamp(0, 1)
+        series, shares = self._series(history, weather)
+        scores = self.standardise(self._summarise(series, shares, weather, clock))
+        features = torch.cat([scores, _ABSENCE_GAIN * self._absences(history, weather)], dim=1)
+        return features, torch.where(shares[:, -1].isnan(), 0.0, shares[:, -1])
 
-    def _summarise(self, history: Tensor, weather: Tensor, clock: Tensor) -> Tensor:
-        spec = self.spec
-        past = fill_gaps(channels(history, spec.signals).transpose(1, 2))
-        last = past[..., -1]
-        parts = [last, time_of_day(clock)]
-        parts += [last - past[..., -1 - lag] for lag in (1, 2, 4, 8, 16) if lag < spec.context]
-        for width in (4, 16, spec.context):
-            recent = past[:, 0, -width:]
-            statistics = (recent.mean(1), recent.std(1), recent.amin(1), recent.amax(1))
-            parts.append(torch.stack(statistics, dim=1))
-        if spec.weather:
-            forecast = fill_gaps(channels(weather, spec.weather).transpose(1, 2))
-            now = forecast[..., spec.context - 1]
-            leads = sorted({max(1, spec.horizon * quarter // 4) for quarter in range(1, 5)})
-            parts += [now, *(forecast[..., spec.context - 1 + lead] - now for lead in leads)]
-        return torch.cat(parts, dim=1)
+    def _series(self, history: Tensor, weather: Tensor) -> tuple[list[Tensor], Tensor]:
+        """Each signal with its gaps filled, and the target as shares. A dead signal is all NaN."""
+        past = fill_gaps(history.transpose(1, 2))
+        shares = (past[:, 0] / self.spec.target.full_scale).clamp(0, 1)
+        dead = history[:, -_FRESH_STEPS:].isnan().float().amin(1)
+        past = past + torch.where(dead > 0, torch.nan, 0.0)[..., None]
+        series = [past[:, column] for column in range(len(self.spec.signals))]
+        if self.spec.weather:
+            forecasts = fill_gaps(weather[..., :-1].transpose(1, 2))
+            series += [forecasts[:, column] for column in range(len(self.spec.weather))]
+        return series, shares
+
+    def _summarise(
+        self, series: list[Tensor], shares: Tensor, weather: Tensor, clock: Tensor
+    ) -> Tensor:
+        parts = [summary(own, shares) for summary, own in zip(self._summaries, series, strict=True)]
+        return torch.cat([*parts, time_of_day(clock), weather[:, self.spec.context, -1:]], dim=1)
+
+    def _absences(self, history: Tensor, weather: Tensor) -> Tensor:
+        context, horizon = self.spec.context, self.spec.horizon
+        absent = history.isnan().float()
+        shares = [absent[:, -1], absent[:, -horizon:].mean(1), absent.mean(1)]
+        if self.spec.weather:
+            shares.append(weather[:, context : context + horizon, :-1].isnan().float().mean(1))
+        return torch.cat(shares, dim=1)
+
+
+def _measured(signal: SignalSpec, spec: ModelSpec) -> Summary:
+    if signal.kind is Kind.WIND_SPEED:
+        return WindSummary(signal.name, spec)
+    return PlainSummary.measured(signal.name, spec, direction=signal.kind is Kind.WIND_DIRECTION)
+
+
+def _forecast(signal: SignalSpec, spec: ModelSpec) -> Summary:
+    name = f"weather {signal.name}"
+    if signal.kind is Kind.WIND_SPEED:
+        return ForecastWindSummary(name, spec)
+    return PlainSummary.forecast(name, spec, direction=signal.kind is Kind.WIND_DIRECTION)

@@ -4,6 +4,7 @@ from windagent.errors import ConfigError
 from windagent.settings.base import suggest
 from windagent_training.models.attention_lstm import AttentionLstm
 from windagent_training.models.base import Model
+from windagent_training.models.blend import Blend
 from windagent_training.models.boosting import Boosting
 from windagent_training.models.cnn_lstm import CnnLstm
 from windagent_training.models.gru import Gru
@@ -18,7 +19,7 @@ from windagent_training.models.tcn import Tcn
 from windagent_training.models.transformer import Transformer
 
 MODELS: dict[str, type[Model]] = {
-    "default": Mlp,
+    "default": Blend,
     "mlp": Mlp,
     "lstm": Lstm,
     "gru": Gru,

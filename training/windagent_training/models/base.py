@@ -97,6 +97,9 @@ class Model(nn.Module):
         fit_network(self.network, self.loss, examples, held_out, self.options)
         self.finish(held_out)
 
+    def refit(self, everything: Dataset, random: np.random.Generator) -> None:
+        """Once it has been scored, a model may learn from its validation span too."""
+
     def fit_statistics(self, training: Dataset) -> None:
         """Take the encoder's scaling and each lead's usual change from the training span."""
         sample = training.spread(_STATISTICS_WINDOWS)

@@ -1,0 +1,66 @@
+"""The blend's point forecasters: boosted trees and a ridge regression."""
+
+import numpy as np
+import torch
+from catboost import CatBoostRegressor
+from torch import Tensor, nn
+
+from windagent_training.options import Options
+
+_TREE_RATE = 0.04
+_FEWEST_TREE_ROWS = 20
+# Trees are grown on features rounded to this grid. Their borders then lie well between values,
+# and not within the rounding noise of one that is common, such as no change in a calm.
+_FEATURE_GRID = 1 / 64
+_RIDGE_PENALTY = 0.1
+
+
+def grow_forests(
+    features: Tensor, changes: Tensor, options: Options, seed: int
+) -> list[CatBoostRegressor]:
+    """One forest for all columns of `changes`; none if there is nothing to tell apart."""
+    rows = ((features / _FEATURE_GRID).round() * _FEATURE_GRID).cpu().numpy()
+    targets = changes.cpu().numpy()
+    if len(rows) < _FEWEST_TREE_ROWS or not np.ptp(targets, axis=0).all():
+        return []
+    forest = CatBoostRegressor(
+        loss_function="MultiRMSE" if targets.shape[1] > 1 else "RMSE",
+        iterations=options.trees,
+        depth=options.depth,
+        learning_rate=_TREE_RATE,
+        l2_leaf_reg=30,
+        rsm=0.3,
+        bootstrap_type="Bernoulli",
+        subsample=0.5,
+        border_count=32,
+        random_seed=seed,
+        thread_count=torch.get_num_threads(),
+        allow_writing_files=False,
+        logging_level="Silent",
+    )
+    return [forest.fit(rows, targets)]
+
+
+class Ridge(nn.Module):
+    """A linear map, fitted in closed form."""
+
+    weights: Tensor
+    biases: Tensor
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__()
+        self.register_buffer("weights", torch.zeros(inputs, outputs))
+        self.register_buffer("biases", torch.zeros(outputs))
+
+    def fit(self, features: Tensor, changes: Tensor) -> None:
+        """Least squares with a penalty on the weights. With no rows it stays at no change."""
+        if not len(features):
+            return
+        centred = (features - features.mean(0)).double()
+        penalty = _RIDGE_PENALTY * len(features) * torch.eye(len(self.weights)).to(centred)
+        gram = centred.T @ centred + penalty
+        self.weights.copy_(torch.linalg.solve(gram, centred.T @ changes.double()))
+        self.biases.copy_(changes.mean(0) - features.mean(0) @ self.weights)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return features @ self.weights + self.biases

@@ -1,0 +1,114 @@
+"""The blend, and how it is trained."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from windagent.forecast.spec import ModelSpec
+from windagent.times import DAY_S
+from windagent_training.datasets import Dataset
+from windagent_training.examples import Examples
+from windagent_training.features.tabular import TabularEncoder
+from windagent_training.fitting import fit_network
+from windagent_training.models.base import Model
+from windagent_training.models.blend.ensemble import Ensemble
+from windagent_training.models.blend.experts import Ridge, grow_forests
+from windagent_training.models.blend.knots import lead_basis, lead_knots
+from windagent_training.models.blend.mixing import Mixer
+from windagent_training.options import Options
+from windagent_training.trees import ObliviousTrees
+
+_RECENT_S = 60 * DAY_S
+_FEWEST_BATCHES, _SMALLEST_BATCH = 40, 16
+_ROWS_BEFORE_THINNING = 10_000
+
+
+class Blend(Model):
+    """The networks give the distribution. The trees and the linear model help to place it."""
+
+    DEFAULTS = Options(
+        width=64, epochs=4, patience=2, learning_rate=8e-3, weight_decay=0.1, trees=250, depth=5
+    )
+
+    encoder: TabularEncoder
+    network: Ensemble
+    lead_basis: Tensor
+
+    def __init__(self, spec: ModelSpec, options: Options) -> None:
+        super().__init__(spec, options)
+        self.register_buffer("lead_basis", lead_basis(spec.horizon), persistent=False)
+        knots = len(self.lead_basis)
+        self.encoder = TabularEncoder(spec)
+        self.network = self._new_network()
+        self.trees = ObliviousTrees(trees=options.trees, depth=options.depth, outputs=knots)
+        self.linear = Ridge(self.encoder.size, knots)
+        self.mixer = Mixer(spec.horizon)
+
+    def distribution(self, features: Tensor, anchors: Tensor) -> tuple[Tensor, Tensor]:
+        mean, quantiles = super().distribution(features, anchors)
+        shift = self.mixer(self._offsets(features, anchors, mean))
+        # A quantile at calm or at full power stays there, and the others make up for it.
+        room = torch.sqrt(quantiles * (1 - quantiles) + 1e-4)
+        moved = quantiles + room * (shift / (room @ self.masses + 0.01))[..., None]
+        return (mean + shift).clamp(0, 1), moved.sort(dim=-1).values.clamp(0, 1)
+
+    def fit(self, training: Dataset, validation: Dataset, random: np.random.Generator) -> None:
+        self.fit_statistics(training)
+        held_out = self.encode(validation)
+        self._fit_parts(training, held_out, random, label="training")
+        self.finish(held_out)
+
+    def refit(self, everything: Dataset, random: np.random.Generator) -> None:
+        """Fit the parts again with the validation span, which is the most like what comes next."""
+        self.fit_statistics(everything)
+        self.network = self._new_network().to(self.device)
+        self._fit_parts(everything, None, random, label="refitting")
+
+    @torch.no_grad()
+    def finish(self, held_out: Examples) -> None:
+        self.eval()
+        features, anchors = held_out.features, held_out.anchors
+        batches = held_out.batches(1024)
+        mean = torch.cat([Model.distribution(self, b.features, b.anchors)[0] for b in batches])
+        self.mixer.fit(self._offsets(features, anchors, mean), held_out.targets - mean)
+        super().finish(held_out)
+
+    def _new_network(self) -> Ensemble:
+        width, dropout = self.options.width, self.options.dropout
+        return Ensemble(self.encoder.size, self.spec.horizon, width=width, dropout=dropout)
+
+    def _offsets(self, features: Tensor, anchors: Tensor, mean: Tensor) -> Tensor:
+        """[batch, lead, expert]: each expert's forecast, less the networks' mean."""
+        at_knots = torch.stack([self.trees(features), self.linear(features)], dim=1)
+        changes = (at_knots @ self.lead_basis * self.usual_changes).transpose(1, 2)
+        return (anchors[:, None, None] + changes).clamp(0, 1) - mean[..., None]
+
+    def _fit_parts(
+        self, dataset: Dataset, held_out: Examples | None, random: np.random.Generator, label: str
+    ) -> None:
+        examples = self.encode(dataset, masked_by=random)
+        # The season at the end is the one to be forecast, so it counts twice.
+        recent = int(np.sum(dataset.origins_s > dataset.origins_s[-1] - _RECENT_S))
+        first_recent = len(dataset) - min(recent, len(dataset) // 3)
+        examples = Examples.join([examples, examples[first_recent : len(dataset)]])
+
+        batch_size = max(_SMALLEST_BATCH, len(examples) // _FEWEST_BATCHES)
+        fit_network(
+            self.network,
+            self.loss,
+            examples,
+            held_out,
+            self.options.but(batch_size=min(batch_size, self.options.batch_size)),
+            training_loss=lambda batch: self.loss(batch) + self.network.sparsity_penalty(),
+            label=label,
+        )
+
+        knots = [lead - 1 for lead in lead_knots(self.spec.horizon)]
+        changes = (examples.changes / self.usual_changes)[:, knots]
+        complete = ~changes.isnan().any(dim=1)
+        features, changes = examples.features[complete], changes[complete]
+        self.linear.fit(features, changes)
+        # Neighbouring origins are nearly the same example.
+        rows = slice(None, None, 2 if len(features) > _ROWS_BEFORE_THINNING else 1)
+        seed = int(random.integers(2**31))
+        self.trees.load(grow_forests(features[rows], changes[rows], self.options, seed))
