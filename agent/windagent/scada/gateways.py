@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from windagent.config import SiteConfig
 from windagent.scada.layout import Fields, Paths, Sample, Scalar, Template
-from windagent.scada.payloads import check_size, check_tag_count, parse_json
+from windagent.scada.payloads import check_size, parse_json
 from windagent.scada.readings import BadMessageError, Reading
 from windagent.scada.stamps import StampReader
 from windagent.scada.tags import Channel, Roster, TagMap
@@ -24,7 +24,8 @@ class Gateway:
 
     def __init__(self, settings: GatewaySettings, config: SiteConfig, roster: Roster) -> None:
         self.settings, self._limits, self._roster = settings, config.scada.limits, roster
-        self._each, self._errors = Paths(settings.each or [""]), Paths(settings.errors)
+        self._each = Paths(settings.each or [""], self._limits)
+        self._errors = Paths(settings.errors, self._limits)
         self._value, self._time = Fields(settings.value), Fields(settings.time)
         self._quality, self._good = Fields(settings.quality), _Qualities(settings.good)
         self._names = [Template(text) for text in settings.tag]
@@ -74,17 +75,15 @@ class Gateway:
         taken, failed = self._each.samples(message), self._errors.samples(message)
         if not (taken or failed or self._each.start_in(message)):
             raise BadMessageError(f"nothing at `{'`, `'.join(self.settings.each) or 'the top'}`")
-        mapped, tags = [], set()
+        mapped, tagged = [], False
         for index, sample in enumerate(taken + failed):
             tag = self._tag(sample, topic)
-            if tag not in tags:
-                tags.add(tag)
-                check_tag_count(len(tags), self._limits)
+            tagged |= tag is not None
             if tag is not None and (channel := self._tags.find(tag)):
                 quality = self._quality.first_in(sample.records)
                 bad = index >= len(taken) or (quality is not None and quality not in self._good)
                 mapped.append((sample, channel, bad))
-        if tags == {None}:
+        if taken and not tagged:
             raise BadMessageError(f"no sample has the fields of `tag: {self.settings.tag[0]}`")
         return mapped
 
@@ -97,7 +96,7 @@ class Gateway:
     def _number(self, sample: Sample) -> float:
         given = sample.content
         if isinstance(given, dict):
-            given = self._value.first_in([given])
+            given = self._value.first_in((given,))
         if isinstance(given, str):
             given = _from_text(given)
         return math.nan if given is None else given

@@ -4,9 +4,12 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from windagent.scada.payloads import check_tag_count
 from windagent.scada.tags import LONGEST_TAG
+from windagent.settings.scada import Limits
 
 Scalar = str | float | bool
+Records = tuple[dict[str, Any], ...]
 _KEY, _TOPIC, _EVERY_KEY = "$key", "$topic", "*"
 
 
@@ -19,20 +22,21 @@ class Sample(NamedTuple):
 
     content: Any
     key: str | None
-    records: tuple[dict[str, Any], ...]
+    records: Records
 
 
 class Paths:
     """Paths to samples."""
 
-    def __init__(self, paths: Sequence[str]) -> None:
+    def __init__(self, paths: Sequence[str], limits: Limits) -> None:
+        self._limits = limits
         self._paths = [tuple(path.split(".")) if path else () for path in paths]
 
     def samples(self, message: Any) -> list[Sample]:
         """All that any of the paths leads to."""
         found: list[Sample] = []
         for steps in self._paths:
-            _walk(message, steps, None, _with_record(message, ()), found)
+            self._walk(message, steps, None, _with_record(message, ()), found)
         return found
 
     def start_in(self, message: Any) -> bool:
@@ -44,28 +48,31 @@ class Paths:
             if steps
         )
 
+    def _walk(
+        self,
+        node: Any,
+        steps: tuple[str, ...],
+        key: str | None,
+        records: Records,
+        found: list[Sample],
+    ) -> None:
+        if isinstance(node, list):
+            check_tag_count(len(node), self._limits)
+            for item in node:
+                self._walk(item, steps, key, _with_record(item, records), found)
+        elif not steps:
+            found.append(Sample(node, key, records))
+            check_tag_count(len(found), self._limits)
+        elif isinstance(node, dict) and steps[0] == _EVERY_KEY:
+            check_tag_count(len(node), self._limits)
+            for name, member in node.items():
+                joined = name if key is None else f"{key[:LONGEST_TAG]}.{name}"
+                self._walk(member, steps[1:], joined, _with_record(member, records), found)
+        elif isinstance(node, dict) and steps[0] in node:
+            self._walk(node[steps[0]], steps[1:], key, records, found)
 
-def _walk(
-    node: Any,
-    steps: tuple[str, ...],
-    key: str | None,
-    records: tuple[dict[str, Any], ...],
-    found: list[Sample],
-) -> None:
-    if isinstance(node, list):
-        for item in node:
-            _walk(item, steps, key, _with_record(item, records), found)
-    elif not steps:
-        found.append(Sample(node, key, records))
-    elif isinstance(node, dict) and steps[0] == _EVERY_KEY:
-        for name, member in node.items():
-            joined = name if key is None else f"{key[:LONGEST_TAG]}.{name}"
-            _walk(member, steps[1:], joined, _with_record(member, records), found)
-    elif isinstance(node, dict) and steps[0] in node:
-        _walk(node[steps[0]], steps[1:], key, records, found)
 
-
-def _with_record(node: Any, records: tuple[dict[str, Any], ...]) -> tuple[dict[str, Any], ...]:
+def _with_record(node: Any, records: Records) -> Records:
     return (node, *records) if isinstance(node, dict) else records
 
 
@@ -75,7 +82,7 @@ class Fields:
     def __init__(self, paths: Sequence[str]) -> None:
         self._paths = [path.split(".") for path in paths]
 
-    def first_in(self, records: Sequence[dict[str, Any]]) -> Scalar | None:
+    def first_in(self, records: Records) -> Scalar | None:
         """The first number, text or flag at any of the paths, in the nearest record with one."""
         for record in records:
             for steps in self._paths:

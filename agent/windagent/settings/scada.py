@@ -19,7 +19,7 @@ class Limits(Section):
     message_kib: int = Field(default=1024, ge=64, description="Its size in KiB.")
     nesting: int = Field(default=16, ge=4, le=64, description="Its levels of lists and objects.")
     tags: int = Field(
-        default=10_000, ge=1, description="Its distinct tags, and those of a Sparkplug node."
+        default=10_000, ge=1, description="Its samples or metrics, or the keys of one row."
     )
 
 

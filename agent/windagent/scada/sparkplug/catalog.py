@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from windagent.scada.holding import Stream
 from windagent.scada.readings import Reading
 from windagent.scada.sparkplug.payloads import Metric, number
-from windagent.scada.tags import TagMap
+from windagent.scada.tags import LONGEST_TAG, TagMap
 
 
 class Catalog:
@@ -41,7 +41,7 @@ class Catalog:
     def _learn(self, metrics: Sequence[Metric], folder: str) -> list[str]:
         learnt = []
         for metric in metrics:
-            tag = f"{folder}/{metric.name}"
+            tag = _tag(folder, metric)
             self._datatypes[tag] = metric.datatype
             if metric.alias is not None:
                 # Instances of one Template can share their members' aliases.
@@ -56,7 +56,7 @@ class Catalog:
         self, metrics: Sequence[Metric], folder: str, failed: set[str]
     ) -> Iterator[tuple[str, Metric]]:
         for metric in metrics:
-            tag = f"{folder}/{metric.name}" if metric.name else None
+            tag = _tag(folder, metric) if metric.name else None
             if tag is None and metric.alias is not None:
                 tag = self._names.get((folder, metric.alias))
             self.incomplete |= tag not in self._datatypes
@@ -69,3 +69,8 @@ class Catalog:
             if metric.failed and tag in self._members and tag not in failed:
                 failed.add(tag)  # the members that it left out fail with it, once a message
                 yield from ((member, metric) for member in self._members[tag])
+
+
+def _tag(folder: str, metric: Metric) -> str:
+    """Cut, where it is too long to be mapped in any case."""
+    return f"{folder}/{metric.name}"[: LONGEST_TAG + 1]

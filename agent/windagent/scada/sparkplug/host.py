@@ -178,6 +178,8 @@ class SparkplugHost(Consumer):
         if kind == "DDEATH":
             return
         born = kind.endswith("BIRTH")
+        if not born and not session.catalogs:
+            log.warning("Sparkplug data from %r came with no birth; aliases need one", owner)
         if owner not in session.catalogs:
             session.catalogs[owner] = Catalog(owner, self._tags, message.metrics if born else ())
         catalog = session.catalogs[owner]
@@ -196,6 +198,8 @@ class SparkplugHost(Consumer):
         waited_s = abs(now_s - asked_s)
         if waited_s < pause_s:
             return False
+        if len(self._asked) > 2 * MOST_TURBINES:
+            self._asked = {name: ask for name, ask in self._asked.items() if name in self._sessions}
         longer_s = min(2 * pause_s, _LONGEST_REBIRTH_PAUSE_S)
         self._asked[node] = now_s, longer_s if waited_s < 2 * pause_s else SHORTEST_REBIRTH_PAUSE_S
         return True
