@@ -10,18 +10,6 @@ from windagent.scada.readings import BadMessageError, Reading, WeatherRun
 from windagent.scada.stamps import LATEST_S, StampReader
 from windagent.scada.tags import LONGEST_TURBINE_NAME, Convert, Roster, converter
 
-__all__ = ["BadMessageError", "Reading", "WeatherRun", "decode_scada", "decode_weather"]
-
-
-def decode_scada(payload: bytes, config: SiteConfig) -> list[Reading]:
-    """One message's readings, with no memory of earlier ones."""
-    return NativeDecoder(config, Roster(config)).readings(payload, LATEST_S)
-
-
-def decode_weather(payload: bytes, config: SiteConfig) -> WeatherRun:
-    """One run, with no memory of earlier ones."""
-    return NativeDecoder(config, Roster(config)).run(payload, LATEST_S)
-
 
 class NativeDecoder:
     """Rows of `time` and signals, under the site file's names and in its units."""
