@@ -93,7 +93,8 @@ def runs_of(history, until_s=math.inf):
 def assert_same_forecasts(messages, expected, config):
     live = Forecasts.from_messages(messages, config)
     np.testing.assert_array_equal(live.origins_s, expected.origins_s)
-    assert live.reasons == expected.reasons
+    for message, reasons in zip(messages, expected.reasons, strict=True):
+        assert tuple(message.get("reasons", ())) == reasons, f"{message['origin']}: {reasons}"
     for name, values in expected.points.items():
         np.testing.assert_allclose(live.points[name], values, atol=1e-3)
 

@@ -50,7 +50,8 @@ def readings_as_sent(
 ) -> Table | None:
     """The readings themselves, if all are still kept and they fall into rows of one rate."""
     after_s, last_s = math.nextafter(from_s, -math.inf), math.nextafter(until_s, -math.inf)
-    if store.thinned_until_s >= from_s or store.reading_count(after_s, last_s) > _MOST_READINGS:
+    count = store.reading_count(after_s, last_s, most=_MOST_READINGS)
+    if store.thinned_until_s >= from_s or count == _MOST_READINGS:
         return None
     readings = np.fromiter(store.readings(after_s, last_s), _READING)
     ids = set(np.unique(readings["track"]).tolist())

@@ -19,6 +19,7 @@ _KEPT_READINGS_A_STEP = 1000
 _FEWEST_THINNED = 4
 _REBINNED_STEPS = 96
 _EARLY_SHARE = 0.9
+_FEW = 20_000
 
 
 class Arrivals(NamedTuple):
@@ -73,6 +74,7 @@ class Measurements:
             self._mark_late((by_id[track], time_s) for time_s, track, _ in rows if track in by_id)
         for track in self._tracks:
             track.last_s = -math.inf
+        self._recall_young_periods()
         self._reload(self._tracks, latest_s)
         self.newest_s = max((track.last_s for track in self._tracks), default=-math.inf)
 
@@ -197,6 +199,14 @@ class Measurements:
 
     def _tail_from_s(self, track: Track) -> int:
         return self._grid.floor(self._closed_s - track.period_s)
+
+    def _recall_young_periods(self) -> None:
+        """In a store's first steps, periods are still being learnt."""
+        young = {track.id: track for track in self._tracks if not track.knows_period}
+        if young and self._store.reading_count(-math.inf, self._closed_s, most=_FEW) < _FEW:
+            for time_s, track_id, _ in self._store.readings(-math.inf, self._closed_s):
+                if track_id in young:
+                    young[track_id].note(time_s)
 
     def _reload(self, tracks: Sequence[Track], latest_s: float) -> None:
         for track in tracks:

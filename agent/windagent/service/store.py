@@ -131,10 +131,10 @@ class Store:
             yield from rows
             after = rows[-1][:2]
 
-    def reading_count(self, after_s: float, last_s: float) -> int:
-        """How many rows `readings` would give."""
-        query = "SELECT count(*) FROM readings WHERE time_s > ? AND time_s <= ?"
-        return int(self._read(query, after_s, last_s)[0][0])
+    def reading_count(self, after_s: float, last_s: float, *, most: int) -> int:
+        """How many rows `readings` would give, counting no further than `most`."""
+        rows = "SELECT 1 FROM readings WHERE time_s > ? AND time_s <= ? LIMIT ?"
+        return int(self._read(f"SELECT count(*) FROM ({rows})", after_s, last_s, most)[0][0])
 
     def put_steps(self, rows: Sequence[Row]) -> None:
         """Keep means. None replaces one that was made from more readings."""

@@ -125,7 +125,7 @@ class Track:
         self._gap_s, self._equal_gap_count = math.nan, 0
 
     def note(self, time_s: float) -> Sequence[float]:
-        """Learn the period from a stamp. If it changes, gives the stamps that it changes for.
+        """Learn the period from a stamp. If it changes, gives the times whose steps that alters.
 
         As in history files, a run of equal gaps sets the rate. Without one, the usual gap does.
         """
@@ -151,9 +151,11 @@ class Track:
     def _set_period(self, period_s: float, *, is_known: bool) -> Sequence[float]:
         if self.knows_period and abs(period_s - self.period_s) < _JITTER_SHARE * self.period_s:
             return ()
+        stamps_s = self._stamps_s[-_YOUNG_STAMPS:]
+        reached_s = min(stamps_s) - self.period_s + _SAME_GAP_S
         self.period_s = min(max(round(period_s, 3), _SAME_GAP_S), self._longest_s)
         self.knows_period = is_known
-        return self._stamps_s[-_YOUNG_STAMPS:]
+        return [reached_s, *stamps_s]
 
 
 def bin_tails(
@@ -162,6 +164,7 @@ def bin_tails(
     """[layer, step, tail] for a span of steps: value, value at the close, settling time, count.
 
     Tails of a kind are laid end to end in time and binned as one, which is what makes it quick.
+    The count is -1 for a step that a tail does not reach back to.
     """
     step_s, reach_s = grid.step_s, grid.step_s * math.ceil(longest_period_s(grid) / grid.step_s)
     step_count = (last_s - first_s) // step_s + 1
@@ -191,4 +194,6 @@ def bin_tails(
         ]
         by_lane = np.reshape(layers, (4, len(columns), lane_steps))
         means[..., columns] = by_lane[..., :step_count].transpose(0, 2, 1)
+    step_ends_s = first_s + step_s * np.arange(step_count)
+    means[-1][step_ends_s[:, None] <= [tail.from_s for tail in tails]] = -1
     return means

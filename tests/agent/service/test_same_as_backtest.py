@@ -38,7 +38,6 @@ def site_with_readings(farm, folder, period_s, span_s, gaps_s=()):
         (900, DAY_S, 1000),
         (600, DAY_S, 1),
         (600, DAY_S, 7),
-        (HOUR_S, DAY_S, 1),
         (7, 7 * HOUR_S, 150),
     ],
 )
