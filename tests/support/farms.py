@@ -7,6 +7,7 @@ import yaml
 from windagent import load_site
 from windagent.config import SiteConfig
 from windagent.history import load_history
+from windagent.settings.model import ModelSettings
 from windagent.times import parse_time
 from windagent_export.demo.farm import simulate_farm
 
@@ -53,3 +54,17 @@ class Farm:
         from windagent_export import export
 
         return export(self.run_dir, self.folder / "bundle")
+
+    @cached_property
+    def default_run(self):
+        """The default model, with fewer trees."""
+        from windagent_training.training import fit_run
+
+        config = self.config.model_copy(update={"model": ModelSettings(trees=60)})
+        return fit_run(config, self.history, "default", until_s=self.test_from_s)
+
+    @cached_property
+    def default_bundle(self):
+        from windagent_export import export
+
+        return export(self.default_run, self.folder / "default-bundle")

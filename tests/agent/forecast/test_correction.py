@@ -1,0 +1,97 @@
+"""Online calibration and compensation, on forecasts whose faults are known."""
+
+import io
+from statistics import NormalDist
+
+import numpy as np
+import pytest
+
+from windagent.errors import FormatError
+from windagent.forecast.correction import Corrector
+from windagent.forecast.distribution import LEVELS, PUBLISHED
+
+HORIZON, STEP_S = 4, 900
+NORMAL = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
+
+
+def corrector(*, calibrate=True, compensate=False):
+    return Corrector(HORIZON, STEP_S, calibrate=calibrate, compensate=compensate)
+
+
+def correct(core, actual, *, deviation, first=0, late_steps=0):
+    """Correct forecasts of 0.5 ± `deviation`. Returns them with what then happened."""
+    count = len(actual)
+    padded = np.r_[np.full(HORIZON, np.nan), actual, np.full(HORIZON, np.nan)]
+    steps = np.arange(count)[:, None] + HORIZON
+    outcomes = padded[steps + np.arange(1 - HORIZON, 1)]
+    outcomes[:, HORIZON - late_steps :] = np.nan
+    mean = np.full((count, HORIZON), 0.5)
+    quantiles = mean[..., None] + deviation * NORMAL
+    origins_s = STEP_S * (first + np.arange(count))
+    mean, quantiles = core.correct(origins_s, mean, quantiles, np.ones(count), outcomes)
+    return mean, quantiles, padded[steps + np.arange(1, HORIZON + 1)]
+
+
+def noise(count):
+    return 0.5 + 0.1 * np.random.default_rng(0).normal(size=count)
+
+
+def coverage(quantiles, actual):
+    lower, upper = quantiles[..., PUBLISHED["p05"]], quantiles[..., PUBLISHED["p95"]]
+    return np.mean((lower <= actual) & (actual <= upper))
+
+
+@pytest.mark.parametrize("late_steps", [0, 2])
+@pytest.mark.parametrize("deviation", [0.06, 0.15])
+def test_intervals_that_are_too_narrow_or_wide_come_to_hold(deviation, late_steps):
+    said = {"deviation": deviation, "late_steps": late_steps}
+    _, raw, actual = correct(corrector(calibrate=False), noise(3000), **said)
+    _, calibrated, _ = correct(corrector(), noise(3000), **said)
+    assert abs(coverage(raw, actual) - 0.9) > 0.07
+    assert coverage(calibrated, actual) == pytest.approx(0.9, abs=0.015)
+
+
+def test_compensation_takes_half_of_a_lasting_error_at_most():
+    mean, _, _ = correct(corrector(compensate=True), np.full(1500, 0.7), deviation=0.1)
+    np.testing.assert_allclose(mean[0], 0.5)
+    np.testing.assert_allclose(mean[-1], 0.6)
+
+
+def test_compensation_leaves_independent_errors_alone():
+    mean, _, _ = correct(corrector(compensate=True), noise(1500), deviation=0.1)
+    assert np.abs(mean - 0.5).mean() < 0.005
+
+
+@pytest.mark.parametrize("stuck_at", [0.0, 1.0, np.nan])
+def test_a_week_of_one_outcome_leaves_bounded_offsets_that_recover(stuck_at):
+    core, week = corrector(compensate=True), 7 * 96
+    correct(core, np.full(week, stuck_at), deviation=0.1)
+    mean, quantiles, actual = correct(core, noise(2 * week), deviation=0.1, first=week)
+    assert np.abs(mean - 0.5).max() < 0.25
+    assert coverage(quantiles[:96], actual[:96]) > 0.6
+    assert coverage(quantiles[week:], actual[week:]) == pytest.approx(0.9, abs=0.06)
+
+
+def test_a_calm_teaches_nothing_after_its_first_day():
+    _, quantiles, _ = correct(corrector(), np.zeros(7 * 96), deviation=0.1)
+    np.testing.assert_array_equal(quantiles[100], quantiles[-1])
+    assert (quantiles[0] != quantiles[100]).any()
+
+
+def test_a_damaged_or_newer_state_is_refused():
+    state = corrector().dump()
+    with pytest.raises(FormatError, match="damaged"):
+        corrector().restore(state[:200])
+    newer = io.BytesIO()
+    np.savez(newer, **dict(np.load(io.BytesIO(state))) | {"header": np.array([2, STEP_S])})
+    with pytest.raises(FormatError, match="newer windagent"):
+        corrector().restore(newer.getvalue())
+
+
+def test_a_state_for_another_horizon_is_ignored():
+    core = corrector()
+    correct(core, noise(50), deviation=0.01)
+    other = Corrector(8, STEP_S, calibrate=True, compensate=False)
+    fresh = dict(np.load(io.BytesIO(other.dump())))
+    other.restore(core.dump())
+    np.testing.assert_equal(dict(np.load(io.BytesIO(other.dump()))), fresh)
