@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint format
+.PHONY: demo test lint format bench
 
 demo: $(INSTALLED)
 	$(BIN)/windagent demo
 
 test: lint
 	$(BIN)/pytest -n 2
+
+# make bench SITES=folder CASES=spans.yaml; without SITES, on the simulated farm.
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks.accuracy $(SITES) $(if $(CASES),--cases $(CASES))
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -69,9 +69,13 @@ class Model(nn.Module):
         quantiles = anchors[:, None, None] + changes * self.usual_changes[:, None]
         if self.error_bands is None:
             quantiles = quantiles.sort(dim=-1).values.clamp(0, 1)
-            return quantiles @ self.masses, quantiles
-        mean = (quantiles @ self.masses).clamp(0, 1)
+            return self.mean_of(quantiles), quantiles
+        mean = self.mean_of(quantiles).clamp(0, 1)
         return mean, self.error_bands(mean).sort(dim=-1).values.clamp(0, 1)
+
+    def mean_of(self, quantiles: Tensor) -> Tensor:
+        """The mean over levels. As a matrix product, its last bit would depend on the batch."""
+        return (quantiles * self.masses).sum(-1)
 
     def loss(self, batch: Examples) -> Tensor:
         """The network's loss on a batch."""

@@ -49,7 +49,7 @@ class Blend(Model):
         shift = self.mixer(self._offsets(features, anchors, mean))
         # A quantile at calm or at full power stays there, and the others make up for it.
         room = torch.sqrt(quantiles * (1 - quantiles) + 1e-4)
-        moved = quantiles + room * (shift / (room @ self.masses + 0.01))[..., None]
+        moved = quantiles + room * (shift / (self.mean_of(room) + 0.01))[..., None]
         return (mean + shift).clamp(0, 1), moved.sort(dim=-1).values.clamp(0, 1)
 
     def fit(self, training: Dataset, validation: Dataset, random: np.random.Generator) -> None:

@@ -1,0 +1,158 @@
+"""The default model beside its peers, on every site file in a folder.
+
+python -m benchmarks.accuracy [FOLDER] [--cases FILE]
+
+Without a folder it uses the simulated farm. FILE is YAML that gives each site's `test_from` and,
+optionally, `test_until`; a site that it does not name is tested on its last fifth.
+"""
+
+import argparse
+import json
+import logging
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from benchmarks.peers import PEERS
+from windagent import load_site
+from windagent.evaluation.backtest import run_backtest
+from windagent.evaluation.metrics import scores
+from windagent.files import new_file
+from windagent.forecast.core import Forecaster
+from windagent.forecast.distribution import PUBLISHED
+from windagent.forecast.spec import ModelSpec
+from windagent.history import load_history
+from windagent.times import parse_limit, parse_time
+from windagent_export import export
+from windagent_export.comparison.split import Split
+from windagent_export.demo.farm import simulate_farm
+from windagent_training.datasets import Dataset
+from windagent_training.training import fit_run
+
+CONTEXT = 96
+_TIMED_FORECASTS = 50
+_HEADINGS = {
+    "rmse": "RMSE",
+    "pinball": "Pinball",
+    "coverage_90": "90% held",
+    "cr": "CR",
+    "training_s": "Training s",
+    "forecast_ms": "Forecast ms",
+}
+
+
+class Case:
+    """A site's split. An origin is scored if its last 96 readings and all its targets are there."""
+
+    def __init__(self, site_file: Path, spans: dict[str, dict[str, str]]) -> None:
+        self.config = config = load_site(site_file)
+        self.history = load_history(config)
+        span = {key: str(value) for key, value in spans.get(config.site.name, {}).items()}
+        from_s = parse_time(span["test_from"], config.zone) if "test_from" in span else None
+        self.until_s = parse_limit(span.get("test_until"), config.zone)
+        self.from_s = Split.of(config, self.history, from_s, self.until_s).origins_s[0]
+
+        spec = ModelSpec.for_site(config, context=CONTEXT)
+        self.training = Dataset.of(config, spec, self.history, until_s=self.from_s)
+        later = Dataset.of(config, spec, self.history, from_s=self.from_s, until_s=self.until_s)
+        context = later.windows().history[..., 0]
+        scored = np.isfinite(context).all(axis=1) & np.isfinite(later.targets).all(axis=1)
+        self.test = later[scored]
+        self._last = (context[scored, -1] / spec.target.full_scale).clip(0, 1)
+
+    def scores(self, shares: dict[str, np.ndarray]) -> dict[str, float]:
+        return scores(shares, self.test.targets, self._last, full_scale=1)
+
+
+def try_peer(case: Case, name: str) -> dict[str, float]:
+    peer, started_s = PEERS[name](), time.perf_counter()
+    peer.fit(case.training)
+    training_s = time.perf_counter() - started_s
+    mean, quantiles = (values.clip(0, 1) for values in peer.predict(case.test))
+    shares = dict(zip(PUBLISHED, np.moveaxis(np.sort(quantiles), -1, 0), strict=True))
+    return case.scores({"mean": mean, "declared": mean, **shares}) | {
+        "training_s": training_s,
+        "forecast_ms": _median_ms(lambda row: peer.predict(case.test[row : row + 1]), case),
+    }
+
+
+def try_default(case: Case, folder: Path) -> dict[str, float]:
+    config, history, origins_s = case.config, case.history, case.test.origins_s
+    started_s = time.perf_counter()
+    bundle = export(fit_run(config, history, "default", until_s=case.from_s), folder / "bundle")
+    training_s = time.perf_counter() - started_s
+    forecasts = run_backtest(config, bundle, history, case.from_s, case.until_s).forecasts
+    rows = np.searchsorted(forecasts.origins_s, origins_s)
+    shares = {name: v[rows] / config.target.full_scale for name, v in forecasts.points.items()}
+    core = Forecaster(config, bundle)
+    return case.scores(shares) | {
+        "training_s": training_s,
+        "forecast_ms": _median_ms(lambda r: core.forecast(history, origins_s[r : r + 1]), case),
+    }
+
+
+def _median_ms(forecast: Callable[[int], object], case: Case) -> float:
+    durations_s = []
+    for row in range(min(_TIMED_FORECASTS, len(case.test))):
+        started_s = time.perf_counter()
+        forecast(row)
+        durations_s.append(time.perf_counter() - started_s)
+    return 1000 * float(np.median(durations_s))
+
+
+def report(results: pd.DataFrame) -> str:
+    """Every result, then the default against the best peer of each site and figure."""
+    lines = ["| Site | Model | " + " | ".join(_HEADINGS.values()) + " |", "|---" * 8 + "|"]
+    for (site, model), row in results.iterrows():
+        lines.append(
+            f"| {site} | {model} | " + " | ".join(f"{row[k]:.2f}" for k in _HEADINGS) + " |"
+        )
+    own, peers = results.xs("default", level=1), results.drop("default", level=1).groupby(level=0)
+    against = pd.concat(
+        [
+            own["rmse"] / peers["rmse"].min(),
+            own["pinball"] / peers["pinball"].min(),
+            own["cr"] - peers["cr"].max(),
+        ],
+        axis=1,
+    )
+    against.loc["mean"] = against.mean()
+    lines += ["", "| Site | RMSE ratio | Pinball ratio | CR gain |", "|---" * 4 + "|"]
+    lines += [f"| {s} | {r:.3f} | {p:.3f} | {c:+.1f} |" for s, r, p, c in against.itertuples()]
+    return "\n".join(lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--cases", type=Path)
+    parser.add_argument("--out", type=Path, default=Path("out/accuracy"))
+    parser.add_argument("--resume", action="store_true", help="keep the results that --out has")
+    arguments = parser.parse_args()
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger(__name__).setLevel(logging.INFO)
+    folder = arguments.folder or simulate_farm(arguments.out / "farm").parent
+    spans = yaml.safe_load(arguments.cases.read_bytes()) if arguments.cases else {}
+    if not (site_files := sorted(folder.glob("*.yaml"))):
+        parser.error(f"{folder} holds no site file")
+
+    results = {}
+    for site_file in site_files:
+        case, kept = Case(site_file, spans), arguments.out / site_file.stem
+        for name in [*PEERS, "default"]:
+            path = kept / f"{name}.json"
+            if not (arguments.resume and path.exists()):
+                logging.getLogger(__name__).info("%s: %s", site_file.stem, name)
+                figures = try_peer(case, name) if name in PEERS else try_default(case, kept)
+                with new_file(path) as draft:
+                    draft.write_text(json.dumps(figures))
+            results[site_file.stem, name] = json.loads(path.read_text())
+    print(report(pd.DataFrame.from_dict(results, orient="index")))
+
+
+if __name__ == "__main__":
+    main()
