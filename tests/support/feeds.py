@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import Counter
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -161,7 +162,7 @@ class FeedHandler(BaseHTTPRequestHandler):
             self.send_header("Content-Range", f"bytes {start}-{len(content) - 1}/{len(content)}")
         self.send_header("Content-Length", str(len(content) - start))
         self.end_headers()
-        self.server.sent_bytes += len(body := content[start:][:most_bytes])
+        self.server.sent_bytes[self.path] += len(body := content[start:][:most_bytes])
         return self.wfile.write(body)
 
     def log_message(self, *_):
@@ -173,7 +174,8 @@ def web_server(folder, *, tls=None):
     with ThreadingHTTPServer(("127.0.0.1", 0), FeedHandler) as server:
         if tls:
             server.socket = tls.wrap_socket(server.socket, server_side=True)
-        server.folder, server.quirks, server.requests, server.sent_bytes = folder, {}, [], 0
+        server.folder, server.quirks = folder, {}
+        server.requests, server.sent_bytes = [], Counter()
         server.closing = threading.Event()
         server.url = f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=[0.01]).start()

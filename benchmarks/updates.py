@@ -1,0 +1,125 @@
+"""What a round costs to download, and a running agent's memory over many switches.
+
+    python -m benchmarks.updates SITE [--model NAME] [--switches N]
+
+The trained runs are kept under out/updates. Delete it when the code changes.
+"""
+
+import argparse
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import psutil
+import yaml
+
+from tests.support.agents import plant_at
+from tests.support.feeds import web_server
+from windagent import load_bundle, load_site
+from windagent.history import load_history
+from windagent.times import DAY_S, format_time
+from windagent_export import export
+from windagent_export.demo.broker import embedded_broker
+from windagent_export.publishing import publish
+from windagent_export.signing import read_private_key, write_key_pair
+from windagent_training import train, update
+
+OUT = Path("out/updates")
+ROUND_S = 30 * DAY_S
+
+
+def two_bundles(site_file, model):
+    """A model trained on all but the last 30 days, and that model after a round on them."""
+    config = load_site(site_file)
+    folder = OUT / f"{config.site.name}-{model or config.model.name}"
+    if not (folder / "updated").exists():
+        until = format_time(load_history(config).series.last_s - ROUND_S, config.zone)
+        update(
+            train(config, folder / "first", until=until, model=model), config, folder / "updated"
+        )
+    return [export(folder / name, folder / f"{name}-bundle") for name in ("first", "updated")]
+
+
+def renamed(bundle, number, folder):
+    """The same model as a new bundle, which the agent must verify and load anew."""
+    shutil.copytree(bundle.path, folder, dirs_exist_ok=True)
+    manifest = bundle.manifest.model_copy(update={"validation": {"switch": number}})
+    (folder / "manifest.json").write_bytes(manifest.to_json())
+    return load_bundle(folder)
+
+
+class Farm:
+    """Feeds a running agent with power readings."""
+
+    def __init__(self, plant):
+        self._plant, self._time_s = plant, plant.config.grid.floor(1.7e9)
+        self._random = np.random.default_rng(0)
+
+    def run_until_model(self, bundle):
+        """Send a step at a time, until the bundle has made a forecast."""
+        plant, config = self._plant, self._plant.config
+        plant.status(lambda status: status["model"] == bundle.id)
+        while True:
+            count = len(plant.heard("forecast"))
+            self._time_s += config.grid.step_s
+            power_mw = self._random.uniform(0.4, 0.5, 1) * config.site.capacity_mw
+            power = config.signals["power"].conversion.from_standard(power_mw)[0]
+            plant.send({"time": format_time(self._time_s, config.zone), "power": power})
+            latest = plant.forecasts(count + 1)[-1]
+            if latest["model"] == bundle.id and latest["quality"] != "fallback":
+                return
+
+
+def measure(site_file, first, updated, switch_count, folder):
+    """Bytes sent for the first pull and for the round, and MB resident after each."""
+    write_key_pair(folder / "key")
+    key = read_private_key(folder / "key")
+    with web_server(folder / "feed") as server, embedded_broker() as port:
+        live = yaml.safe_load(site_file.read_bytes()) | {
+            "mqtt": {"port": port},
+            "agent": {"clock": "data"},
+            "updates": {"source": server.url, "public_keys": ["key.pub"], "interval": "50ms"},
+        }
+        (folder / "site.yaml").write_text(yaml.safe_dump(live, sort_keys=False))
+        sent_bytes, resident_mb = [], []
+        with plant_at(folder / "site.yaml") as plant, plant.agent() as agent:
+            farm = Farm(plant)
+            for number in range(switch_count + 1):
+                bundle = renamed((first, updated)[number % 2], number, folder / "bundle")
+                server.sent_bytes.clear()
+                publish(bundle, folder / "feed", key)
+                farm.run_until_model(bundle)
+                # Counted once, however many polls there were.
+                server.sent_bytes["/release.json"] = (folder / "feed/release.json").stat().st_size
+                sent_bytes.append(server.sent_bytes.total())
+                resident_mb.append(psutil.Process(agent.pid).memory_info().rss / 1e6)
+    return sent_bytes[:2], resident_mb
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("site_file", type=Path)
+    parser.add_argument("--model", help="by default, the site file's")
+    parser.add_argument("--switches", type=int, default=100)
+    arguments = parser.parse_args()
+    first, updated = two_bundles(arguments.site_file, arguments.model)
+    with tempfile.TemporaryDirectory() as folder:
+        (whole, one_round), resident_mb = measure(
+            arguments.site_file, first, updated, arguments.switches, Path(folder)
+        )
+
+    print(f"| Part of `{updated.manifest.model}` | kB | After a round |\n|---|---|---|")
+    for name, part in updated.manifest.parts.items():
+        fate = "kept" if first.manifest.parts.get(name) == part else "fetched"
+        print(f"| `{name}` | {part.size_bytes / 1000:.0f} | {fate} |")
+    print("\n| Download | kB |\n|---|---|")
+    print(f"| The whole bundle | {whole / 1000:.0f} |\n| One round | {one_round / 1000:.0f} |")
+    print(f"\n| Switches | Resident MB, least to most |\n|---|---|\n| 0 | {resident_mb[0]:.1f} |")
+    for start in range(1, len(resident_mb), 20):
+        span = resident_mb[start : start + 20]
+        print(f"| {start} to {start + len(span) - 1} | {min(span):.1f} to {max(span):.1f} |")
+
+
+if __name__ == "__main__":
+    main()
