@@ -12,9 +12,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from tests.support.agents import until
 from tests.support.brokers import MOSQUITTO, mosquitto, needs_mosquitto
 from tests.support.farms import site_config
-from tests.support.readings import T0, eventually
+from tests.support.readings import T0
 from windagent.binning import Readings
 from windagent.errors import ConfigError, DataError, WindagentError
 from windagent.scada import replay as replaying
@@ -99,7 +100,7 @@ def test_it_stays_close_to_the_agent_and_loses_nothing(count, period_s, broker_p
     with stand_in(config) as stamps_s:
         assert replay(config, history, T0, math.inf, 0) == count * period_s / 900
         assert stamps_s[-1] >= T0 + count * period_s - 9 * 900
-        eventually(lambda: len(stamps_s) >= count)
+        until(lambda: len(stamps_s) >= count)
     assert stamps_s == history.readings["power"].ends_s.tolist()
 
 
@@ -113,7 +114,7 @@ def test_it_stops_short_of_the_brokers_queue_when_the_agent_hangs(
         with pytest.raises(WindagentError, match="no forecast") as error:
             replay(config, history_of(20_000, period_s), T0, math.inf, 0)
         assert str(error.value).endswith(f"--from {format_time(T0 + period_s, config.zone)}")
-        eventually(lambda: stamps_s and stamps_s[-1] >= T0 + 9 * 900)
+        until(lambda: stamps_s and stamps_s[-1] >= T0 + 9 * 900)
     assert stamps_s[-1] == T0 + 9 * 900
 
 
@@ -130,7 +131,7 @@ def test_an_agent_on_the_wall_clock_is_pointed_out(clock, broker_port, caplog):
     config = config_on(broker_port, clock)
     with stand_in(config, origin_s=T0 + 10**7) as stamps_s:
         replay(config, history_of(30), T0, math.inf, 0)
-        eventually(lambda: len(stamps_s) == 30)
+        until(lambda: len(stamps_s) == 30)
     assert caplog.text.count("agent: {clock: data}") == 1
 
 
@@ -165,7 +166,7 @@ def test_what_a_restarting_broker_lost_is_sent_again(tmp_path, monkeypatch):
 
         with stand_in(config, answers=restart_once) as stamps_s:
             replay(config, history, T0, math.inf, 0)
-            eventually(lambda: T0 + 40 * 900 in stamps_s)
+            until(lambda: T0 + 40 * 900 in stamps_s)
     assert set(stamps_s) == set(history.readings["power"].ends_s)
 
 

@@ -13,9 +13,10 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 from paho.mqtt import publish
 
+from tests.support.agents import until
 from tests.support.brokers import mosquitto, needs_mosquitto
 from tests.support.farms import site_config
-from tests.support.readings import T0, eventually, plain
+from tests.support.readings import T0, plain
 from tests.support.sparkplug import bd_seq, metric, payload
 from windagent.errors import ConfigError
 from windagent.scada import open_meteo, weather_folder
@@ -73,12 +74,12 @@ def test_sparkplug_and_held_gateways_on_a_broker_that_goes_away(tmp_path):
                 ("spBv1.0/G/NDATA/E", payload(metric(value=42.0, alias=1), seq=1)),
             ]
             publish.multiple(messages, hostname=HOST, port=port)
-            eventually(lambda: {42, 60} <= set(values_in(delivered)))
+            until(lambda: {42, 60} <= set(values_in(delivered)))
             status = json.loads(json.dumps(sources.status()))["sparkplug"]
             assert (status["connected"], status["nodes_online"], status["errors"]) == (True, 1, 1)
 
             broker.close()
-            eventually(lambda: not any(one["held_tags"] for one in sources.status().values()))
+            until(lambda: not any(one["held_tags"] for one in sources.status().values()))
             assert not sources.status()["sparkplug"]["connected"]
             assert sources.alive()
     assert not sources.alive()
@@ -117,13 +118,13 @@ class TestWeatherFolder:
             def last_error():
                 return sources.status()["weather_folder"]["last_error"] or ""
 
-            eventually(lambda: "cannot list" in last_error())
+            until(lambda: "cannot list" in last_error())
             folder.mkdir()
             (folder / "notes.csv").write_text("a,b\n1,2\n")
-            eventually(lambda: "notes.csv" in last_error())
+            until(lambda: "notes.csv" in last_error())
             rows = "2026-03-01T10:15Z,1,36,270\n2026-03-01T10:15Z,2,18,\n"
             (folder / "run.csv").write_text("run,lead,ws,wind_direction\n" + rows)
-            ((run,),) = [decoded.runs for decoded in eventually(lambda: delivered)]
+            ((run,),) = [decoded.runs for decoded in until(lambda: delivered)]
             assert sources.status()["weather_folder"]["last_file"] == "run.csv"
         assert run.issued_s == T0
         assert plain(run.readings) == [
@@ -182,7 +183,7 @@ class TestOpenMeteo:
         with mock_service(replies) as (port, asked):
             config, started_s = meteo_config(port, api_key_file=tmp_path / "key"), int(time.time())
             with open_sources(config, delivered.append) as sources:
-                (run,) = eventually(lambda: delivered)[0].runs
+                (run,) = until(lambda: delivered)[0].runs
                 assert sources.status()["open_meteo"]["errors"] == 6
         assert started_s <= run.issued_s <= time.time()
         assert [value for *_, value in plain(run.readings)] == [9, None, 1, 2]
