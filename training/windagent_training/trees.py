@@ -38,9 +38,11 @@ class ObliviousTrees(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         """[batch, feature] to [batch, groups · outputs]."""
         groups, trees, depth = map(int, self.columns.shape)
-        answers = features.index_select(1, self.columns.flatten()) > self.borders.flatten()
-        bits = 2.0 ** torch.arange(depth, device=features.device)
-        leaf = (answers.float().reshape(-1, groups * trees, depth) @ bits).long()
+        # Level by level, since onnxruntime is slow at many short rows.
+        columns, borders = (part.flatten(0, 1).T.flatten() for part in (self.columns, self.borders))
+        answers = (features.index_select(1, columns) > borders).float()
+        bits = 2.0 ** torch.arange(depth, device=features.device)[None]
+        leaf = (bits @ answers.reshape(-1, depth, groups * trees)).long()
         leaf = leaf + torch.arange(groups * trees, device=features.device) * 2**depth
         values = nn.functional.embedding(leaf.reshape(-1, groups, trees), self.leaves.flatten(0, 2))
         return (values.sum(2) + self.biases).flatten(1)

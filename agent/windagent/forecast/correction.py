@@ -62,7 +62,7 @@ class Corrector:
                 shifts[row] = self._compensation.gains * errors
                 corrected += shifts[row, :, None]
             corrected.sort()
-            corrected.clip(0, cap, out=said[row, :, _QUANTILES])
+            np.minimum(np.maximum(corrected, 0), cap, out=said[row, :, _QUANTILES])
             said[row, :, _EARLIER_ERROR] = errors
 
             new = slots[row, ahead]

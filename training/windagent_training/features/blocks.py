@@ -82,4 +82,5 @@ def time_of_day(clock: Tensor, harmonics: int = 1) -> Tensor:
     """[batch, 2 · harmonics]: sines and cosines of the hour."""
     orders = torch.arange(1, harmonics + 1, device=clock.device)
     angles = clock[:, :1] * (orders * (math.pi / 12))
-    return torch.cat([angles.sin(), angles.cos()], dim=1)
+    # In single precision, onnxruntime's last bit depends on a value's place in the batch.
+    return torch.cat([angles, angles + math.pi / 2], dim=1).double().sin().float()
