@@ -8,7 +8,9 @@ import numpy as np
 from windagent.arrays import Floats, Integers
 from windagent.series import Series
 from windagent.signals import Kind
-from windagent.times import Grid
+from windagent.times import HOUR_S, Grid
+
+_GAPS_THAT_SET_A_RATE = 6
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,24 @@ def usual_period_s(stamps_s: Floats, *, default_s: float) -> float:
     # Stamps that jitter have no commonest gap.
     regular = counts.max() * 4 >= len(gaps_s)
     return float(lengths_s[counts.argmax()] if regular else np.median(gaps_s))
+
+
+def periods_s(stamps_s: Floats, *, step_s: float) -> Floats:
+    """How long each reading before rising stamps lasts, where the sampling rate may change.
+
+    A run of equal gaps sets the rate, which then holds until the next such run. Other long
+    gaps are missing data, and so are gaps of over an hour unless those are the usual ones.
+    """
+    usual_s = usual_period_s(stamps_s, default_s=step_s)
+    gaps_s = np.diff(stamps_s, prepend=-np.inf).round(3)
+    run = np.cumsum(np.r_[False, gaps_s[1:] != gaps_s[:-1]])
+    steady = (np.bincount(run)[run] >= _GAPS_THAT_SET_A_RATE) & (gaps_s <= max(HOUR_S, usual_s))
+    if not steady.any():
+        return np.minimum(gaps_s, usual_s)
+    latest = np.maximum.accumulate(np.where(steady, np.arange(len(run)), steady.argmax()))
+    # Where the rate changes, the reading between the two runs may be of either.
+    changing = np.r_[steady[1:] & (gaps_s[:-1] <= gaps_s[1:]), False]
+    return np.where(changing, gaps_s, np.minimum(gaps_s, gaps_s[latest]))
 
 
 def to_series(readings: Mapping[str, Readings], grid: Grid, first_s: int, last_s: int) -> Series:
@@ -66,10 +86,9 @@ def _bin(
     late = ends_s[reading] > close_s
     settled_s = first_s + step_s * np.arange(step_count, dtype=float)
     settled_s[step[late]] = ends_s[reading][late]
-    final, at_close = (
-        group_means(values[reading], step, weights, step_count, readings.kind)
-        for weights in (overlap_s, overlap_s * ~late)
-    )
+    final = at_close = group_means(values[reading], step, overlap_s, step_count, readings.kind)
+    if late.any():
+        at_close = group_means(values[reading], step, overlap_s * ~late, step_count, readings.kind)
     return final, at_close, settled_s
 
 

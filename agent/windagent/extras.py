@@ -7,15 +7,17 @@ from windagent.errors import InstallError
 _MODULES_BY_EXTRA = {
     "train": ("torch", "catboost", "matplotlib", "onnx", "safetensors"),
     "demo": ("amqtt",),
+    "parquet": ("pyarrow",),
+    "report": ("matplotlib",),
 }
 
 
-def require(*extras: str) -> None:
+def require(*extras: str, needed_by: str = "this command") -> None:
     """Raise `InstallError` unless the packages of these extras are installed."""
     missing = [extra for extra in extras if not all(map(find_spec, _MODULES_BY_EXTRA[extra]))]
     if missing:
         names = ",".join(missing)
         raise InstallError(
-            f"this command needs windagent[{names}]: "
+            f"{needed_by} needs windagent[{names}]: "
             f"run pip install '.[{names}]' in the project's folder"
         )

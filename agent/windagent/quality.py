@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from windagent.arrays import Flags, Floats, Integers
 from windagent.series import Series
 from windagent.signals import POWER_KINDS, Kind
-from windagent.times import HOUR_S
+from windagent.times import DAY_S, HOUR_S
 
 Faults = NDArray[np.uint8]
 
@@ -131,7 +131,10 @@ def screen_series(
             steady = _power_may_be_steady(values, candidates, column_kinds, capacity_mw)
             patient = _is_round(values, capacity_mw)
         else:
-            steady, patient = _weather_may_be_steady(values, kind), np.zeros(values.shape, bool)
+            # A sensor that reads whole degrees can truly hold one for most of a day.
+            patient = _is_whole(values) & (kind is not Kind.WIND_SPEED)
+            under_a_day = _CERTAIN_FREEZE_STEPS * series.grid.step_s < DAY_S
+            steady = _weather_may_be_steady(values, kind) | (patient & under_a_day)
         shortest_steps = max(_SHORTEST_FREEZE_STEPS, _SHORTEST_FREEZE_S[kind] / series.grid.step_s)
         if len(series) >= shortest_steps <= _CERTAIN_FREEZE_STEPS:
             frozen[..., columns] = _frozen(values, steady, patient, shortest_steps)
@@ -162,8 +165,11 @@ def _power_may_be_steady(
 
 def _is_round(power_mw: Floats, capacity_mw: float) -> Flags:
     """Whole megawatts or whole percent: what a setpoint that nobody logged looks like."""
-    percent = 100 * power_mw / capacity_mw
-    return np.asarray(np.minimum(*(abs(x - x.round()) for x in (power_mw, percent))) < _SAME)
+    return _is_whole(power_mw) | _is_whole(100 * power_mw / capacity_mw)
+
+
+def _is_whole(values: Floats) -> Flags:
+    return abs(values - values.round()) < _SAME
 
 
 def _frozen(candidates: Floats, steady: Flags, patient: Flags, shortest_steps: float) -> Flags:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from windagent.arrays import Floats
+from windagent.text import fold
 
 POWER = "power"
 """The name of the farm's output, the one signal that every site has."""
@@ -56,6 +57,20 @@ UNITS: dict[Kind, dict[str, Unit]] = {
 }
 """Each kind's units. The first is the standard one, used everywhere past the boundary."""
 
+_OTHER_SPELLINGS = {
+    "MW": ("兆瓦",),
+    "kW": ("千瓦",),
+    "m/s": ("mps", "ms-1", "m/sec", "米/秒"),
+    "km/h": ("kmh", "kph"),
+    "knots": ("knot", "kn", "kt", "kts"),
+    "deg": ("°", "˚", "º", "degree", "degrees", "Grad", "度"),
+    "C": ("°C", "˚C", "ºC", "degC", "Celsius"),
+    "K": ("Kelvin",),
+    "F": ("°F", "degF", "Fahrenheit"),
+    "hPa": ("mbar", "mb"),
+    "%": ("%RH", "percent"),
+}
+
 POWER_KINDS = frozenset({Kind.POWER, Kind.AVAILABLE_CAPACITY, Kind.SETPOINT})
 
 CONTROL_KINDS = frozenset({Kind.AVAILABLE_CAPACITY, Kind.SETPOINT, Kind.CURTAILED})
@@ -65,6 +80,14 @@ CONTROL_KINDS = frozenset({Kind.AVAILABLE_CAPACITY, Kind.SETPOINT, Kind.CURTAILE
 def standard_unit(kind: Kind) -> str:
     """The name of the unit in which series, bundles and forecasts hold this kind."""
     return next(iter(UNITS[kind]))
+
+
+def unit_named(text: str, kind: Kind) -> str | None:
+    """The name in `UNITS` for a unit as a person or a header spells it, if the kind has it."""
+    for unit in UNITS[kind]:
+        if fold(text) in map(fold, (unit, *_OTHER_SPELLINGS.get(unit, ()))):
+            return unit
+    return None
 
 
 def kind_from_name(name: str) -> Kind:

@@ -83,6 +83,8 @@ def test_power_held_by_the_operator_is_not_frozen(control):
 def test_coarse_and_slow_signals_are_not_frozen():
     days = np.arange(960) / 96
     assert frozen_steps(temperature=(10 + 2 * np.sin(2 * np.pi * days)).round()) == []
+    assert frozen_steps(temperature=np.r_[np.arange(60.0) % 9, [4] * 80]) == []
+    assert frozen_steps(Grid(300), pressure=np.r_[np.arange(990.0, 1010), [1010] * 200]) == []
     assert frozen_steps(wind_speed=lively(80, 3, 12).repeat(12)) == []
     assert frozen_steps(Grid(60), wind_speed=lively(8, 3, 12).repeat(180)) == []
 

@@ -1,37 +1,80 @@
 """Commands on history files."""
 
+import io
 import json
+import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from windagent import extras
 from windagent.cli.options import WORKSTATION, SiteOption
+from windagent.errors import ConfigError
+from windagent.files import new_file
 
 
 def register(app: typer.Typer) -> None:
     """Add the commands to the app."""
+    app.command(rich_help_panel=WORKSTATION)(init)
     app.command(rich_help_panel=WORKSTATION)(check)
+
+
+def init(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The history files.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="SITE", help="Write a new file; else print the draft.")
+    ] = None,
+    capacity_mw: Annotated[float | None, typer.Option(help="The installed capacity.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The site's zone, such as Europe/Berlin.")
+    ] = None,
+    power: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The header or position of the power.")
+    ] = None,
+) -> None:
+    """Draft a site file from your own history files."""
+    from windagent.history.draft import draft_site
+
+    if out and out.exists():
+        raise ConfigError(f"{out} exists; remove it, or name a new file")
+    folder = out.absolute().parent if out else None
+    text = draft_site(files, folder=folder, capacity_mw=capacity_mw, timezone=timezone, power=power)
+    if out is None:
+        _print_utf8(text)
+        return
+    with new_file(out) as draft:
+        draft.write_text(text, "utf-8")
+    typer.echo(f"Wrote {out}. Look over each GUESS in it, then run: windagent check -c {out}")
 
 
 def check(
     site: SiteOption,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="HTML", help="Also draw the series, the gaps and the power curve."),
+    ] = None,
 ) -> None:
     """Say what was read from the history files, and what was set aside."""
-    import numpy as np
-
     from windagent.config import load_site
     from windagent.history import load_history
-    from windagent.times import format_time
+    from windagent.history.summary import as_text, summarise
 
+    if report:
+        extras.require("report", needed_by="--report")
     config = load_site(site)
-    series = load_history(config).series
-    summary = {
-        "first": format_time(series.first_s, config.zone),
-        "last": format_time(series.last_s, config.zone),
-        "steps": len(series),
-        "missing": int(np.isnan(series["power"]).sum()),
-        "mean_power_mw": float(np.nanmean(series["power"])),
-    }
-    lines = (f"{key}: {value}" for key, value in summary.items())
-    typer.echo(json.dumps(summary) if as_json else "\n".join(lines))
+    history = load_history(config)
+    summary = summarise(history, config)
+    if report:
+        from windagent.history.report import write_report
+
+        write_report(report, history, config, summary)
+    _print_utf8(f"{json.dumps(summary) if as_json else as_text(summary)}\n")
+
+
+def _print_utf8(text: str) -> None:
+    """Headers may be in any script, and a redirected stream may have any code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+    typer.echo(text, nl=False)

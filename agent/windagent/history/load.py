@@ -1,98 +1,135 @@
 """Reads a site's history and weather files."""
 
-import glob
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
-from windagent.arrays import Floats
-from windagent.binning import Readings, to_series, usual_period_s
+from windagent.binning import Readings, to_series
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError
-from windagent.history.stamps import parse_stamps
+from windagent.history import by_turbine, limits, weather_files
+from windagent.history.findings import Findings, Reason
+from windagent.history.measurements import Measurements
+from windagent.history.rows import FileRead
 from windagent.observations import Observations
-from windagent.quality import screen_readings, screen_series
-from windagent.settings.signals import Column, SignalSettings
-from windagent.times import HOUR_S
+from windagent.quality import Fault, screen_series
+from windagent.series import Series
+from windagent.signals import POWER
+from windagent.times import format_time
 from windagent.weather import Weather, WeatherRows
+
+log = logging.getLogger(__name__)
+
+_USUAL_PEAK_SHARES = (0.25, 1.1)
 
 
 @dataclass(frozen=True)
 class History(Observations):
-    """A site's past. `readings` are the farm's screened values before they were binned."""
+    """A site's past. `readings` are the farm's screened values before they were binned.
+
+    `turbine_count` is 0 unless the files are by turbine.
+    """
 
     readings: dict[str, Readings]
+    files: Sequence[FileRead] = ()
+    turbine_count: int = 0
+    findings: Findings = field(default_factory=Findings)
 
 
 def load_history(config: SiteConfig) -> History:
-    """Read the files that the site file names. A fault raises `DataError`."""
+    """Read the files that the site file names. A fault raises `DataError`; a doubt is logged."""
     if config.history is None:
         raise ConfigError("the site file has no `history` section; add one that names the files")
-    inline = config.weather.signals if config.weather and not config.weather.files else {}
-    signals = [*config.signals.values(), *inline.values()]
-    table = _read(config.history.files, [config.history.time, *(s.column for s in signals)])
-    stamps_s = parse_stamps(table[0], config.zone, source=str(config.history.files[0]))
-    values = pd.DataFrame(_values(table.iloc[:, 1:], signals, config)).groupby(stamps_s).last()
-    ends_s = values.index.to_numpy(float)
-    grid = config.grid
-    period_s = usual_period_s(ends_s, default_s=grid.step_s)
-    if config.history.stamps == "start":
-        ends_s = ends_s + period_s
-    readings = {
-        name: Readings(signal.kind, ends_s, values[column].to_numpy(), period_s)
-        for column, (name, signal) in enumerate(config.signals.items())
-    }
-    series = to_series(readings, grid, grid.ceil(ends_s[0]), grid.ceil(ends_s[-1]))
-    series, _ = screen_series(series, config.kinds, config.site.capacity_mw)
-    if inline:
-        issued_s = ends_s - config.forecast.horizon * grid.step_s
-        forecasts = values.to_numpy()[:, len(config.signals) :]
-        rows = WeatherRows(config.weather_kinds, issued_s, issued_s, ends_s, forecasts)
-    else:
-        rows = _weather_runs(config)
-    return History(series, Weather(rows, grid), readings)
+    findings, weather = Findings(), config.weather
+    inline = weather_files.labelled(weather) if weather and not weather.files else {}
+    measured = Measurements(config, config.history, config.signals | inline, findings)
+    files = list(measured.rows.files)
+    _check_span(measured, config)
+    readings, shares = _farm_readings(measured, config)
+    if not np.isfinite(readings[POWER].values).any():
+        raise DataError(f"{files[0].name} has no usable power value; check signals.power.column")
+    series = _series(readings, shares, config, findings)
 
-
-def _weather_runs(config: SiteConfig) -> WeatherRows:
-    weather = config.weather
     if weather is None:
-        return WeatherRows.empty({})
-    signals = list(weather.signals.values())
-    when = weather.time if weather.lead_hours is None else weather.lead_hours
-    table = _read(weather.files, [weather.issued, when, *(s.column for s in signals)])
-    source = str(weather.files[0])
-    issued_s = parse_stamps(table[0], config.zone, source=source)
-    if weather.lead_hours is None:
-        valid_s = parse_stamps(table[1], config.zone, source=source)
+        runs = WeatherRows.empty({})
+    elif inline:
+        runs = weather_files.from_columns(config, weather, list(map(measured.readings, inline)))
     else:
-        valid_s = issued_s + table[1].to_numpy(float) * HOUR_S
-    arrived_s = issued_s + weather.delay.total_seconds()
-    values = _values(table.iloc[:, 2:], signals, config)
-    return WeatherRows(config.weather_kinds, issued_s, arrived_s, valid_s, values)
+        runs, more_files = weather_files.read_runs(config, weather, findings)
+        files += more_files
+
+    findings.warnings += _doubts(series, runs, config, findings)
+    for warning in findings.warnings:
+        log.warning("warning: %s", warning)
+    weather_runs = Weather(runs, config.grid)
+    return History(series, weather_runs, readings, files, measured.turbine_count, findings)
 
 
-def _values(table: pd.DataFrame, signals: Sequence[SignalSettings], config: SiteConfig) -> Floats:
-    numbers = table.apply(pd.to_numeric, errors="coerce").to_numpy(float)
-    screened = [
-        screen_readings(signal.conversion.to_standard(column), signal.kind, config.site.capacity_mw)
-        for column, signal in zip(numbers.T, signals, strict=True)
-    ]
-    return np.stack([values for values, _ in screened], axis=1)
+def _check_span(measured: Measurements, config: SiteConfig) -> None:
+    rows = measured.rows
+    first, last = int(rows.times_s[0].argmin()), int(rows.times_s[0].argmax())
+    if rows.times_s[0][last] - rows.times_s[0][first] > limits.MOST_STEPS * config.grid.step_s:
+        raise DataError(
+            f"from {rows.place(first)} to {rows.place(last)} there are over "
+            f"{limits.MOST_STEPS:,} steps; check those stamps, or lengthen forecast.step"
+        )
 
 
-def _read(patterns: Sequence[Path], columns: Sequence[Column | None]) -> pd.DataFrame:
-    """The given columns of all files as text, numbered in the order given."""
-    paths = sorted(path for pattern in patterns for path in glob.glob(str(pattern)))  # noqa: PTH207
-    if not paths:
-        raise DataError(f"no file matches {patterns[0]}")
-    header = 0 if any(isinstance(column, str) for column in columns) else None
-    tables = []
-    for path in paths:
-        table = pd.read_csv(path, header=header, dtype=str)
-        if missing := [column for column in columns if column not in table]:
-            raise DataError(f"{path} has no column '{missing[0]}'")
-        tables.append(table[list(columns)].set_axis(range(len(columns)), axis=1))
-    return pd.concat(tables, ignore_index=True)
+def _farm_readings(
+    measured: Measurements, config: SiteConfig
+) -> tuple[dict[str, Readings], dict[str, Readings]]:
+    """Each signal's readings, and, if they come from turbines, their estimated shares."""
+    readings, shares = {}, {}
+    for name in config.signals:
+        own = measured.readings(name)
+        if not measured.turbine_count:
+            readings[name] = own[0]
+            continue
+        if name == POWER and config.site.turbines is None:
+            by_turbine.check_overlap(own)
+        readings[name], shares[name] = by_turbine.farm_readings(
+            own, config.grid, config.site.capacity_mw, measured.turbine_count
+        )
+    return readings, shares
+
+
+def _series(
+    readings: dict[str, Readings],
+    shares: dict[str, Readings],
+    config: SiteConfig,
+    findings: Findings,
+) -> Series:
+    grid, logged = config.grid, [own for own in readings.values() if len(own.ends_s)]
+    start_s = min(own.ends_s[0] - np.ravel(own.period_s)[0] for own in logged)
+    span_s = grid.floor(start_s) + grid.step_s, grid.ceil(max(own.ends_s[-1] for own in logged))
+    series = to_series(readings, grid, *span_s)
+    kept, faults = screen_series(series, config.kinds, config.site.capacity_mw)
+    for name, frozen in zip(series.names, (faults == Fault.FROZEN).T, strict=True):
+        starts = np.flatnonzero(frozen & ~np.r_[False, frozen[:-1]])
+        examples = (
+            f"from {format_time(series.ends_s[step], config.zone)} at {series[name][step]:g}"
+            for step in starts
+        )
+        findings.add(Reason.FROZEN, int(frozen.sum()), examples, signal=name)
+    return replace(kept, estimated=to_series(shares, grid, *span_s) if shares else None)
+
+
+def _doubts(series: Series, runs: WeatherRows, config: SiteConfig, findings: Findings) -> list[str]:
+    """Signs of a wrong setting that do not stop the reading."""
+    doubts = []
+    peak_mw, capacity_mw = float(np.nanmax(series[POWER])), config.site.capacity_mw
+    if not _USUAL_PEAK_SHARES[0] <= peak_mw / capacity_mw <= _USUAL_PEAK_SHARES[1]:
+        doubts.append(
+            f"power peaks at {peak_mw:.4g} MW, but site.capacity_mw is {capacity_mw:g}; check both"
+        )
+    if count := findings.count(Reason.SKIPPED_HOUR):
+        doubts.append(
+            f"{count} rows are stamped in an hour that the clocks skipped; if the logger keeps UTC "
+            "or standard time, set `timezone` beside its files, as in UTC or Etc/GMT-1 for UTC+1"
+        )
+    overlaps = (runs.valid_s >= series.first_s) & (runs.valid_s <= series.last_s)
+    if runs.kinds and not overlaps.any():
+        doubts.append("no weather forecast falls within the history; check the weather's times")
+    return doubts

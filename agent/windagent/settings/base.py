@@ -6,6 +6,7 @@ from datetime import timedelta
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -70,6 +71,20 @@ def _as_list(given: object) -> object:
     return [given] if isinstance(given, str) else given
 
 
+def check_zone(name: str) -> str:
+    """The name of an IANA zone; any other raises `ValueError`."""
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        hint = suggest(name, sorted(available_timezones()))
+        # The Etc zones count their hours the other way round, so the nearest name is the worst.
+        if not hint.endswith("?") or re.search(r"[+-]\d", name):
+            hint = "use a name such as Europe/Berlin, or Etc/GMT-8 for a fixed UTC+8"
+        raise ValueError(f"unknown zone '{name}'; {hint}") from None
+    return name
+
+
+ZoneName = Annotated[str, AfterValidator(check_zone)]
 Duration = Annotated[timedelta, BeforeValidator(_parse_duration)]
 SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
 SitePaths = Annotated[tuple[SitePath, ...], BeforeValidator(_as_list)]

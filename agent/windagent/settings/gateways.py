@@ -6,8 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from windagent.settings.base import Duration, Section
-from windagent.settings.site import ZoneName
+from windagent.settings.base import Duration, Section, ZoneName
 
 TURBINE = "{turbine}"
 """Stands for any turbine's name in a tag."""

@@ -10,41 +10,20 @@ from pydantic_core import ErrorDetails
 
 from windagent.errors import ConfigError
 from windagent.settings.base import Section
+from windagent.settings.yaml_file import read_yaml
 
 SectionT = TypeVar("SectionT", bound=Section)
 
 
 def read_settings(path: Path, model: type[SectionT]) -> SectionT:
     """Validate a YAML file against `model`. Paths in it are taken relative to the file."""
-    try:
-        text = path.read_bytes()
-        root = yaml.compose(text, yaml.SafeLoader)
-        content = yaml.safe_load(text)
-    except OSError as error:
-        raise ConfigError(f"cannot read the site file {path}: {error.strerror}") from error
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise ConfigError(f"{path}, line {line}: not valid YAML: {error.problem}") from error
-    except yaml.YAMLError as error:
-        raise ConfigError(f"{path} is not text in UTF-8; save it as that") from error
-    if not isinstance(root, yaml.MappingNode):
-        raise ConfigError(f"{path} is not a site file: it needs the sections `site` and `signals`")
-    _refuse_repeated_keys(path, root)
+    root, content = read_yaml(path)
+    # A section whose keys are all commented out is one that is not there.
+    content = {key: value for key, value in content.items() if value is not None}
     try:
         return model.model_validate(content, context={"folder": path.absolute().parent})
     except ValidationError as error:
         raise ConfigError(_describe(path, root, error.errors()[0])) from error
-
-
-def _refuse_repeated_keys(path: Path, node: yaml.MappingNode) -> None:
-    seen = set()
-    for key, value in node.value:
-        if key.value in seen:
-            line = key.start_mark.line + 1
-            raise ConfigError(f"{path}, line {line}: '{key.value}' is given twice; keep one")
-        seen.add(key.value)
-        if isinstance(value, yaml.MappingNode):
-            _refuse_repeated_keys(path, value)
 
 
 def _describe(path: Path, root: yaml.Node, fault: ErrorDetails) -> str:
@@ -54,6 +33,12 @@ def _describe(path: Path, root: yaml.Node, fault: ErrorDetails) -> str:
     line, found = _locate(root, location)
     if fault["type"] == "missing":
         found, problem = location, "this key is required; add it"
+    elif fault["type"] in ("model_type", "dict_type"):
+        problem = "this needs keys and values under it, as in `{key: value}`"
+    elif fault["input"] is None and fault["type"] != "value_error":
+        problem = "the value is empty; fill it in or remove the key"
+    elif fault["type"] == "unknown_key" and fault["input"][location[-1]] is None:
+        problem = f"{fault['msg']} (a value with a comma needs quotes; a decimal mark is a point)"
     else:
         problem = fault["msg"].removeprefix("Value error, ")
     place = f" {'.'.join(map(str, found))}:" if found else ""

@@ -1,8 +1,8 @@
 """The `signals` section, and the signals of the `weather` section."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from windagent.settings.base import Section, suggest
 from windagent.signals import (
@@ -13,9 +13,18 @@ from windagent.signals import (
     Unit,
     kind_from_name,
     standard_unit,
+    unit_named,
 )
 
-Column = str | NonNegativeInt
+
+def _check_column(given: object) -> object:
+    is_position = type(given) is int and given >= 0
+    if not is_position and not (isinstance(given, str) and given.strip()):
+        raise ValueError("a column is a header, in quotes if need be, or a position from 0")
+    return given
+
+
+Column = Annotated[str | int, BeforeValidator(_check_column)]
 """A column of a file: its header, or its position from 0."""
 
 _RESERVED_NAMES = ("time", "issued")
@@ -39,12 +48,16 @@ class SignalSettings(Section):
         """The map between this signal's unit and the standard one."""
         return UNITS[self.kind][self.unit or standard_unit(self.kind)]
 
-    @model_validator(mode="after")
-    def _unit_fits_kind(self) -> Self:
-        if self.unit is not None and self.unit not in UNITS[self.kind]:
-            hint = suggest(self.unit, UNITS[self.kind])
-            raise ValueError(f"'{self.unit}' is not a unit of {self.kind}; {hint}")
-        return self
+    @field_validator("unit")
+    @classmethod
+    def _unit_fits_kind(cls, given: str | None, info: ValidationInfo) -> str | None:
+        kind = info.data.get("kind")
+        if given is None or kind is None:
+            return given
+        if unit := unit_named(given, kind):
+            return unit
+        hint = "give the signal a `kind`" if kind is Kind.OTHER else suggest(given, UNITS[kind])
+        raise ValueError(f"'{given}' is not a unit of {kind}; {hint}")
 
 
 def _fill_defaults(given: Any) -> Any:
@@ -70,3 +83,8 @@ Signals = Annotated[dict[str, SignalSettings], BeforeValidator(_fill_defaults)]
 def kinds_of(signals: dict[str, SignalSettings]) -> dict[str, Kind]:
     """Each signal's kind, by name."""
     return {name: signal.kind for name, signal in signals.items()}
+
+
+def columns_of(signals: dict[str, SignalSettings]) -> dict[str, Column]:
+    """Each signal's column, by name."""
+    return {name: name if s.column is None else s.column for name, s in signals.items()}

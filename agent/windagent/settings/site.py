@@ -1,28 +1,15 @@
 """The `site` section."""
 
+import unicodedata
 from typing import Annotated
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from pydantic import AfterValidator, ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Field, field_validator
 
-from windagent.settings.base import Section, suggest
+from windagent.settings.base import Section, ZoneName
 
 MOST_TURBINES = 2000
 
 _TurbineNames = Annotated[tuple[str, ...], Field(min_length=1, max_length=MOST_TURBINES)]
-
-
-def _known_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        hint = suggest(name, sorted(available_timezones()))
-        hint = hint if hint.endswith("?") else "use a name such as Europe/Berlin"
-        raise ValueError(f"unknown zone '{name}'; {hint}") from None
-    return name
-
-
-ZoneName = Annotated[str, AfterValidator(_known_zone)]
 
 
 class SiteSettings(Section):
@@ -65,4 +52,4 @@ class SiteSettings(Section):
     def _fits_one_topic_level(cls, name: str) -> str:
         if not name.isprintable() or set(name) & set("/+#"):
             raise ValueError("it is part of MQTT topics, so it cannot hold /, + or #")
-        return name
+        return unicodedata.normalize("NFC", name)

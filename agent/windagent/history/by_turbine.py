@@ -1,0 +1,118 @@
+"""Histories with a row or a file for each turbine, made into the farm's readings."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from windagent import turbines
+from windagent.arrays import Floats
+from windagent.binning import Readings, to_series, usual_period_s
+from windagent.errors import DataError
+from windagent.history import limits
+from windagent.history.findings import Findings, Reason
+from windagent.history.rows import Rows
+from windagent.series import Series
+from windagent.settings.site import MOST_TURBINES, SiteSettings
+from windagent.signals import Kind
+from windagent.text import fold
+from windagent.times import Grid
+
+_BLOCK_STEPS = 2048
+_FINEST_OWN_GRID_S = 300
+_FEWEST_AT_ONCE_SHARE = 0.6
+
+
+def turbine_in_path(pattern: bool | str, name: str) -> str:
+    """The turbine of a file or sheet, by `history.turbine_from_file`."""
+    if isinstance(pattern, bool):
+        return name
+    if (match := re.search(pattern, Path(name).as_posix())) and match[1]:
+        return match[1]
+    raise DataError(f"history.turbine_from_file, '{pattern}', finds no turbine in {name}")
+
+
+def of_known_turbines(rows: Rows, site: SiteSettings, findings: Findings, *, named: bool) -> Rows:
+    """The rows of the site's turbines. `named` says if the data's names can be the site file's."""
+    listed = {fold(name): name for name in site.turbine_names} if named else {}
+    row_counts = np.bincount(rows.turbine_of + 1, minlength=len(rows.turbines) + 1)[1:]
+    numbers: dict[str, int] = {}
+    renumbered = [
+        numbers.setdefault(fold(name), len(numbers))
+        if count and name and (fold(name) in listed or not listed)
+        else -1
+        for name, count in zip(rows.turbines, row_counts, strict=True)
+    ]
+    if not numbers:
+        raise DataError(
+            f"{rows.files[0].name} names none of the turbines in site.turbines; "
+            f"it has {', '.join(rows.turbines[:5]) or 'no names'}"
+        )
+    if len(numbers) > (site.turbine_count or MOST_TURBINES):
+        raise DataError(
+            f"the history names {len(numbers):,} turbines, such as '{rows.turbines[-1]}', but the "
+            f"site has at most {site.turbine_count or MOST_TURBINES}; list them in site.turbines"
+        )
+    rows = replace(rows, turbines=list(numbers), turbine_of=np.r_[renumbered, -1][rows.turbine_of])
+    rows.tell(findings, Reason.OTHER_TURBINE, np.flatnonzero(rows.turbine_of < 0))
+    return rows.where(rows.turbine_of >= 0)
+
+
+def check_overlap(power: Sequence[Readings]) -> None:
+    """Refuse names that cannot all be turbines, since the absent ones would be estimated."""
+    spans = np.array([(own.ends_s[0], own.ends_s[-1]) for own in power if len(own.ends_s)])
+    at_once = ((spans[:, :1] <= spans[:, 0]) & (spans[:, 0] <= spans[:, 1:])).sum(axis=0).max()
+    if at_once < _FEWEST_AT_ONCE_SHARE * len(power):
+        raise DataError(
+            f"the history names {len(power)} turbines, but at most {at_once} run at the same "
+            "time; if a turbine has several files, give history.turbine_from_file a pattern such "
+            r"as 'WTG(\d+)', or else confirm the number in site.turbines"
+        )
+
+
+def farm_readings(
+    own: Sequence[Readings], grid: Grid, capacity_mw: float, turbine_count: int
+) -> tuple[Readings, Readings]:
+    """One signal for the farm from each turbine's readings, and the share that is estimated."""
+    own = [readings for readings in own if len(readings.ends_s)]
+    grid = _common_grid(own, grid)
+    first_s = grid.ceil(min(readings.ends_s[0] for readings in own))
+    last_s = grid.ceil(max(readings.ends_s[-1] for readings in own))
+    ends_s = grid.between(first_s, last_s + 1).astype(float)
+    if len(ends_s) * len(own) > limits.MOST_TURBINE_STEPS:
+        raise DataError(
+            f"{len(own)} turbines over {len(ends_s):,} periods are more than the limit of "
+            f"{limits.MOST_TURBINE_STEPS:,} values; name the files of a shorter span"
+        )
+    # Only what was known at a period's close may be stamped with that close.
+    by_turbine = np.empty((len(own), len(ends_s)))
+    for number, readings in enumerate(own):
+        by_turbine[number] = to_series({"": readings}, grid, first_s, last_s).at_close[:, 0]
+
+    kind, names = own[0].kind, [str(number) for number in range(len(own))]
+    values, shares = np.empty((2, len(ends_s)))
+    for start in range(0, len(ends_s), _BLOCK_STEPS):  # in blocks, to bound the memory
+        early, block = max(0, start - turbines.LOOKBACK_STEPS), slice(start, start + _BLOCK_STEPS)
+        series = Series.of(grid, int(ends_s[early]), names, by_turbine[:, early : block.stop].T)
+        farm = turbines.combine(
+            series, "", kind, capacity_mw=capacity_mw, turbine_count=turbine_count
+        )
+        values[block] = farm[""][start - early :]
+        shares[block] = farm.estimated_share(farm.ends_s, "")[start - early :]
+    shares[np.isnan(values)] = np.nan
+    period_s = grid.step_s
+    return Readings(kind, ends_s, values, period_s), Readings(Kind.OTHER, ends_s, shares, period_s)
+
+
+def _common_grid(own: Sequence[Readings], steps: Grid) -> Grid:
+    """The grid of the readings, if the turbines share one, so that they are binned only once."""
+    longest: Floats = max((readings.ends_s for readings in own), key=len)
+    period_s = usual_period_s(longest, default_s=steps.step_s)
+    offset_s = float(np.median(longest % period_s))
+    aligned = np.mean([np.mean(readings.ends_s % period_s == offset_s) for readings in own]) > 0.99
+    whole = period_s.is_integer() and offset_s.is_integer()
+    if aligned and whole and period_s >= min(_FINEST_OWN_GRID_S, steps.step_s):
+        return Grid(int(period_s), int(offset_s))
+    return steps

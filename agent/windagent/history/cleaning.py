@@ -1,0 +1,142 @@
+"""From values as written to screened ones in standard units, with one value for each stamp."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from windagent.arrays import Flags, Floats, Integers
+from windagent.errors import DataError
+from windagent.history.findings import Findings, Reason
+from windagent.history.rows import Rows
+from windagent.quality import Fault, screen_readings
+from windagent.settings.signals import SignalSettings
+from windagent.signals import POWER_KINDS, UNITS, Kind, standard_unit
+
+_SAMPLE_SIZE = 200_000
+_FEWEST_TO_JUDGE = 8
+_MOST_IMPOSSIBLE_SHARE = 0.2
+_FAINTEST_PEAK_SHARE = 0.002
+
+
+def screened(
+    rows: Rows, name: str, signal: SignalSettings, capacity_mw: float, findings: Findings
+) -> Floats:
+    """A signal's values in its standard unit, NaN where faulty."""
+    written = rows.values[name]
+    _check_stated_units(rows, name, signal, findings)
+    standard = signal.conversion.to_standard(written)
+    values, faults = screen_readings(standard, signal.kind, capacity_mw, as_written=written)
+    for reason, flagged in (
+        (Reason.SENTINEL, faults == Fault.SENTINEL),
+        (Reason.IMPOSSIBLE, faults == Fault.IMPOSSIBLE),
+        (Reason.SMALL_NEGATIVE, (standard < 0) & (values == 0)),
+    ):
+        rows.tell(findings, reason, np.flatnonzero(flagged), signal=name)
+    if signal.kind not in POWER_KINDS and (doubt := _unit_doubt(written, signal, capacity_mw)):
+        findings.warnings.append(f"{name}: {doubt}")
+    return values
+
+
+def _check_stated_units(rows: Rows, name: str, signal: SignalSettings, findings: Findings) -> None:
+    used = signal.unit or standard_unit(signal.kind)
+    files_by_unit = {
+        file.layout.unit(file.positions[name], signal.kind): file.name
+        for file in rows.files
+        if name in file.positions
+    }
+    stated = {unit: file for unit, file in files_by_unit.items() if unit}
+    if len(stated) > 1:
+        units = " and ".join(f"{unit} in {file}" for unit, file in stated.items())
+        raise DataError(f"{name} is in {units}; export all files in one unit")
+    for unit in stated.keys() - {used}:
+        if signal.unit is None:
+            raise DataError(f"{stated[unit]} gives {name} in {unit}; add `unit: {unit}` to it")
+        findings.warnings.append(f"{name} is read in {used}, but {stated[unit]} says {unit}")
+
+
+def distinct_sample(written: Floats) -> Floats:
+    """Distinct values, so that a marker or a frozen value counts once however often it comes."""
+    present = written[np.isfinite(written)]
+    return np.unique(present[:: len(present) // _SAMPLE_SIZE + 1])
+
+
+def fitting_unit(sample: Floats, kind: Kind, capacity_mw: float) -> str | None:
+    """The first unit in which nearly all of the values are possible. Power's is the largest."""
+    fitting = (unit for unit in UNITS[kind] if not _mostly_off(sample, kind, unit, capacity_mw))
+    return next(fitting, None)
+
+
+def _mostly_off(sample: Floats, kind: Kind, unit: str, capacity_mw: float) -> bool:
+    standard = UNITS[kind][unit].to_standard(sample)
+    _, faults = screen_readings(standard, kind, capacity_mw, as_written=sample)
+    count = int((faults == Fault.IMPOSSIBLE).sum())
+    many = count > max(_FEWEST_TO_JUDGE, _MOST_IMPOSSIBLE_SHARE * len(sample))
+    return many or count > len(sample) / 2
+
+
+def _unit_doubt(written: Floats, signal: SignalSettings, capacity_mw: float) -> str | None:
+    sample, used = distinct_sample(written), signal.unit or standard_unit(signal.kind)
+    if not _mostly_off(sample, signal.kind, used, capacity_mw):
+        return None
+    unit = fitting_unit(sample, signal.kind, capacity_mw)
+    fix = f"they fit `unit: {unit}`" if unit else "check the column and its unit"
+    return f"many values are impossible in {used}; {fix}"
+
+
+def check_power_scale(rows: Rows, name: str, signal: SignalSettings, capacity_mw: float) -> None:
+    """Refuse power that is far from the capacity, and say which unit would fit."""
+    sample, used = distinct_sample(rows.values[name]), signal.unit or "MW"
+    sample = sample[(sample != 0) & (abs(sample) < 1e12)]
+    if not len(sample):
+        return
+    peak = float(np.quantile(abs(sample), 0.95))
+    faint = signal.conversion.factor * peak < _FAINTEST_PEAK_SHARE * capacity_mw
+    off = _mostly_off(sample, signal.kind, used, capacity_mw)
+    if not off and not (faint and len(sample) > _FEWEST_TO_JUDGE):
+        return
+    unit = fitting_unit(sample, signal.kind, capacity_mw)
+    if np.median(sample) < 0 and not faint:
+        fix = "it is mostly negative, so export it with generation as positive"
+    elif unit and unit != used and UNITS[signal.kind][unit].factor * peak > 0.02 * capacity_mw:
+        fix = f"it fits {unit}, so set signals.{name}.unit to {unit}, or correct site.capacity_mw"
+    else:
+        fix = f"correct site.capacity_mw, which is in MW, or signals.{name}.unit"
+    raise DataError(
+        f"{rows.files[0].name}: {name} reaches {peak:,.6g} {used}, which is far from the "
+        f"capacity; {fix}"
+    )
+
+
+class Repeats:
+    """Rows sorted by some keys, the last of them foremost. Rows with equal keys are a group."""
+
+    def __init__(self, keys: Sequence[Floats | Integers]) -> None:
+        self.order = np.arange(len(keys[0]))
+        for key in keys:
+            self.order = self.order[np.argsort(key[self.order], kind="stable")]
+        opens = np.zeros(len(self.order), bool)
+        for key in keys:
+            opens[1:] |= np.diff(key[self.order]) != 0
+        opens[0] = True
+        self.firsts = self.order[opens]
+        self.repeated = self.order[~opens]
+        self._group_of = np.cumsum(opens) - 1
+
+    def any(self, flags: Flags) -> Flags:
+        """Whether each group has a flagged row."""
+        found = np.zeros(len(self.firsts), bool)
+        found[self._group_of[flags[self.order]]] = True
+        return found
+
+    def last(self, values: Floats) -> tuple[Floats, Integers, int]:
+        """Each group's last value but NaN, the rows that it overrules, and in how many groups."""
+        values = values[self.order]
+        if not len(self.repeated):
+            return values, self.repeated, 0
+        present = np.flatnonzero(np.isfinite(values))
+        groups = self._group_of[present]
+        closes = np.diff(groups, append=-1) != 0
+        kept = np.full(len(self.firsts), np.nan)
+        kept[groups[closes]] = values[present[closes]]
+        differs = values[present] != kept[groups]
+        return kept, self.order[present[differs]], len(np.unique(groups[differs]))

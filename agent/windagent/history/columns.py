@@ -1,0 +1,103 @@
+"""Guesses at what the columns of a table are, from its header and its first rows."""
+
+import re
+
+import numpy as np
+
+from windagent.errors import ConfigError, DataError
+from windagent.history import glossary
+from windagent.history.dates import NO_DATE
+from windagent.history.layout import is_data
+from windagent.history.numbers import BLANKS, readings_of
+from windagent.history.stamp_shapes import has_date
+from windagent.history.stamps import parse_stamps
+from windagent.history.table import Table
+from windagent.settings.signals import Column
+from windagent.signals import Kind
+from windagent.text import fold
+
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?", re.IGNORECASE)
+
+
+class Columns:
+    """A table's columns, known by their positions."""
+
+    def __init__(self, table: Table) -> None:
+        self._name, self._layout = table.name, table.layout
+        width = table.layout.width
+        self.headers = list(table.layout.names) or [""] * width
+        rows = [row for row in table.layout.sample if is_data(row)] or table.layout.sample
+        self._cells = [
+            [row[place] for row in rows if place < len(row) and row[place] not in BLANKS]
+            for place in range(width)
+        ]
+        self.time = self._time()
+        self.turbine = next((p for p, h in enumerate(self.headers) if glossary.is_turbine(h)), None)
+        self.numeric = [
+            place
+            for place, cells in enumerate(self._cells)
+            if place not in (*self.time, self.turbine)
+            and 2 * sum(bool(readings_of(cell)) for cell in cells[:20]) >= len(cells[:20])
+            and (cells or self.headers[place])
+        ]
+
+    def column(self, place: int) -> Column:
+        """How a site file names a column: by its header, if that is its own."""
+        header = self.headers[place]
+        return (
+            header if header and list(map(fold, self.headers)).count(fold(header)) == 1 else place
+        )
+
+    def unit(self, place: int, kind: Kind) -> str | None:
+        """The unit that the file states."""
+        return self._layout.unit(place, kind)
+
+    def of_kind(self, kind: Kind) -> list[int]:
+        """The columns that seem to be of a kind, likeliest first."""
+        found = [place for place in self.numeric if self._kind(place) is kind]
+        return sorted(found, key=lambda p: glossary.preference(self.headers[p]), reverse=True)
+
+    def power(self, chosen: str | None) -> int:
+        """The column of power: the one `chosen` by header or position, or else the likeliest."""
+        if chosen is not None:
+            place = self._layout.position(chosen, self._name)
+            if place is None and chosen.isdecimal():
+                place = self._layout.position(int(chosen), self._name)
+            if place is None:
+                raise ConfigError(f"--power: {self._layout.lacks(chosen, self._name)}")
+            return place
+        unknown = [place for place in self.numeric if self._kind(place) is None]
+        if found := self.of_kind(Kind.POWER) or (unknown if len(unknown) == 1 else []):
+            return found[0]
+        choices = ", ".join(str(self.column(place)) for place in self.numeric[:30]) or "no numbers"
+        raise DataError(
+            f"{self._name}: cannot tell which column is power; name it with --power "
+            f"(it has {choices})"
+        )
+
+    def _kind(self, place: int) -> Kind | None:
+        kind = glossary.kind_in(self.headers[place])
+        if kind is Kind.WIND_SPEED and self.unit(place, Kind.WIND_DIRECTION):
+            return Kind.WIND_DIRECTION  # the unit is right more often than the name
+        if kind is None and fold(self.headers[place]) in ("mw", "kw"):
+            return Kind.POWER
+        return kind
+
+    def _time(self) -> list[int]:
+        candidates = []
+        for place, cells in enumerate(self._cells):
+            stamps = parse_stamps(np.array(cells, object))
+            if cells and np.mean(stamps.dates != NO_DATE) > 0.5:
+                named, dated = (
+                    glossary.is_time(self.headers[place]),
+                    has_date(cells[len(cells) // 2]),
+                )
+                if named or dated or place == 0:
+                    candidates.append((dated, stamps.clock_s.any(), named, -place))
+        if not candidates:
+            if len(calendar := glossary.calendar_columns(self.headers)) > 3:
+                return calendar
+            raise DataError(f"{self._name} has no column of stamps, such as 2026-03-01 10:15")
+        _, has_clock, _, place = max(candidates)
+        clocks = [p for p, cells in enumerate(self._cells) if cells and _CLOCK.fullmatch(cells[0])]
+        return [-place] if has_clock else [-place, *clocks[:1]]

@@ -1,0 +1,217 @@
+"""The columns that are asked for, out of one table: stamps still as written, values as numbers."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from windagent.arrays import Flags, Floats, Integers
+from windagent.errors import DataError
+from windagent.history import limits
+from windagent.history.dates import NO_DATE
+from windagent.history.findings import AmbiguityError, Findings, NoTableError, Reason
+from windagent.history.layout import Layout
+from windagent.history.numbers import Cells, parse_numbers
+from windagent.history.sources import reading
+from windagent.history.stamps import Stamps, parse_stamps
+from windagent.history.table import Chunk, Table
+from windagent.settings.history import FileSettings
+from windagent.settings.signals import Column
+from windagent.text import printable
+
+_FEW_ROWS = 10
+_MOST_UNREADABLE_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to read from the files of a `section` of the site file. `times` are by their key."""
+
+    section: str
+    files: Sequence[Path]
+    settings: FileSettings
+    zone: tzinfo
+    times: Mapping[str, Column | tuple[Column, ...]]
+    numbers: Mapping[str, Column]
+    turbine: Column | None = None
+
+    @property
+    def time_parts(self) -> list[tuple[Column, ...]]:
+        """The columns that make each of the times."""
+        return [time if isinstance(time, tuple) else (time,) for time in self.times.values()]
+
+    @property
+    def headers(self) -> list[str]:
+        """The columns that are asked for by name."""
+        columns = [*sum(self.time_parts, ()), *self.numbers.values(), self.turbine]
+        return [column for column in columns if isinstance(column, str)]
+
+
+@dataclass
+class Extract:
+    """A table's rows that have stamps. `rows` are their numbers, as a spreadsheet shows them."""
+
+    name: str
+    format: str
+    layout: Layout
+    positions: dict[str, int]
+    zones: list[tzinfo | None]
+    rows: Integers
+    stamps: list[Stamps]
+    values: dict[str, Floats]
+    turbines: Integers
+
+
+@dataclass
+class _Tally:
+    """Rows or cells of one table that could not be read."""
+
+    count: int = 0
+    examples: list[str] = field(default_factory=list)
+
+    def add(self, bad: Flags, rows: Integers, cells: Cells) -> None:
+        self.count += int(bad.sum())
+        for place in np.flatnonzero(bad)[:3]:
+            text = printable(str(cells[place]))[:60] if pd.notna(cells[place]) else ""
+            self.examples.append(f"row {rows[place]}: '{text}'")
+
+    def is_many(self, good_count: int, share: float = _MOST_UNREADABLE_SHARE) -> bool:
+        many = self.count > max(_FEW_ROWS, share * (self.count + good_count))
+        return many or self.count > good_count == 0
+
+
+class Extractor:
+    """Reads table after table for a request, and numbers the turbines that they name."""
+
+    def __init__(self, request: Request, findings: Findings) -> None:
+        self._request, self._findings = request, findings
+        self.turbines: dict[str, int] = {}
+        self._row_count = 0
+
+    def read(self, table: Table) -> Extract:
+        """The table's columns. One that is not what is asked for raises `NoTableError`."""
+        request, layout = self._request, table.layout
+        if not any(map(any, layout.sample)):
+            raise NoTableError(f"{table.name} has no rows of data; export it again", empty=True)
+        times = [[self._place(table, column) for column in parts] for parts in request.time_parts]
+        turbine = [] if request.turbine is None else [self._place(table, request.turbine)]
+        found = {name: layout.position(c, table.name) for name, c in request.numbers.items()}
+        positions = {name: place for name, place in found.items() if place is not None}
+        if not positions:
+            raise layout.lacks(next(iter(request.numbers.values())), table.name)
+
+        keys: list[Reason | str] = [Reason.MALFORMED_ROW, Reason.NO_STAMP, *positions]
+        tallies = {key: _Tally() for key in keys}
+        with reading(table.name):
+            pieces = list(self._pieces(table, times, turbine, positions, tallies))
+        rows, stamps, values, turbines = zip(*pieces, strict=True)
+        extract = Extract(
+            table.name,
+            table.format,
+            layout,
+            positions,
+            [layout.zone(parts[-1]) or layout.zone(parts[0]) for parts in times],
+            np.concatenate(rows),
+            [Stamps.joined(column) for column in zip(*stamps, strict=True)],
+            {name: np.concatenate([piece[name] for piece in values]) for name in positions},
+            np.concatenate(turbines),
+        )
+        self._account(extract, tallies)
+        return extract
+
+    def _place(self, table: Table, column: Column) -> int:
+        position = table.layout.position(column, table.name)
+        if position is None:
+            raise table.layout.lacks(column, table.name)
+        return position
+
+    def _pieces(
+        self,
+        table: Table,
+        times: list[list[int]],
+        turbine: list[int],
+        positions: dict[str, int],
+        tallies: dict[Reason | str, _Tally],
+    ) -> Iterator[tuple[Integers, list[Stamps], dict[str, Floats], Integers]]:
+        first_row = table.layout.first_row + 1
+        texts = {*turbine, *(position for parts in times for position in parts)}
+        for chunk in table.chunks(texts, set(positions.values())):
+            rows = first_row + np.arange(len(chunk.malformed))
+            first_row += len(rows)
+            self._count_rows(len(rows), table)
+            written = [_joined([chunk.cells[position] for position in parts]) for parts in times]
+            stamps = [parse_stamps(column) for column in written]
+            undated = [column.dates == NO_DATE for column in stamps]
+            kept = ~np.any(undated, axis=0) & ~chunk.malformed
+
+            tallies[Reason.MALFORMED_ROW].add(chunk.malformed, rows, written[0])
+            lost = np.flatnonzero(~kept & ~chunk.malformed)
+            filled = np.any([_filled(cells[lost]) for cells in chunk.cells.values()], axis=0)
+            culprits = np.where(undated[0][lost], written[0][lost], written[-1][lost])
+            tallies[Reason.NO_STAMP].add(filled, rows[lost], culprits)
+
+            rows, values = rows[kept], {}
+            for name, position in positions.items():
+                cells = chunk.cells[position][kept]
+                values[name], other = self._numbers(cells, table)
+                tallies[name].add(other, rows, cells)
+            yield rows, [s[kept] for s in stamps], values, self._turbines(chunk, turbine)[kept]
+
+    def _count_rows(self, count: int, table: Table) -> None:
+        self._row_count += count
+        if self._row_count > limits.MOST_ROWS:
+            raise DataError(
+                f"with {table.name} there are over {limits.MOST_ROWS:,} rows; "
+                "name fewer files, or export means over a longer period"
+            )
+
+    def _numbers(self, cells: Cells, table: Table) -> tuple[Floats, Flags]:
+        try:
+            return parse_numbers(cells, stated=self._request.settings.decimal, usual=table.decimal)
+        except AmbiguityError as error:
+            error.args = (f"{table.name}: {error}",)
+            raise
+
+    def _turbines(self, chunk: Chunk, position: list[int]) -> Integers:
+        """Each row's turbine by its number; -1 where the cell is blank."""
+        if not position:
+            return np.zeros(len(chunk.malformed), np.int64)
+        codes, names = pd.factorize(chunk.cells[position[0]])
+        numbers = [self.turbines.setdefault(printable(name), len(self.turbines)) for name in names]
+        return np.array([*numbers, -1])[codes]
+
+    def _account(self, extract: Extract, tallies: dict[Reason | str, _Tally]) -> None:
+        """Refuse a table that is largely unreadable; of any other, count what was."""
+        section, keys = self._request.section, " and ".join(self._request.times)
+        problems: dict[Reason | str, str] = {
+            Reason.MALFORMED_ROW: "rows have more cells than the header; if numbers have commas "
+            "in them, export with semicolons or quotes",
+            Reason.NO_STAMP: f"rows have no stamp that can be read; check {section}.{keys}",
+        }
+        for key, tally in tallies.items():
+            examples = [f"{extract.name}, {example}" for example in tally.examples]
+            if isinstance(key, Reason):
+                many = tally.is_many(len(extract.rows))
+                self._findings.add(key, tally.count, examples)
+            else:
+                many = tally.is_many(int(np.isfinite(extract.values[key]).sum()), share=0.5)
+                problems[key] = f"cells of {key} are not numbers; check its column"
+                self._findings.add(Reason.NOT_A_NUMBER, tally.count, examples, signal=key)
+            if many:
+                raise DataError(f"{examples[0]}: {tally.count:,} {problems[key]}")
+
+
+def _filled(cells: Cells) -> Flags:
+    return np.array([pd.notna(cell) and bool(str(cell).strip()) for cell in cells], bool)
+
+
+def _joined(columns: list[Cells]) -> Cells:
+    """Cells such as a date and a time, as one text. It is missing if any of them is."""
+    if len(columns) == 1:
+        return columns[0]
+    first, *rest = (pd.Series(column, dtype=object) for column in columns)
+    first = first.str.replace(r"[ T]0?0:00(:00(\.0+)?)?\s*$", "", regex=True)
+    return first.str.cat(pd.concat(rest, axis=1), sep=" ").to_numpy(object)

@@ -1,0 +1,93 @@
+"""What the reader set aside or had to decide, kept for `check` to tell."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from enum import Enum
+from itertools import islice
+
+from windagent.errors import DataError
+from windagent.text import printable
+
+_EXAMPLE_COUNT = 3
+
+CHOICES = {"decimal": "point or comma", "date_order": "dmy, mdy or ymd"}
+"""The settings that an `AmbiguityError` can ask for, and their values."""
+
+
+class Reason(Enum):
+    """Why something was set aside or changed: what is counted, and its description."""
+
+    SKIPPED_FILE = "files or sheets", "not read"
+    ABSENT_COLUMN = "files or sheets", "without this column"
+    MALFORMED_ROW = "rows", "with too many cells, or cut short"
+    NO_STAMP = "rows", "without a readable stamp"
+    STRAY_STAMP = "rows", "stamped years away from the rest"
+    SKIPPED_HOUR = "rows", "stamped in the hour that clocks skip in spring"
+    UNSURE_HOUR = "rows", "in an autumn hour that is there only once, taken as summer time"
+    OTHER_TURBINE = "rows", "of no turbine, or of one that site.turbines does not list"
+    REPEATED_ROW = "rows", "repeating an earlier stamp"
+    DISAGREEING_REPEAT = "values", "replaced by a later, different one with the same stamp"
+    NOT_A_NUMBER = "values", "not a number"
+    SENTINEL = "values", "a logger's marker for no value"
+    IMPOSSIBLE = "values", "out of the possible range"
+    SMALL_NEGATIVE = "values", "slightly negative, taken as 0"
+    FROZEN = "steps", "frozen"
+
+
+@dataclass
+class Finding:
+    """One reason, for one signal or for whole rows."""
+
+    reason: Reason
+    signal: str | None
+    count: int = 0
+    examples: list[str] = field(default_factory=list)
+
+
+class Findings:
+    """Counts with a few examples each, and `warnings` of what may be a wrong setting."""
+
+    def __init__(self) -> None:
+        self._findings: dict[tuple[Reason, str | None], Finding] = {}
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def add(
+        self, reason: Reason, count: int, examples: Iterable[str], *, signal: str | None = None
+    ) -> None:
+        """Count cases. Only the first few `examples` are drawn from the iterable."""
+        if count:
+            finding = self._findings.setdefault((reason, signal), Finding(reason, signal))
+            finding.count += count
+            lacking = _EXAMPLE_COUNT - len(finding.examples)
+            finding.examples += map(printable, islice(examples, lacking))
+
+    def note(self, text: str) -> None:
+        """Keep, once, a decision that a user may want to know of."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def count(self, reason: Reason, signal: str | None = None) -> int:
+        """How many cases there were."""
+        finding = self._findings.get((reason, signal))
+        return finding.count if finding else 0
+
+    def __iter__(self) -> Iterator[Finding]:
+        order = list(Reason)
+        return iter(sorted(self._findings.values(), key=lambda found: order.index(found.reason)))
+
+
+class AmbiguityError(DataError):
+    """A file can be read in two ways. The setting `key` settles it; `guess` is the likelier."""
+
+    def __init__(self, message: str, *, key: str, guess: str) -> None:
+        super().__init__(message)
+        self.key, self.guess = key, guess
+
+
+class NoTableError(DataError):
+    """A file or sheet has no rows, or lacks the columns that are asked for."""
+
+    def __init__(self, message: str, *, empty: bool = False) -> None:
+        super().__init__(message)
+        self.empty = empty

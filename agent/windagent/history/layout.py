@@ -1,0 +1,170 @@
+"""Where a table's header is, among titles, comments and units, and which column is which."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from windagent.errors import DataError
+from windagent.history.findings import NoTableError
+from windagent.history.numbers import BLANKS, readings_of
+from windagent.history.stamp_shapes import has_date
+from windagent.settings.base import suggest
+from windagent.settings.signals import Column
+from windagent.signals import Kind, unit_named
+from windagent.text import fold, printable
+
+HEAD_ROWS = 200
+"""How many of a table's first rows are looked at to find its layout."""
+
+Row = Sequence[str]
+
+_UNIT_IN_NAME = re.compile(r"[(\[（【]([^()\[\]（）]*)[)\]）】]\W*$|[\s_,](m/s|km/h|\w+)$|/(\w+)$")
+_OTHER_UNITS = {"kwh", "mwh", "kvar", "mvar", "rpm", "v", "a", "hz", "h", "s", "-"}
+_ZONE_COMMENT = re.compile(r"(?:time\s?zone|zeitzone|时区)\W+([\w/+:-]+)", re.IGNORECASE)
+_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?:\s*([-+])(\d\d?):?(\d\d)?)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The top of a table. `names` are empty without a header; `sample` is the first data rows."""
+
+    names: Row
+    units: Row
+    preamble: str
+    first_row: int
+    sample: Sequence[Row]
+
+    @property
+    def width(self) -> int:
+        """How many columns there are."""
+        return len(self.names) or _usual_width(self.sample)
+
+    def position(self, column: Column, source: str) -> int | None:
+        """Where a column is, if the table has it."""
+        if isinstance(column, int):
+            return column if column < self.width else None
+        for key in (printable, fold):
+            found = [place for place, name in enumerate(self.names) if key(name) == key(column)]
+            if len(found) > 1:
+                raise DataError(
+                    f"{source} has {len(found)} columns named '{column}'; "
+                    f"name the one you mean by its position: {' or '.join(map(str, found))}"
+                )
+            if found:
+                return found[0]
+        return None
+
+    def lacks(self, column: Column, source: str) -> NoTableError:
+        """The error for a column that the table does not have."""
+        if isinstance(column, int):
+            hint = f"it has {self.width}, counted from 0"
+        elif self.names:
+            hint = suggest(column, filter(None, self.names))
+            hint = hint if len(hint) < 500 else f"{hint[:500]}..."
+        else:
+            hint = "it has no header, so name columns by their position from 0"
+        return NoTableError(f"{source} has no column '{column}'; {hint}")
+
+    def unit(self, position: int, kind: Kind) -> str | None:
+        """The unit of this kind that the header or the row of units states for a column."""
+        spellings = list(self.units[position : position + 1])
+        if self.names and (match := _UNIT_IN_NAME.search(self.names[position])):
+            bracketed, *bare = match.groups()
+            # A lone letter after a name, as in Wspd_w or Temp_F, is too often something else.
+            spellings += [bracketed or "", *(text for text in bare if text and len(text) > 1)]
+        return next(filter(None, (unit_named(text, kind) for text in spellings)), None)
+
+    def zone(self, position: int) -> tzinfo | None:
+        """The zone that a comment or the header states for a column of stamps."""
+        comment = _ZONE_COMMENT.search(self.preamble)
+        stated = [*self.names[position : position + 1], *self.units[position : position + 1]]
+        for text in [*stated, comment[1] if comment else ""]:
+            if (utc := _UTC.search(text)) and "/" not in text[: utc.start()][-1:]:
+                offset = timedelta(hours=int(utc[2] or 0) % 24, minutes=int(utc[3] or 0) % 60)
+                return timezone(-offset if utc[1] == "-" else offset)
+        try:
+            return ZoneInfo(comment[1]) if comment and "/" in comment[1] else None
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            return None
+
+
+def find_layout(head: Sequence[Row], wanted: Sequence[str]) -> Layout:
+    """The layout of a table's first rows. A row that has `wanted` names is the header."""
+    head = [[cell.strip() for cell in row] for row in head]
+    body = next((number for number, row in enumerate(head) if is_data(row)), len(head))
+    header = _named_row(head, wanted)
+    if header is None:
+        header = _wordiest_row(head[:body], _usual_width(head[body:]))
+    if header is None:
+        dated = (number for number, row in enumerate(head[:body]) if row and has_date(row[0]))
+        first_row = next(dated, body)
+        return Layout((), (), _as_text(head[:first_row]), first_row, head[first_row:])
+    names = [printable(name) for name in head[header]]
+    names[0] = names[0].lstrip("# ") or names[0]
+    below = head[header + 1] if header + 1 < body else []
+    units = below if _is_units(below) else []
+    first_row = header + 1 + bool(units)
+    return Layout(names, units, _as_text(head[:header]), first_row, head[first_row:])
+
+
+def is_data(row: Row) -> bool:
+    """Whether a row reads like measurements: a date and a number, or mostly numbers."""
+    number_count = dated = word_count = 0
+    for cell in row:
+        if readings_of(cell):
+            number_count += 1
+        elif has_date(cell):
+            dated = True
+        else:
+            word_count += cell not in BLANKS
+        if dated and number_count:
+            return not row[0].startswith("#")
+    # Small whole numbers after a word are more likely the names of turbines.
+    named = word_count and all(cell.isdigit() and len(cell) < 4 for cell in row[1:] if cell)
+    return number_count > max(1, word_count) and not named
+
+
+def _is_word(cell: str) -> bool:
+    return cell not in BLANKS and not readings_of(cell) and not has_date(cell)
+
+
+def _is_units(row: Row) -> bool:
+    def is_unit(cell: str) -> bool:
+        return fold(cell) in _OTHER_UNITS or any(unit_named(cell, kind) for kind in Kind)
+
+    words = [cell for cell in row if _is_word(cell)]
+    return (
+        bool(words) and not any(map(has_date, row)) and 3 * sum(map(is_unit, words)) >= len(words)
+    )
+
+
+def _named_row(head: Sequence[Row], wanted: Sequence[str]) -> int | None:
+    names, best, best_count = set(map(fold, wanted)), None, 0
+    for number, row in enumerate(head if names else ()):
+        count = len(names.intersection(map(fold, row)))
+        # A line such as "Time,2025-01-01" above the table names a column only by chance.
+        if count > best_count and not any(map(has_date, row)):
+            best, best_count = number, count
+        if best_count == len(names) or (best_count and is_data(row)):
+            break
+    return best
+
+
+def _wordiest_row(rows: Sequence[Row], width: int) -> int | None:
+    candidates = [
+        (not _is_units(row), sum(map(_is_word, row)), number)
+        for number, row in enumerate(rows)
+        if 2 * sum(map(bool, row)) >= max(width, 3) and not any(map(has_date, row))
+    ]
+    return max(candidates)[-1] if candidates else None
+
+
+def _usual_width(rows: Sequence[Row]) -> int:
+    widths = [len(row) for row in rows if any(row)]
+    return max(set(widths), key=widths.count, default=0)
+
+
+def _as_text(rows: Sequence[Row]) -> str:
+    return "\n".join(" ".join(row) for row in rows)

@@ -1,0 +1,72 @@
+"""From what a wall clock showed to UTC, through both changes of daylight-saving time."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+
+import numpy as np
+import pandas as pd
+
+from windagent.arrays import Flags, Floats, Integers
+from windagent.times import DAY_S
+
+_WALL_1970 = datetime(1970, 1, 1)  # noqa: DTZ001
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Times in UTC. A `skipped` one never was, and is NaN; an `unsure` one may be an hour early."""
+
+    times_s: Floats
+    skipped: Flags
+    unsure: Flags
+
+
+def to_utc(wall_s: Floats, zone: tzinfo, loggers: Integers) -> Moments:
+    """Moments for wall times in the order of their file. `loggers` tells whose row each is.
+
+    The hour that autumn repeats is told apart by that order.
+    """
+    day_of, days = pd.factorize(wall_s // DAY_S)
+    starts_s = (days * DAY_S).tolist()
+    early_s, late_s = (
+        np.array([_offset_s(start_s + shift_s, zone) for start_s in starts_s], float)
+        for shift_s in (-DAY_S, 2 * DAY_S)
+    )
+    offset_s = early_s[day_of]
+    skipped, unsure = np.zeros((2, len(wall_s)), bool)
+    for day in np.flatnonzero(early_s != late_s):
+        rows = np.flatnonzero(day_of == day)
+        code_of, distinct = pd.factorize(wall_s[rows])
+        distinct_s = distinct.tolist()
+        first_s, second_s, just_before_s, just_after_s = (
+            np.array([_offset_s(time_s + shift_s, zone, fold) for time_s in distinct_s])[code_of]
+            for shift_s, fold in ((0, 0), (0, 1), (-1, 0), (-1, 1))
+        )
+        offset_s[rows] = first_s
+        # A reading that ends just as the clocks change may be stamped by the clock before it.
+        skipped[rows] = (first_s < second_s) & (just_before_s < just_after_s)
+        twice, closing = first_s > second_s, (just_before_s > first_s) & (first_s == second_s)
+        for logger in np.unique(loggers[rows[twice]]):
+            own = loggers[rows] == logger
+            newest_first = np.sign(np.diff(wall_s[rows[own]])).sum() < 0
+            places = np.flatnonzero(own & (twice | closing))[:: -1 if newest_first else 1]
+            later, unsure[rows[places]] = _second_pass(wall_s[rows[places]], closing[places])
+            earlier_s = np.where(closing, just_before_s, first_s)
+            offset_s[rows[places]] = np.where(later, second_s[places], earlier_s[places])
+    return Moments(np.where(skipped, np.nan, wall_s - offset_s), skipped, unsure)
+
+
+def _offset_s(wall_s: float, zone: tzinfo, fold: int = 0) -> float:
+    moment = (_WALL_1970 + timedelta(seconds=wall_s)).replace(fold=fold)
+    return (zone.utcoffset(moment) or timedelta()).total_seconds()
+
+
+def _second_pass(wall_s: Floats, closing: Flags) -> tuple[Flags, Flags]:
+    """Which stamps of the repeated hour are its second pass, and which cannot be told."""
+    went_back = np.cumsum(np.diff(wall_s, prepend=wall_s[0]) < 0)
+    if went_back[-1] % 2:
+        return went_back % 2 == 1, np.zeros(len(wall_s), bool)
+    # The rows are sorted, or hourly, so the two passes of a stamp lie side by side.
+    by_stamp = pd.Series(wall_s).groupby(wall_s)
+    turn, count = by_stamp.cumcount().to_numpy(), by_stamp.transform("size").to_numpy()
+    return (2 * turn >= count) | closing, (count == 1) & ~closing

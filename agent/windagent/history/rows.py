@@ -1,0 +1,206 @@
+"""The rows of all the files of a section, with their stamps in UTC and their values as written."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from windagent.arrays import Flags, Floats, Integers
+from windagent.errors import DataError
+from windagent.history.dates import to_days
+from windagent.history.extract import Extract, Extractor, Request
+from windagent.history.findings import CHOICES, AmbiguityError, Findings, NoTableError, Reason
+from windagent.history.formats import open_tables
+from windagent.history.layout import Layout
+from windagent.history.local_time import to_utc
+from windagent.history.sources import find_files
+from windagent.times import DAY_S
+
+_DAYS_IN_REACH = (-700_000, 2_900_000)  # within the years 1 to 9999, with room to spare
+_LONG_GAP_DAYS, _FAR_DAYS = 366, 20 * 366
+_STRAY_SHARE, _MISORDERED_SHARE = 0.01, 0.05
+
+
+@dataclass(frozen=True)
+class FileRead:
+    """A file or sheet that gave rows. `positions` has the columns of the numbers that it holds."""
+
+    name: str
+    format: str
+    row_count: int
+    layout: Layout
+    positions: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows in the order of their files. `file_of` and `turbine_of` index `files` and `turbines`."""
+
+    files: Sequence[FileRead]
+    turbines: Sequence[str]
+    file_of: Integers
+    numbers: Integers
+    turbine_of: Integers
+    times_s: Sequence[Floats]
+    values: dict[str, Floats]
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def where(self, kept: Flags) -> Self:
+        """Some of the rows."""
+        if kept.all():
+            return self
+        return replace(
+            self,
+            file_of=self.file_of[kept],
+            numbers=self.numbers[kept],
+            turbine_of=self.turbine_of[kept],
+            times_s=[times_s[kept] for times_s in self.times_s],
+            values={name: values[kept] for name, values in self.values.items()},
+        )
+
+    def place(self, row: int) -> str:
+        """Where a row came from."""
+        return f"{self.files[self.file_of[row]].name}, row {self.numbers[row]}"
+
+    def tell(
+        self, findings: Findings, reason: Reason, rows: Integers, *, signal: str | None = None
+    ) -> None:
+        """Count these rows, or their values of a signal, as findings."""
+        values = self.values[signal] if signal else None
+        examples = (self.place(r) + ("" if values is None else f": {values[r]:g}") for r in rows)
+        findings.add(reason, len(rows), examples, signal=signal)
+
+
+def read_rows(
+    request: Request, findings: Findings, *, turbine_in: Callable[[str], str] | None = None
+) -> Rows:
+    """Read the files. `turbine_in` finds a turbine's name in a file's, if no column has it."""
+    extractor = Extractor(request, findings)
+    try:
+        extracts = list(_extracts(request, extractor, findings))
+        _check_columns(request, extracts, findings)
+        times_s = [_times_s(request, extracts, n, findings) for n in range(len(request.times))]
+    except AmbiguityError as error:
+        error.args = (f"{error}; set {request.section}.{error.key} to {CHOICES[error.key]}",)
+        raise
+    turbines = extractor.turbines
+    if turbine_in:
+        for extract in extracts:
+            extract.turbines[:] = turbines.setdefault(turbine_in(extract.name), len(turbines))
+    counts = [len(extract.rows) for extract in extracts]
+    rows = Rows(
+        [FileRead(e.name, e.format, len(e.rows), e.layout, e.positions) for e in extracts],
+        list(turbines),
+        np.repeat(np.arange(len(extracts)), counts),
+        np.concatenate([extract.rows for extract in extracts]),
+        np.concatenate([extract.turbines for extract in extracts]),
+        times_s,
+        {
+            name: np.concatenate([_take(extract, name) for extract in extracts])
+            for name in request.numbers
+        },
+    )
+    rows = rows.where(np.isfinite(np.sum(times_s, axis=0)))
+    if not len(rows):
+        raise DataError(f"{rows.files[0].name} has no row with a stamp; export it again")
+    for column in range(len(times_s)):
+        stray = _stray(rows.times_s[column])
+        rows.tell(findings, Reason.STRAY_STAMP, np.flatnonzero(stray))
+        rows = rows.where(~stray)
+    return rows
+
+
+def _take(extract: Extract, name: str) -> Floats:
+    """A column, which the extract lets go of to spare memory."""
+    return (
+        extract.values.pop(name) if name in extract.values else np.full(len(extract.rows), np.nan)
+    )
+
+
+def _extracts(request: Request, extractor: Extractor, findings: Findings) -> Iterator[Extract]:
+    """Notes beside the data in a workbook or an archive are passed over, as are empty files."""
+    empty: list[NoTableError] = []
+    paths = find_files(request.files)
+    for path in paths:
+        refusals, found = [], False
+        for table in open_tables(path, request.headers, request.settings):
+            try:
+                yield extractor.read(table)
+                found = True
+            except NoTableError as refusal:
+                refusals.append(refusal)
+        findings.add(Reason.SKIPPED_FILE, len(refusals), map(str, refusals))
+        if not found:
+            if unfit := [refusal for refusal in refusals if not refusal.empty]:
+                raise unfit[0]
+            empty.append(refusals[0] if refusals else NoTableError(f"{path} holds no table"))
+    if len(empty) == len(paths):
+        raise empty[0]
+
+
+def _check_columns(request: Request, extracts: Sequence[Extract], findings: Findings) -> None:
+    for name, column in request.numbers.items():
+        lacking = [extract for extract in extracts if name not in extract.positions]
+        if len(lacking) == len(extracts):
+            raise lacking[0].layout.lacks(column, lacking[0].name)
+        findings.add(Reason.ABSENT_COLUMN, len(lacking), (e.name for e in lacking), signal=name)
+
+
+def _times_s(request: Request, extracts: list[Extract], column: int, findings: Findings) -> Floats:
+    dates = [(extract.name, extract.stamps[column].dates) for extract in extracts]
+    days = to_days(dates, request.settings.date_order, findings)
+    convert = partial(_file_times_s, request, column, findings)
+    return np.concatenate(list(map(convert, extracts, days)))
+
+
+def _file_times_s(
+    request: Request, column: int, findings: Findings, extract: Extract, days: Floats
+) -> Floats:
+    def tell(reason: Reason, rows: Integers) -> None:
+        findings.add(reason, len(rows), (f"{extract.name}, row {row}" for row in rows))
+
+    stamps = extract.stamps[column]
+    wall_s = days * DAY_S + stamps.clock_s
+    exists = (days > _DAYS_IN_REACH[0]) & (days < _DAYS_IN_REACH[1])
+    if 2 * exists.sum() < len(exists) or (
+        request.settings.date_order and np.isnan(days).mean() > _MISORDERED_SHARE
+    ):
+        raise DataError(
+            f"{extract.name}, row {extract.rows[~exists][0]}: there is no such date, nor in "
+            f"{(~exists).sum() - 1:,} more rows; check {request.section}.date_order and the column"
+        )
+    tell(Reason.NO_STAMP, extract.rows[~exists])
+    times_s = np.where(exists, wall_s - stamps.offset_s, np.nan)
+    local = exists & np.isnan(stamps.offset_s)
+    if local.any():
+        stated = None if request.settings.timezone else extract.zones[column]
+        if stated and str(stated) != str(request.zone):
+            findings.note(f"stamps are read in {stated}, as the file says")
+        # The valid times of weather rise within a run, as a turbine's stamps do among its rows.
+        runs = extract.stamps[0].clock_s.astype(np.int64) if column else extract.turbines
+        moments = to_utc(wall_s[local], stated or request.zone, runs[local])
+        times_s[local] = moments.times_s
+        tell(Reason.UNSURE_HOUR, extract.rows[local][moments.unsure])
+        measured = np.any([np.isfinite(values) for values in extract.values.values()], axis=0)
+        tell(Reason.SKIPPED_HOUR, extract.rows[local][moments.skipped & measured[local]])
+    return times_s
+
+
+def _stray(times_s: Floats) -> Flags:
+    """Stamps over a year from the bulk, if they are few, and any that are decades from it."""
+    day_of = (times_s // DAY_S).astype(np.int64)
+    day_of -= day_of.min()
+    counts = np.bincount(day_of)
+    days = np.flatnonzero(counts)
+    spells = np.split(days, np.flatnonzero(np.diff(days) > _LONG_GAP_DAYS) + 1)
+    bulk = max(spells, key=lambda spell: counts[spell].sum())
+    is_stray = np.zeros(len(counts), bool)
+    for spell in spells:
+        few = counts[spell].sum() <= max(2, _STRAY_SHARE * len(times_s))
+        far = max(spell[0] - bulk[-1], bulk[0] - spell[-1]) > _FAR_DAYS
+        is_stray[spell] = spell is not bulk and (few or far)
+    return is_stray[day_of]

@@ -1,0 +1,127 @@
+"""From patterns to files, and from archives to what they hold. Content decides, not the suffix."""
+
+import glob
+import gzip
+import io
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO, cast
+
+from windagent.errors import DataError
+from windagent.history import limits
+
+ZIP_MARK = b"PK\x03\x04"
+_GZIP_MARK = b"\x1f\x8b"
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_CLUTTER = re.compile(r"(^|/)(~\$|\.)[^/]*$|__MACOSX/")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, or a member of an archive. Reading more than `most_bytes` from it is a fault."""
+
+    name: str
+    open: Callable[[], IO[bytes]]
+    most_bytes: int
+
+    def start(self, count: int) -> bytes:
+        """Its first bytes."""
+        with self.open() as file:
+            return file.read(count)
+
+
+def find_files(patterns: Sequence[Path]) -> list[Path]:
+    """The files that the patterns match, sorted. A folder stands for the files in it."""
+    found: set[Path] = set()
+    for pattern in patterns:
+        matches = _matches(pattern) or _matches(Path(str(pattern).replace("\\", "/")))
+        if not matches:
+            raise DataError(f"no file matches {pattern}; paths are relative to the site file")
+        found.update(matches)
+    if len(found) > limits.MOST_FILES:
+        raise DataError(f"{patterns[0]}: over {limits.MOST_FILES:,} files; name fewer")
+    return sorted(found, key=str)
+
+
+def _matches(pattern: Path) -> list[Path]:
+    if pattern.is_file():
+        return [pattern]
+    if pattern.is_dir():
+        pattern /= "*"
+    # The part that exists is no pattern, whatever brackets its name has.
+    folder = next((parent for parent in pattern.parents if parent.is_dir()), Path())
+    rest = str(pattern.relative_to(folder))
+    either_case = re.sub(
+        r"\.\w+$", lambda suffix: "".join(f"[{c.lower()}{c.upper()}]" for c in suffix[0]), rest
+    )
+    names = glob.glob(either_case, root_dir=folder, recursive=True)  # noqa: PTH207
+    return [folder / n for n in names if (folder / n).is_file() and not _CLUTTER.search(n)]
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn the faults of a missing or damaged file into one `DataError`."""
+    try:
+        yield
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
+        problem = getattr(error, "strerror", None) or f"{error}; copy or export it again"
+        raise DataError(f"cannot read {name}: {problem}") from error
+
+
+def unpack(path: Path) -> Iterator[Source]:
+    """The file itself, or its content if it is an archive."""
+    name, size = os.path.normpath(path), path.stat().st_size
+    if size > limits.LARGEST_TEXT_BYTES:
+        raise too_large(name, limits.LARGEST_TEXT_BYTES)
+    whole = Source(name, lambda: path.open("rb"), limits.LARGEST_TEXT_BYTES)
+    mark, most_bytes = whole.start(4), limits.unpacked_bytes(size)
+    if mark.startswith(_GZIP_MARK):
+        with path.open("rb") as file:
+            file.seek(-4, io.SEEK_END)  # where gzip states the size, modulo 4 GB
+            stated_bytes = int.from_bytes(file.read(), "little")
+        # A file that was cut short ends in noise, so only reading can tell.
+        if stated_bytes > most_bytes:
+            _skim(path, most_bytes)
+        yield Source(name, lambda: cast(IO[bytes], gzip.open(path)), most_bytes)  # noqa: SIM115
+    elif mark == ZIP_MARK:
+        with zipfile.ZipFile(path) as archive:
+            if _WORKBOOK_MEMBERS & set(archive.namelist()):
+                yield whole
+            else:
+                yield from _members(path, archive, most_bytes)
+    else:
+        yield whole
+
+
+def _skim(path: Path, most_bytes: int) -> None:
+    with gzip.open(path) as file:
+        if file.seek(most_bytes + 1) > most_bytes:
+            raise too_large(str(path), most_bytes)
+
+
+def _members(path: Path, archive: zipfile.ZipFile, most_bytes: int) -> Iterator[Source]:
+    members = [m for m in archive.infolist() if not (m.is_dir() or _CLUTTER.search(m.filename))]
+    if sum(member.file_size for member in members) > most_bytes:
+        raise too_large(str(path), most_bytes)
+    if len(members) > limits.MOST_FILES:
+        raise DataError(f"{path} holds over {limits.MOST_FILES:,} files; pack fewer")
+    for member in sorted(members, key=lambda member: member.filename):
+        if member.flag_bits & 1:
+            raise DataError(f"{path} has a password; unpack it first")
+        name = f"{os.path.normpath(path)}/{member.filename}"
+        yield Source(name, partial(archive.open, member), most_bytes)
+
+
+def too_large(name: str, most_bytes: int) -> DataError:
+    """The refusal of a file beyond its limit."""
+    return DataError(
+        f"{name} holds over {most_bytes / 2**20:,.0f} MB, the limit for such a file; "
+        "if it is real data, give it as smaller plain CSV files"
+    )

@@ -1,0 +1,74 @@
+"""The ways in which a stamp is written. A shape is a stamp with every digit turned into 9."""
+
+import re
+from functools import lru_cache
+
+_MONTH_NAMES = (
+    "january januar jänner jän",
+    "february februar",
+    "march märz maerz mrz",
+    "april",
+    "may mai",
+    "june juni",
+    "july juli",
+    "august",
+    "september sept",
+    "october oktober",
+    "november",
+    "december dezember",
+)
+MONTHS = {
+    spelling: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for spelling in (name, name[:3])
+}
+ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "mez": 1}
+ZONE_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
+
+_GAP = r"(?:\s*[-/.,年月]\s*|\s+)"
+_NAME = rf"(?P<name>{'|'.join(MONTHS)})"
+_DATES = (
+    rf"(?P<year>9999){_GAP}(?:(?P<month>99?)|{_NAME}){_GAP}(?P<day>99?)日?",
+    r"(?P<year>9999)(?P<month>99)(?P<day>99)",
+    r"(?P<first>99?)(?P<gap>\s*[-/.]\s*|\s+)(?P<second>99?)(?P=gap)(?P<third>9999|99)",
+    rf"(?P<day>99?)(?:st|nd|rd|th)?{_GAP}?{_NAME}{_GAP}?(?P<year>9999|99)",
+    rf"{_NAME}{_GAP}(?P<day>99?)(?:st|nd|rd|th)?{_GAP}(?P<year>9999|99)",
+)
+_CLOCKS = (
+    r"(?P<hour>99?)(?:(?:(?P<colon>[:.\s_-])|[时点h])(?P<minute>99?)"
+    r"(?:(?:(?P=colon)|分)(?P<seconds>99?)(?:[.,:](?P<fraction>9{1,9}))?)?)?[时点分秒]?",
+    r"(?P<hour>99)(?P<minute>99)(?P<seconds>99)?",
+)
+_HALF_BEFORE = r"(?P<half_before>上午|下午)?\s*"
+_HALF_AFTER = r"\s*(?:(?P<half>[ap])\.?m\.?|uhr)?"
+_ZONE = (
+    rf"\s*(?P<zone>{'|'.join(ZONE_HOURS)})?"
+    r"(?:(?P<sign>[-+])(?P<offset_hours>99?)(?::?(?P<offset_minutes>99))?)?"
+)
+_WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,?\s+)?"
+_BETWEEN = r"(?:[t\s,_:-]+|(?<=日))"
+
+_STAMPS = (
+    *(
+        rf"{_WEEKDAY}{date}(?:{_BETWEEN}{_HALF_BEFORE}{clock}{_HALF_AFTER}{_ZONE})?"
+        for clock in _CLOCKS
+        for date in _DATES
+    ),
+    *(rf"(?=99?:){_CLOCKS[0]}{_HALF_AFTER}[\s,]+{date}" for date in _DATES),
+    r"(?P<number>9{5}|9{9,19})(?:[.,](?P<fraction>9+))?",
+)
+_NINES = str.maketrans("012345678０１２３４５６７８９", "9" * 19)
+
+
+@lru_cache(maxsize=4096)
+def match_shape(shape: str) -> re.Match[str] | None:
+    """Where a shape has which part of a stamp, if it is one."""
+    matches = (re.fullmatch(rf"\s*'?{stamp}\s*", shape, re.IGNORECASE) for stamp in _STAMPS)
+    return next(filter(None, matches), None) if shape.count("9") > 2 else None
+
+
+def has_date(text: str) -> bool:
+    """Whether a cell is a date in so many words: a stamp, and not a bare number."""
+    shape = text.translate(_NINES)
+    return not re.fullmatch(r"9*[.,]?9*", shape) and match_shape(shape) is not None

@@ -1,0 +1,191 @@
+"""What `init` learns from a user's files. It reads them as `check` later will."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from windagent.arrays import Floats
+from windagent.binning import usual_period_s
+from windagent.errors import DataError
+from windagent.history import glossary
+from windagent.history.by_turbine import turbine_in_path
+from windagent.history.cleaning import Repeats, distinct_sample, fitting_unit
+from windagent.history.columns import Columns
+from windagent.history.extract import Request
+from windagent.history.findings import AmbiguityError, Findings
+from windagent.history.formats import open_tables
+from windagent.history.layout import is_data
+from windagent.history.numbers import Cells
+from windagent.history.rows import Rows, read_rows
+from windagent.history.table import Table
+from windagent.quality import screen_readings
+from windagent.settings.history import FileSettings
+from windagent.settings.signals import Column
+from windagent.signals import POWER, UNITS, Kind, standard_unit
+from windagent.turbines import turbine_capacity_mw
+
+_TAKEN_KINDS = (Kind.WIND_SPEED, Kind.WIND_DIRECTION, Kind.TEMPERATURE)
+_LARGEST_FARM_MW, _LARGEST_TURBINE_MW = 500, 20
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A column that is taken as a signal. `stated` says if its unit is the file's own word."""
+
+    column: Column
+    unit: str
+    stated: bool
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The files' layout and content. `settled` has the ambiguous settings, with their guesses."""
+
+    time: list[Column]
+    turbine: Column | None
+    turbine_from_file: bool | str
+    turbine_count: int
+    stamps_at_start: bool
+    settled: dict[str, str]
+    period_s: float
+    peak_mw: float
+    signals: dict[str, Signal]
+    others: list[tuple[Kind, Column, str | None]]
+    modelled: list[Column]
+
+
+def survey(
+    paths: Sequence[Path], zone: ZoneInfo, *, power: str | None, capacity_mw: float | None
+) -> Survey:
+    """Read the files, and guess what is not given."""
+    table = _first_table(paths, power)
+    columns = Columns(table)
+    places = {POWER: columns.power(power)}
+    for kind in _TAKEN_KINDS:
+        if found := [place for place in columns.of_kind(kind) if place != places[POWER]]:
+            places[kind.value] = found[0]
+    time = [columns.column(place) for place in columns.time]
+    turbine = None if columns.turbine is None else columns.column(columns.turbine)
+    numbers = {name: columns.column(place) for name, place in places.items()}
+    rows, settled = _read(paths, zone, tuple(time), numbers, turbine)
+
+    turbine = turbine if len(rows.turbines) > 1 else None
+    from_file, count = (
+        (False, len(rows.turbines)) if turbine is not None else _files_as_turbines(rows)
+    )
+    peak = _peak(rows.values[POWER], rows.files[0].name)
+    signals = {}
+    for name, place in places.items():
+        kind, stated = Kind(name), columns.unit(place, Kind(name))
+        unit = stated or _guess_unit(rows.values[name], kind, peak, count, capacity_mw)
+        if name == POWER or _is_usable(rows.values[name], kind, unit):
+            signals[name] = Signal(numbers[name], unit, stated is not None)
+    taken = [places[name] for name in signals]
+    own_stamps_s = np.unique(rows.times_s[0][rows.turbine_of == rows.turbine_of.max()])
+    return Survey(
+        time,
+        turbine,
+        from_file,
+        count,
+        "greenbyte" in table.layout.preamble.lower(),
+        settled,
+        usual_period_s(own_stamps_s, default_s=900),
+        peak * UNITS[Kind.POWER][signals[POWER].unit].factor * count,
+        signals,
+        [
+            (kind, columns.column(place), columns.unit(place, kind))
+            for kind in Kind
+            for place in columns.of_kind(kind)
+            if place not in taken
+        ],
+        [columns.column(p) for p in columns.numeric if glossary.is_modelled(columns.headers[p])],
+    )
+
+
+def _first_table(paths: Sequence[Path], power: str | None) -> Table:
+    """The first table that has stamps and power. Notes and status logs may come before it."""
+    refusal = None
+    for path in paths:
+        for table in open_tables(path, [power] if power else [], FileSettings()):
+            if any(map(is_data, table.layout.sample)):
+                try:
+                    Columns(table).power(power)
+                except DataError as error:
+                    refusal = refusal or error
+                else:
+                    return table
+    raise refusal or DataError(f"{paths[0]} has no rows with a stamp and a number; export it again")
+
+
+def _read(
+    paths: Sequence[Path],
+    zone: ZoneInfo,
+    time: tuple[Column, ...],
+    numbers: dict[str, Column],
+    turbine: Column | None,
+) -> tuple[Rows, dict[str, str]]:
+    settled: dict[str, str] = {}
+    while True:  # each round settles one more of the few settings
+        settings = FileSettings.model_validate(settled)
+        request = Request("history", paths, settings, zone, {"time": time}, numbers, turbine)
+        try:
+            return read_rows(request, Findings()), settled
+        except AmbiguityError as error:
+            settled[error.key] = error.guess
+
+
+def _files_as_turbines(rows: Rows) -> tuple[bool | str, int]:
+    """`turbine_from_file` and the number of turbines, where files differ on the same stamps."""
+    times_s, power = rows.times_s[0], rows.values[POWER]
+
+    def clash(*keys: Cells) -> bool:
+        kept, _, clash_count = Repeats([times_s, *keys]).last(power)
+        return bool(2 * clash_count > (kept > 0).sum())
+
+    names = [file.name for file in rows.files]
+    if len(names) == 1 or not clash() or clash(rows.file_of):
+        return False, 1
+    # The turbine is the first number in the names that keeps the files of one time apart.
+    first = Path(names[0]).relative_to(os.path.commonpath(names)).as_posix()
+    for number in re.finditer(r"\d+", first):
+        before = re.escape(number.string[: number.start()])
+        pattern = "/" + re.sub(r"\d+", r"\\d+", before) + r"(\d+)"
+        try:
+            turbines, codes = np.unique(
+                [turbine_in_path(pattern, n) for n in names], return_inverse=True
+            )
+        except DataError:
+            continue
+        if not clash(codes[rows.file_of]):
+            return (True if len(turbines) == len(names) else pattern), len(turbines)
+    return True, len(names)
+
+
+def _peak(written: Floats, name: str) -> float:
+    """The largest value that is not far beyond all others."""
+    sample = distinct_sample(written[written > 0])
+    if not len(sample):
+        raise DataError(f"{name} has no power above 0; name the right column with --power")
+    return float(sample[sample <= 1.3 * np.quantile(sample, 0.98)].max())
+
+
+def _guess_unit(
+    written: Floats, kind: Kind, peak: float, turbine_count: int, capacity_mw: float | None
+) -> str:
+    if kind is not Kind.POWER:
+        return fitting_unit(distinct_sample(written), kind, 0) or standard_unit(kind)
+    if capacity_mw:
+        most_mw = 1.5 * turbine_capacity_mw(capacity_mw, turbine_count)
+    else:
+        most_mw = _LARGEST_TURBINE_MW if turbine_count > 1 else _LARGEST_FARM_MW
+    return next((name for name, unit in UNITS[kind].items() if peak * unit.factor <= most_mw), "W")
+
+
+def _is_usable(written: Floats, kind: Kind, unit: str) -> bool:
+    values, _ = screen_readings(UNITS[kind][unit].to_standard(written), kind, 0)
+    return bool(np.isfinite(values).mean() > 0.5)

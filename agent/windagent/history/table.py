@@ -1,0 +1,34 @@
+"""What every format is read into."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+
+from windagent.arrays import Flags
+from windagent.history.layout import Layout
+from windagent.history.numbers import Cells
+from windagent.settings.history import DecimalMark
+
+CHUNK_CELLS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some rows in a row, as the cells of each column that was asked for, by its position."""
+
+    cells: dict[int, Cells]
+    malformed: Flags
+
+
+@dataclass(frozen=True)
+class Table:
+    """A text file, a sheet or a Parquet file.
+
+    `chunks(texts, numbers)` reads the columns at these positions. The cells of the first are
+    text or missing; those of the second are numbers wherever that is beyond doubt.
+    """
+
+    name: str
+    format: str
+    layout: Layout
+    decimal: DecimalMark | None
+    chunks: Callable[[Collection[int], Collection[int]], Iterator[Chunk]]

@@ -1,0 +1,88 @@
+"""Weather forecasts: files of past runs, or columns of the history."""
+
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from windagent.arrays import Floats
+from windagent.binning import Readings, group_means
+from windagent.config import SiteConfig
+from windagent.errors import DataError
+from windagent.history.cleaning import Repeats, screened
+from windagent.history.extract import Request
+from windagent.history.findings import Findings, Reason
+from windagent.history.rows import FileRead, read_rows
+from windagent.settings.history import WeatherSettings
+from windagent.settings.signals import SignalSettings, columns_of
+from windagent.times import HOUR_S
+from windagent.weather import WeatherRows
+
+_LEAD = "weather lead_hours"
+_LONGEST_LEAD_HOURS = 24 * 366
+
+
+def labelled(weather: WeatherSettings) -> dict[str, SignalSettings]:
+    """The weather's signals under names that tell them from the measured ones."""
+    return {f"weather {name}": signal for name, signal in weather.signals.items()}
+
+
+def read_runs(
+    config: SiteConfig, weather: WeatherSettings, findings: Findings
+) -> tuple[WeatherRows, list[FileRead]]:
+    """The runs in the weather's own files."""
+    assert weather.issued is not None
+    signals = labelled(weather)
+    request = Request(
+        "weather",
+        weather.files,
+        weather,
+        ZoneInfo(weather.timezone or config.site.timezone),
+        {"issued": weather.issued} | ({} if weather.time is None else {"time": weather.time}),
+        columns_of(signals) | ({} if weather.lead_hours is None else {_LEAD: weather.lead_hours}),
+    )
+    rows = read_rows(request, findings)
+    if weather.lead_hours is not None:
+        possible = abs(rows.values[_LEAD]) <= _LONGEST_LEAD_HOURS
+        rows.tell(findings, Reason.IMPOSSIBLE, np.flatnonzero(~possible), signal=_LEAD)
+        rows = rows.where(possible)
+    if not len(rows):
+        raise DataError(f"{rows.files[0].name} has no leads in hours; check weather.lead_hours")
+    issued_s = rows.times_s[0]
+    valid_s = issued_s + rows.values[_LEAD] * HOUR_S if _LEAD in rows.values else rows.times_s[1]
+
+    repeats, columns = Repeats([valid_s, issued_s]), []
+    rows.tell(findings, Reason.REPEATED_ROW, repeats.repeated)
+    for name, signal in signals.items():
+        values = screened(rows, name, signal, config.site.capacity_mw, findings)
+        values, overruled, _ = repeats.last(values)
+        rows.tell(findings, Reason.DISAGREEING_REPEAT, overruled, signal=name)
+        columns.append(values)
+    issued_s, valid_s = issued_s[repeats.firsts], valid_s[repeats.firsts]
+    return _runs(config, weather, issued_s, valid_s, columns), list(rows.files)
+
+
+def from_columns(
+    config: SiteConfig, weather: WeatherSettings, signals: list[list[Readings]]
+) -> WeatherRows:
+    """Each stamp as a run of its own, issued a horizon ahead. Turbines' rows are averaged."""
+    valid_s = np.unique(np.concatenate([own.ends_s for signal in signals for own in signal]))
+    columns = []
+    for signal in signals:
+        values = np.concatenate([own.values for own in signal])
+        present = np.isfinite(values)
+        rows = valid_s.searchsorted(np.concatenate([own.ends_s for own in signal])[present])
+        weights = np.ones(len(rows))
+        columns.append(group_means(values[present], rows, weights, len(valid_s), signal[0].kind))
+    issued_s = valid_s - config.forecast.horizon * config.grid.step_s
+    return _runs(config, weather, issued_s, valid_s, columns)
+
+
+def _runs(
+    config: SiteConfig,
+    weather: WeatherSettings,
+    issued_s: Floats,
+    valid_s: Floats,
+    columns: list[Floats],
+) -> WeatherRows:
+    arrived_s = issued_s + weather.delay.total_seconds()
+    return WeatherRows(config.weather_kinds, issued_s, arrived_s, valid_s, np.column_stack(columns))
