@@ -32,6 +32,7 @@ _POSSIBLE_SHARES_OF_CAPACITY = (-0.1, 1.5)
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
 _REGISTER_ENDS = (327.67, 327.68, 655.35, 3276.7, 3276.8, 6553.5, 32767, 32768, 65535)
 _LEAST_BELIEVED = -999
+_NEVER_POWER = (327.67, 655.35, 3276.7, 6553.5, 9999, 32767, 65535, 99999, 999999)
 
 _SHORTEST_FREEZE_S = {
     Kind.POWER: 3 * HOUR_S,
@@ -78,8 +79,11 @@ def screen_readings(
     written = values if as_written is None else as_written
     faulty = (values < low) | (values > high)
     faults = faulty.astype(np.uint8)
-    # A marker that the signal could well read, as 9999 kW, is believed; -999 kW is not.
+    # A marker that the signal often reads, as 999 kW, is believed. Of a rarer one, losing the odd
+    # true value does less harm than believing a false one.
     suspect = faulty | (written <= _LEAST_BELIEVED)
+    if kind is Kind.POWER:
+        suspect |= np.isin(written, _NEVER_POWER)
     if suspect.any():
         sizes = abs(written[suspect]).clip(max=1e9).astype(float).round(2)
         suspect[suspect] = np.isin(sizes, (*_NINES, *_REGISTER_ENDS))
@@ -92,9 +96,10 @@ def reading_screen(kind: Kind, capacity_mw: float) -> Callable[[float, float], f
     """`screen_readings` for one value and its written form, quick enough for live messages."""
     low, high = _possible_range(kind, capacity_mw)
     least = 0.0 if kind in POWER_KINDS else low
+    markers = frozenset(_NEVER_POWER if kind is Kind.POWER else ())
 
     def screen(value: float, written: float) -> float:
-        if not low <= value <= high:
+        if not low <= value <= high or written in markers:
             return np.nan
         if written > _LEAST_BELIEVED:
             return value if value > least else least

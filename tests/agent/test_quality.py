@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from windagent.binning import Readings, to_series
-from windagent.quality import LOOKBACK_STEPS, Fault, screen_readings, screen_series
+from windagent.quality import LOOKBACK_STEPS, Fault, reading_screen, screen_readings, screen_series
 from windagent.series import Series
 from windagent.signals import Kind
 from windagent.times import Grid
@@ -30,7 +30,8 @@ def frozen_steps(grid=GRID, **signals):
     ("kind", "written", "factor", "kept", "fault"),
     [
         (Kind.POWER, -300, 1e-3, 0, Fault.NONE),
-        (Kind.POWER, 9999, 1e-3, 9.999, Fault.NONE),
+        (Kind.POWER, 999, 1e-3, 0.999, Fault.NONE),
+        (Kind.POWER, 32767, 1e-3, np.nan, Fault.SENTINEL),
         (Kind.POWER, -999, 1e-3, np.nan, Fault.SENTINEL),
         (Kind.POWER, -9999, 1e-3, np.nan, Fault.SENTINEL),
         (Kind.POWER, 327.67, 1, np.nan, Fault.SENTINEL),
@@ -49,6 +50,7 @@ def test_readings(kind, written, factor, kept, fault):
     values, faults = screen_readings(written * factor, kind, 100, as_written=written)
     np.testing.assert_allclose(values, [kept])
     assert faults.tolist() == [fault]
+    np.testing.assert_allclose(reading_screen(kind, 100)(written[0] * factor, written[0]), kept)
 
 
 def test_a_freeze_is_set_aside_from_where_it_shows_until_it_ends():

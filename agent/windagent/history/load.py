@@ -67,6 +67,13 @@ def load_history(config: SiteConfig) -> History:
     return History(series, weather_runs, readings, files, measured.turbine_count, findings)
 
 
+def load_weather_runs(config: SiteConfig) -> WeatherRows:
+    """Read the files of the `weather` section alone."""
+    if config.weather is None or not config.weather.files:
+        raise ConfigError("the site file names no weather files; add weather.files")
+    return weather_files.read_runs(config, config.weather, Findings())[0]
+
+
 def _check_span(measured: Measurements, config: SiteConfig) -> None:
     rows = measured.rows
     first, last = int(rows.times_s[0].argmin()), int(rows.times_s[0].argmax())

@@ -68,10 +68,10 @@ def _ask(request: str, stopping: threading.Event) -> list[list[float]] | str:
 
 def _rows(config: SiteConfig, from_s: float) -> list[list[float]]:
     """The issue time, the valid time and the values of each row that is of use."""
-    from windagent.history.load import _weather_runs
+    from windagent.history import load_weather_runs
 
     assert config.weather is not None
-    rows, (path,) = _weather_runs(config), config.weather.files
+    rows, (path,) = load_weather_runs(config), config.weather.files
     table = np.column_stack([rows.issued_s, rows.valid_s, rows.values])
     table = table[np.isfinite(rows.issued_s + rows.valid_s) & (rows.valid_s >= from_s)]
     if table[:, 2:].size > _MOST_VALUES:
