@@ -78,7 +78,7 @@ class Series:
             return np.full(ends_s.shape, np.nan)
         column = self.names.index(name)
         wanted = (ends_s - self.first_s) // self.grid.step_s
-        rows = wanted.clip(0, len(self) - 1)
+        rows = np.minimum(np.maximum(wanted, 0), len(self) - 1)
         values = self.values[rows, column]
         present = rows == wanted
         if known_at_s is not None:

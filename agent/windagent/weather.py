@@ -1,7 +1,7 @@
 """Weather forecasts by run, and what was known of them at any moment."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -57,27 +57,46 @@ class Weather:
 
         `known_at_s` broadcasts against `ends_s`. Both results are NaN where no run had a value.
         """
-        track = self._tracks.get(name)
-        if track is None or not len(track.keys):
-            return np.full(ends_s.shape, np.nan), np.full(ends_s.shape, np.nan)
+        values, issued_s = self.all_at(ends_s, [name], known_at_s=known_at_s)
+        return values[0], issued_s
+
+    def all_at(
+        self, ends_s: Integers, names: Sequence[str], *, known_at_s: Integers
+    ) -> tuple[list[Floats], Floats]:
+        """As `at`, for several signals. The issue times are the first one's."""
         keys = self._keys(ends_s, known_at_s)
-        rows = np.searchsorted(track.keys, keys, side="right") - 1
-        found = (rows >= 0) & (track.keys[rows] // _TIME_SPAN_S == keys // _TIME_SPAN_S)
-        return (
-            np.where(found, track.values[rows], np.nan),
-            np.where(found, track.issued_s[rows], np.nan),
-        )
+        columns, issued_s = [], np.full(ends_s.shape, np.nan)
+        searched: Integers | None = None
+        for name in names:
+            track = self._tracks.get(name)
+            if track is None or not len(track.keys):
+                columns.append(np.full(ends_s.shape, np.nan))
+                continue
+            if track.keys is not searched:
+                searched, rows = track.keys, track.keys.searchsorted(keys, side="right") - 1
+                found = (rows >= 0) & (searched[rows] // _TIME_SPAN_S == keys // _TIME_SPAN_S)
+            if not columns:
+                issued_s = np.where(found, track.issued_s[rows], np.nan)
+            columns.append(np.where(found, track.values[rows], np.nan))
+        return columns, issued_s
 
     def _keys(self, ends_s: Integers, moments_s: Integers) -> Integers:
         """One sortable integer for a step and a moment, so that a lookup is a binary search."""
         steps = ends_s // self._grid.step_s
-        moments = np.clip(moments_s - _EARLIEST_S, 0, _TIME_SPAN_S - 1)
+        moments = np.minimum(np.maximum(moments_s - _EARLIEST_S, 0), _TIME_SPAN_S - 1)
         return np.asarray(steps * _TIME_SPAN_S + moments)
 
     @cached_property
     def _tracks(self) -> dict[str, _Track]:
-        kinds = self.rows.kinds.items()
-        return {name: self._track(column, kind) for column, (name, kind) in enumerate(kinds)}
+        tracks: dict[str, _Track] = {}
+        for column, (name, kind) in enumerate(self.rows.kinds.items()):
+            track = self._track(column, kind)
+            # Signals of the same runs share their keys, and so one search.
+            same = (
+                other.keys for other in tracks.values() if np.array_equal(other.keys, track.keys)
+            )
+            tracks[name] = replace(track, keys=next(same, track.keys))
+        return tracks
 
     def _track(self, column: int, kind: Kind) -> _Track:
         ends_s, issued_s, arrived_s, values = _on_grid(self.rows, column, kind, self._grid)

@@ -84,8 +84,8 @@ class Forecaster:
                 caps[modelled],
                 recent[modelled] / self._full_scale,
             )
-        mean = (mean - above_cap).clip(0, caps[:, None])
-        quantiles = quantiles.clip(0, caps[:, None, None])
+        mean = np.minimum(np.maximum(mean - above_cap, 0), caps[:, None])
+        quantiles = np.minimum(quantiles, caps[:, None, None])
 
         lacking = degraded_reasons(windows, self.spec)
         name = self.spec.target.name
@@ -133,11 +133,10 @@ class Forecaster:
         return caps
 
     def _points(self, mean: Floats, quantiles: Floats) -> dict[str, Floats]:
-        shares = {
-            "mean": mean,
-            "declared": distribution.declared(mean, quantiles, self._config),
-        } | {name: quantiles[..., level] for name, level in PUBLISHED.items()}
-        return {name: (share * self._full_scale).round(DECIMALS) for name, share in shares.items()}
+        declared = distribution.declared(mean, quantiles, self._config)
+        shares = np.array([mean, declared, *(quantiles[..., at] for at in PUBLISHED.values())])
+        values = (shares * self._full_scale).round(DECIMALS)
+        return dict(zip(["mean", "declared", *PUBLISHED], values, strict=True))
 
 
 def _last_known(values: Floats) -> tuple[Floats, Integers]:

@@ -49,12 +49,9 @@ def cut_windows(observations: Observations, spec: ModelSpec, origins_s: Integers
             ends_s[:, : spec.context], signal.name, known_at_s=known_at_s
         )
 
-    weather = np.full((*ends_s.shape, len(spec.weather) + 1), np.nan, np.float32)
-    for column, signal in enumerate(spec.weather):
-        values, issued_s = observations.weather.at(ends_s, signal.name, known_at_s=known_at_s)
-        weather[..., column] = values
-        if column == 0:
-            weather[..., -1] = (ends_s - issued_s) / HOUR_S
+    names = [signal.name for signal in spec.weather]
+    columns, issued_s = observations.weather.all_at(ends_s, names, known_at_s=known_at_s)
+    weather = np.stack([*columns, (ends_s - issued_s) / HOUR_S], axis=-1, dtype=np.float32)
 
     zone = ZoneInfo(spec.timezone)
     moments = (datetime.fromtimestamp(origin_s, zone) for origin_s in origins_s.tolist())
