@@ -16,13 +16,12 @@ from windagent.scada.stamps import epoch_seconds
 from windagent.scada.tags import converter
 from windagent.scada.workers import Deliver, Worker
 from windagent.settings.scada import OpenMeteoSettings
-from windagent.signals import UNITS, Kind, standard_unit
+from windagent.signals import Kind, standard_unit, unit_named
 from windagent.times import HOUR_S, format_time
 
 _TIMEOUT_S = 30
 _FIRST_RETRY_S = 60
 _PAST_HOURS, _SPARE_HOURS = 6, 48  # the spare ones carry the agent through a loss of the network
-_UNIT_NAMES = {"°": "deg", "°C": "C", "°F": "F", "kn": "knots"}
 
 
 class OpenMeteo(Worker):
@@ -127,8 +126,8 @@ def _unit(content: Any, variable: str, kind: Kind) -> str:
     given = _member(content, "hourly_units", variable)
     if given is None or kind is Kind.OTHER:
         return standard_unit(kind)
-    unit = _UNIT_NAMES.get(str(given), str(given))
-    if unit not in UNITS[kind]:
+    unit = unit_named(str(given), kind)
+    if unit is None:
         raise BadMessageError(f"`{variable}` comes in {quoted(given)}, which is no unit of {kind}")
     return unit
 

@@ -14,7 +14,7 @@ from windagent.scada.readings import BadMessageError
 from windagent.settings.gateways import TURBINE, Tags
 from windagent.settings.signals import SignalSettings
 from windagent.settings.site import MOST_TURBINES
-from windagent.signals import UNITS
+from windagent.signals import UNITS, unit_named
 from windagent.times import DAY_S
 from windagent.turbines import turbine_capacity_mw
 
@@ -40,7 +40,8 @@ def converter(
     capacity_mw = config.site.capacity_mw
     if by_turbine:
         capacity_mw = turbine_capacity_mw(capacity_mw, config.site.turbine_count or 1)
-    conversion = UNITS[signal.kind][unit] if unit else signal.conversion
+    named = unit and unit_named(unit, signal.kind)
+    conversion = UNITS[signal.kind][named] if named else signal.conversion
     factor, offset = conversion.factor * scale, conversion.offset
     screen = reading_screen(signal.kind, capacity_mw)
 

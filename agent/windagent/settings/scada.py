@@ -10,7 +10,7 @@ from windagent.settings.base import Duration, Section, SitePath, suggest
 from windagent.settings.gateways import GatewaySettings, SparkplugSettings
 from windagent.settings.history import WeatherSettings
 from windagent.settings.signals import Signals
-from windagent.signals import UNITS
+from windagent.signals import UNITS, unit_named
 
 
 class Limits(Section):
@@ -76,9 +76,9 @@ class ScadaSettings(Section):
                 if tag.signal not in signals:
                     hint = suggest(tag.signal, signals)
                     raise ValueError(f"tag '{name}': '{tag.signal}' is not under `signals`; {hint}")
-                units = UNITS[signals[tag.signal].kind]
-                if tag.unit is not None and tag.unit not in units:
-                    hint = suggest(tag.unit, units)
+                kind = signals[tag.signal].kind
+                if tag.unit is not None and not unit_named(tag.unit, kind):
+                    hint = suggest(tag.unit, UNITS[kind])
                     raise ValueError(f"tag '{name}': {tag.signal} has no unit '{tag.unit}'; {hint}")
         if self.weather_folder and not (weather and weather.files):
             raise ValueError("`weather_folder` takes files like those of `weather.files`; add that")

@@ -145,7 +145,7 @@ def test_a_held_gateway_is_left_to_the_sources():
 
 def test_objects_keyed_by_turbine_with_stamps_in_another_zone():
     content = {"A": {"at": "01/03/2026 18:15", "P": -2}, "B": {"at": "01/03/2026 18:16", "P": -3}}
-    tags = {"{turbine}.P": {"signal": "power", "scale": -1}}
+    tags = {"{turbine}.P": {"signal": "power", "scale": -1000, "unit": "kw"}}
     stamps = {"time": "at", "time_format": "%d/%m/%Y %H:%M", "timezone": "Asia/Shanghai"}
     assert mapped(content, each="*.*", tags=tags, **stamps) == [
         ("power", "A", 0, 2),
@@ -223,7 +223,7 @@ def test_no_change_to_a_message_raises_anything_else(name, drawn):
     ("gateway", "problem"),
     [
         ({"tags": {"P": "powr"}}, "did you mean 'power'"),
-        ({"tags": {"P": {"signal": "power", "unit": "kw"}}}, "did you mean 'kW'"),
+        ({"tags": {"P": {"signal": "power", "unit": "kWh"}}}, "did you mean 'kW'"),
         ({"tags": {"{wtg}.P": "power"}}, "may have {turbine} once"),
         ({"topic": "a/#/b"}, "not a topic filter"),
         ({"each": "a..b"}, "not a path"),

@@ -27,7 +27,8 @@ from windagent.scada.weather_folder import SETTLE_S, UNFINISHED_SETTLE_S, Settli
 
 HOST = "127.0.0.1"
 WEATHER = {"signals": {"wind_speed": {"column": "ws", "unit": "km/h"}, "wind_direction": {}}}
-FILES = {"files": "past/*.csv", "issued": "run", "lead_hours": "lead", "delay": "90min"}
+FILES = {"files": "past/*.csv", "issued": ["day", "hour"], "lead_hours": "lead", "delay": "90min"}
+LAYOUT = {"timezone": "Europe/Berlin", "date_order": "dmy"}
 
 
 def values_in(delivered):
@@ -111,7 +112,9 @@ class TestWeatherFolder:
         monkeypatch.setattr(weather_folder, "SETTLE_S", 0.05)
         folder, delivered = tmp_path / "in", []
         config = site_config(
-            weather=WEATHER | FILES, scada={"weather_folder": folder}, agent={"clock": "data"}
+            weather=WEATHER | FILES | LAYOUT,
+            scada={"weather_folder": folder},
+            agent={"clock": "data"},
         )
         with open_sources(config, delivered.append) as sources:
 
@@ -122,8 +125,8 @@ class TestWeatherFolder:
             folder.mkdir()
             (folder / "notes.csv").write_text("a,b\n1,2\n")
             until(lambda: "notes.csv" in last_error())
-            rows = "2026-03-01T10:15Z,1,36,270\n2026-03-01T10:15Z,2,18,\n"
-            (folder / "run.csv").write_text("run,lead,ws,wind_direction\n" + rows)
+            rows = "01/03/2026;11:15;1;36,0;270\n01/03/2026;11:15;2;18,0;\n"
+            (folder / "run.csv").write_text("day;hour;lead;ws;wind_direction\n" + rows)
             ((run,),) = [decoded.runs for decoded in until(lambda: delivered)]
             assert sources.status()["weather_folder"]["last_file"] == "run.csv"
         assert run.issued_s == T0
