@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli import backtest, farm, history, rollback
+from windagent.cli import backtest, farm, history, rollback, turbines
 from windagent.errors import WindagentError
 
 BAD_INPUT_EXIT_CODE = 2
@@ -18,6 +18,7 @@ def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
     history.register(app)
+    turbines.register(app)
     for entry_point in entry_points(group="windagent.commands"):
         entry_point.load()(app)
     backtest.register(app)

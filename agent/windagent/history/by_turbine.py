@@ -15,6 +15,7 @@ from windagent.history import limits
 from windagent.history.findings import Findings, Reason
 from windagent.history.rows import Rows
 from windagent.series import Series
+from windagent.settings.signals import SignalSettings
 from windagent.settings.site import MOST_TURBINES, SiteSettings
 from windagent.signals import Kind
 from windagent.text import fold
@@ -70,6 +71,21 @@ def check_overlap(power: Sequence[Readings]) -> None:
             "time; if a turbine has several files, give history.turbine_from_file a pattern such "
             r"as 'WTG(\d+)', or else confirm the number in site.turbines"
         )
+
+
+def chosen(
+    own: Sequence[Readings], names: Sequence[str], name: str, signal: SignalSettings
+) -> tuple[list[Readings], int]:
+    """The readings of the turbines that a signal is taken from, and how many it names."""
+    logged = {turbine: each for turbine, each in zip(names, own, strict=True) if len(each.ends_s)}
+    for turbine in signal.turbines:
+        if fold(turbine) not in logged:
+            raise DataError(
+                f"signals.{name}.turbines names '{turbine}', which has no such readings in the "
+                f"history; run `windagent turbines` to see the names"
+            )
+    taken = [each for turbine, each in logged.items() if signal.is_taken_from(turbine)]
+    return taken, len(signal.turbines)
 
 
 def farm_readings(

@@ -96,8 +96,9 @@ def _farm_readings(
             continue
         if name == POWER and config.site.turbines is None:
             by_turbine.check_overlap(own)
+        own, count = by_turbine.chosen(own, measured.rows.turbines, name, config.signals[name])
         readings[name], shares[name] = by_turbine.farm_readings(
-            own, config.grid, config.site.capacity_mw, measured.turbine_count
+            own, config.grid, config.site.capacity_mw, count or measured.turbine_count
         )
     return readings, shares
 

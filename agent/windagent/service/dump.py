@@ -149,10 +149,11 @@ def _site_file(config: SiteConfig, turbine_count: int, *, with_weather: bool) ->
     return dict(site)
 
 
-def _signal_entries(signals: Mapping[str, SignalSettings]) -> dict[str, dict[str, str]]:
+def _signal_entries(signals: Mapping[str, SignalSettings]) -> dict[str, dict[str, Any]]:
     return {
         name: {"column": _as_text(name), "kind": signal.kind.value}
         | ({"unit": signal.unit} if signal.unit else {})
+        | ({"turbines": list(signal.turbines)} if signal.turbines else {})
         for name, signal in signals.items()
     }
 

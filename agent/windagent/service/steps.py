@@ -104,14 +104,16 @@ class Steps:
         site, farm = self._config.site, np.full((5, self.step_count - row), np.nan)
         columns = {t.turbine: column for column, t in enumerate(self._tracks) if t.signal == name}
         meter = columns.pop("", None)
+        signal = self._config.signals[name]
+        columns = {turbine: at for turbine, at in columns.items() if signal.is_taken_from(turbine)}
         if columns:
             means = self._means[:COUNT, max(0, row - turbines.LOOKBACK_STEPS) :]
             combined = turbines.combine(
                 self._series(means.take(list(columns.values()), axis=2), tuple(columns)),
                 name,
-                self._config.signals[name].kind,
+                signal.kind,
                 capacity_mw=site.capacity_mw,
-                turbine_count=site.turbine_count,
+                turbine_count=len(signal.turbines) or site.turbine_count,
             )
             shares = combined.estimated or combined
             layers = (combined.values, combined.at_close, combined.settled_s)

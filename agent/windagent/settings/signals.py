@@ -15,6 +15,7 @@ from windagent.signals import (
     standard_unit,
     unit_named,
 )
+from windagent.text import fold
 
 
 def _check_column(given: object) -> object:
@@ -42,6 +43,22 @@ class SignalSettings(Section):
         description="Its unit in files and messages. The default is the kind's standard unit; "
         "`setpoint` and `available_capacity` take that of `power`.",
     )
+    turbines: tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...] = Field(
+        default=(),
+        description="Where data comes by turbine: those to take this signal from. "
+        "The default is all. `windagent turbines` chooses them.",
+    )
+
+    def is_taken_from(self, turbine: str) -> bool:
+        """Whether this turbine's readings count towards the signal."""
+        return not self.turbines or fold(turbine) in map(fold, self.turbines)
+
+    @field_validator("turbines")
+    @classmethod
+    def _power_is_of_all(cls, given: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        if given and info.data.get("kind") in POWER_KINDS:
+            raise ValueError("a power is the sum of all turbines; list those in site.turbines")
+        return given
 
     @property
     def conversion(self) -> Unit:

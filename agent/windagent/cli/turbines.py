@@ -1,0 +1,32 @@
+"""The `turbines` command."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from windagent.cli.options import WORKSTATION, SiteOption, UntilOption
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command to the app."""
+    app.command(rich_help_panel=WORKSTATION)(turbines)
+
+
+def turbines(
+    site: SiteOption,
+    top: Annotated[int, typer.Option(min=1, metavar="K", help="How many to choose.")] = 3,
+    until: UntilOption = None,
+) -> None:
+    """Choose the turbines to take the wind from: those whose power best follows the farm's."""
+    from windagent.config import load_site
+    from windagent.history.ranking import rank_turbines
+    from windagent.times import parse_limit
+
+    config = load_site(site)
+    correlations = rank_turbines(config, parse_limit(until, config.zone))
+    typer.echo("Correlation with the farm's power, and turbine:")
+    for name, correlation in correlations.items():
+        typer.echo(f"{correlation:8.4f}  {name}")
+    typer.echo("Add this to each wind signal in the site file, here and at the farm:")
+    typer.echo(f"  turbines: {json.dumps(list(correlations)[:top], ensure_ascii=False)}")
