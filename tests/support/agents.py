@@ -124,8 +124,8 @@ class Plant:
 
     def heard(self, leaf):
         while message := self.link.receive(0):
-            self._heard.setdefault(message.topic, []).append(message.payload)
-        return [json.loads(payload) for payload in self._heard.get(self.topics.named(leaf), [])]
+            self._heard.setdefault(message.topic, []).append(json.loads(message.payload))
+        return list(self._heard.get(self.topics.named(leaf), []))
 
     def forecasts(self, count):
         until(lambda: len(self.heard("forecast")) >= count)
@@ -141,6 +141,7 @@ class Plant:
 @contextmanager
 def plant_at(site_file):
     config = load_site(site_file)
-    with Link(config.mqtt, subscriptions=[Topics(config.site.name).named("#")]) as link:
+    topics = Topics(config.site.name)
+    with Link(config.mqtt, subscriptions=[topics.forecast, topics.status]) as link:
         assert link.subscribed.wait(PATIENCE_S)
         yield Plant(site_file, link)

@@ -67,6 +67,17 @@ def _password(settings: MqttSettings) -> str | None:
         raise ConfigError(f"mqtt.password_file: {path} is not UTF-8; save it as that") from None
 
 
+class _TlsSocket(ssl.SSLSocket):
+    """paho leaves the socket of a failed handshake open, and retries can go on for months."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 def _tls_context(tls: TlsSettings) -> ssl.SSLContext:
     place = f"mqtt.tls.ca_file: cannot load {tls.ca_file}"
     try:
@@ -78,6 +89,7 @@ def _tls_context(tls: TlsSettings) -> ssl.SSLContext:
         raise ConfigError(
             f"{place}: {error.strerror or error}; give readable PEM files without a passphrase"
         ) from error
+    context.sslsocket_class = _TlsSocket
     return context
 
 
@@ -95,19 +107,11 @@ class Link:
     Use it as a context manager. The agent itself has a `windagent.scada.session.Session`.
     """
 
-    def __init__(
-        self,
-        settings: MqttSettings,
-        *,
-        subscriptions: Sequence[str],
-        will: tuple[str, object] | None = None,
-    ) -> None:
+    def __init__(self, settings: MqttSettings, *, subscriptions: Sequence[str]) -> None:
         self.subscribed = threading.Event()
         self._settings, self._subscriptions = settings, subscriptions
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._client = configured_client(settings)
-        if will:
-            self._client.will_set(will[0], json.dumps(will[1]), qos=1, retain=True)
         # An exception in a callback would end paho's thread, so they do next to nothing.
         self._client.on_connect = self._on_connect
         self._client.on_connect_fail = self._on_connect_fail

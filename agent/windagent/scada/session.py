@@ -86,6 +86,10 @@ class Session:
     def __exit__(self, *_: object) -> None:
         if self._client:
             self._client.disconnect()
+        if self._dialling:
+            self._dialling.add_done_callback(
+                lambda done: done.exception() or done.result().disconnect()
+            )
         self._alarm.close()
         self._bell.close()
 

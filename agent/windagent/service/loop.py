@@ -65,7 +65,8 @@ class Loop:
         self._warm_start = WarmStart(site_file, self._agent, self._store, self._session.wake)
         stack.callback(self._warm_start.close)
         self._delivered: queue.SimpleQueue[Decoded] = queue.SimpleQueue()
-        self._sources = stack.enter_context(open_sources(config, self._deliver))
+        self._open_sources = stack.enter_context(ExitStack())
+        self._sources = self._open_sources.enter_context(open_sources(config, self._deliver))
         self._behind = False
         self._commit_at_s = math.inf
         self._turned_at_s = self._tidy_at_s = self._mend_at_s = self._beat_at_s = time.monotonic()
@@ -83,8 +84,7 @@ class Loop:
         events = session.poll(0 if self._behind else wait_s)
         now = _now()
         self._outbox.hear(events, now.steady_s)
-        contents = self._intake.decode(events.messages, now)
-        contents += [self._delivered.get() for _ in range(self._delivered.qsize())]
+        contents = self._intake.decode(events.messages, now) + self._collect()
         agent.take(contents, now)
 
         made = 0
@@ -118,7 +118,8 @@ class Loop:
             events = self._session.poll(_TICK_S)  # its messages, unacknowledged, will come again
             self._outbox.hear(events, time.monotonic())
             awaited -= {message_id for message_id, _ in events.answers}
-        self._agent.take([self._delivered.get() for _ in range(self._delivered.qsize())], _now())
+        self._open_sources.close()
+        self._agent.take(self._collect(), _now())
         self._agent.commit()
 
     def _new_session(self) -> Session:
@@ -137,6 +138,9 @@ class Loop:
     def _deliver(self, content: Decoded) -> None:
         self._delivered.put(content)
         self._session.wake()
+
+    def _collect(self) -> list[Decoded]:
+        return [self._delivered.get() for _ in range(self._delivered.qsize())]
 
     def _commit(self) -> None:
         self._agent.commit()

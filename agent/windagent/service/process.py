@@ -15,42 +15,38 @@ log = logging.getLogger(__name__)
 
 def serve(site_file: Path, bundle: Path | None) -> None:
     """Forecast until SIGTERM or SIGINT. SIGHUP reads the site file and the bundles again."""
+    config = load_site(site_file)
+    _check_paths(config, bundle)
     received: set[int] = set()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: received.add(number))
-    notifier, working = Notifier(), None
-    while True:
-        with ExitStack() as stack:
-            loop, working = _open(site_file, bundle, working, notifier, stack)
-            log.info("running %s", working.site.name)
+    notifier = Notifier()
+    with ExitStack() as stack:
+        loop = Loop(site_file, config, bundle, notifier, stack)
+        while True:
+            log.info("running %s", config.site.name)
             notifier.ready()
             while not received:
                 loop.turn()
             received.discard(signal.SIGHUP)
             if received:
-                notifier.stopping()
-                loop.finish(for_good=True)
-                return
+                break
             notifier.reloading()
             loop.finish(for_good=False)
+            loop, config = _reopen(site_file, config, bundle, notifier, stack)
+        notifier.stopping()
+        loop.finish(for_good=True)
 
 
-def _open(
-    site_file: Path,
-    bundle: Path | None,
-    working: SiteConfig | None,
-    notifier: Notifier,
-    stack: ExitStack,
+def _reopen(
+    site_file: Path, working: SiteConfig, bundle: Path | None, notifier: Notifier, stack: ExitStack
 ) -> tuple[Loop, SiteConfig]:
     """The loop for the site file, or for the settings that worked before if it is now wrong."""
+    stack.close()
     try:
         config = load_site(site_file)
-        if working is None:
-            _check_paths(config, bundle)
         return Loop(site_file, config, bundle, notifier, stack), config
     except WindagentError as error:
-        if working is None:
-            raise
         stack.close()
         complaint = f"the reload failed, so the earlier settings stay: {error}"
     log.error("%s", complaint)

@@ -1,0 +1,119 @@
+"""A broker, a publisher and a subscriber around either the agent or a bare paho client."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+import yaml
+
+from tests.support.brokers import Mosquitto
+from tests.support.commands import started
+from windagent.config import SiteConfig, load_site
+from windagent.scada.link import Link
+from windagent.scada.topics import Topics
+
+PATIENCE_S = 120
+
+
+@dataclass
+class Rig:
+    """`process` is what is measured, and `ready_s` how long it took from its launch to listen."""
+
+    site_file: Path
+    config: SiteConfig
+    link: Link
+    process: psutil.Process
+    ready_s: float
+
+    def send(self, payload: object, leaf: str = "scada") -> None:
+        self.link.publish(Topics(self.config.site.name).named(leaf), payload)
+
+    def answer(self) -> dict:
+        """The next forecast, or the bare client's next answer."""
+        return _next(self.link, Topics(self.config.site.name).forecast)
+
+    @property
+    def cpu_s(self) -> float:
+        return sum(self.process.cpu_times()[:2])
+
+    @property
+    def resident_mb(self) -> float:
+        return self.process.memory_info().rss / 1e6
+
+    @property
+    def peak_mb(self) -> float:
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+@dataclass(frozen=True)
+class Workshop:
+    """Where rigs are set up: a folder, a site file and its bundle."""
+
+    folder: Path
+    site_file: Path
+    bundle: Path
+
+    @contextmanager
+    def rig(
+        self, *, bare_every: int = 0, state_dir: Path | None = None, **site: object
+    ) -> Iterator[Rig]:
+        """The agent, or with `bare_every`, a client that answers each so many messages."""
+        with (
+            tempfile.TemporaryDirectory(dir=self.folder) as folder,
+            Mosquitto(Path(folder), tuned=True) as broker,
+        ):
+            content = yaml.safe_load(self.site_file.read_text())
+            for section in ("history", "weather"):
+                files = content[section]["files"]
+                content[section]["files"] = [str(self.site_file.parent / name) for name in files]
+            content["site"] |= site
+            content["mqtt"] = {"port": broker.port}
+            content["agent"] = {"clock": "data", "state_dir": str(state_dir or "state")}
+            site_file = Path(folder, "site.yaml")
+            site_file.write_text(yaml.safe_dump(content, sort_keys=False))
+            config = load_site(site_file)
+            topics = Topics(config.site.name)
+            with Link(config.mqtt, subscriptions=[topics.forecast, topics.status]) as link:
+                assert link.subscribed.wait(PATIENCE_S)
+                launched_s = time.perf_counter()
+                with (
+                    _bare(broker.port, topics, bare_every)
+                    if bare_every
+                    else started(
+                        "run",
+                        "-c",
+                        site_file,
+                        "--bundle",
+                        self.bundle,
+                        log=self.folder / "agent.log",
+                    )
+                ) as process:
+                    _next(link, topics.forecast if bare_every else topics.status)
+                    ready_s = time.perf_counter() - launched_s
+                    yield Rig(site_file, config, link, psutil.Process(process.pid), ready_s)
+
+
+@contextmanager
+def _bare(port: int, topics: Topics, every: int) -> Iterator[subprocess.Popen]:
+    arguments = map(str, (port, topics.scada, topics.forecast, every))
+    with subprocess.Popen([sys.executable, "-m", "benchmarks.bare_client", *arguments]) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def _next(link: Link, topic: str) -> dict:
+    deadline_s = time.monotonic() + PATIENCE_S
+    while message := link.receive(max(0, deadline_s - time.monotonic())):
+        if message.topic == topic:
+            return json.loads(message.payload)
+    raise TimeoutError(f"nothing came on {topic}")
