@@ -1,5 +1,6 @@
 """Weather forecasts: files of past runs, or columns of the history."""
 
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -32,12 +33,13 @@ def read_runs(
     """The runs in the weather's own files."""
     assert weather.issued is not None
     signals = labelled(weather)
+    times = {"issued": weather.issued, "time": weather.time, "arrived": weather.arrived}
     request = Request(
         "weather",
         weather.files,
         weather,
         ZoneInfo(weather.timezone or config.site.timezone),
-        {"issued": weather.issued} | ({} if weather.time is None else {"time": weather.time}),
+        {key: column for key, column in times.items() if column is not None},
         columns_of(signals) | ({} if weather.lead_hours is None else {_LEAD: weather.lead_hours}),
     )
     rows = read_rows(request, findings)
@@ -58,7 +60,10 @@ def read_runs(
         rows.tell(findings, Reason.DISAGREEING_REPEAT, overruled, signal=name)
         columns.append(values)
     issued_s, valid_s = issued_s[repeats.firsts], valid_s[repeats.firsts]
-    return _runs(config, weather, issued_s, valid_s, columns), list(rows.files)
+    runs = _runs(config, weather, issued_s, valid_s, columns)
+    if weather.arrived is not None:
+        runs = replace(runs, arrived_s=repeats.last(rows.times_s[-1])[0])
+    return runs, list(rows.files)
 
 
 def from_columns(

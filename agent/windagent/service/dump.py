@@ -142,7 +142,8 @@ def _site_file(config: SiteConfig, turbine_count: int, *, with_weather: bool) ->
     if config.weather and with_weather:
         site["weather"] = {
             "files": [WEATHER_FILE],
-            "issued": "arrived",
+            "issued": "issued",
+            "arrived": "arrived",
             "time": "time",
             "signals": _signal_entries(config.weather.signals),
         }

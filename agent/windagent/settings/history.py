@@ -87,6 +87,9 @@ class WeatherSettings(FileSettings):
     delay: Duration = Field(
         default=timedelta(), description="How long after its issue time a run reaches the farm."
     )
+    arrived: TimeColumns | None = Field(
+        default=None, description="The column of arrival times, if known, in place of `delay`."
+    )
     signals: Signals = Field(min_length=1, description="The forecast quantities, by name.")
 
     @model_validator(mode="after")

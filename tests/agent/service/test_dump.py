@@ -66,8 +66,9 @@ def test_training_sees_no_run_before_the_farm_did(tmp_path):
         bench.give(("power", START_S + 900, 2.0), runs=[run])
     weather = load_history(load_site(dumped(site_file) / "site.yaml")).weather
     known_at_s = START_S + np.array([9, 10])
-    values, _ = weather.at(np.full(2, valid_s), "wind_speed", known_at_s=known_at_s)
+    values, issued_s = weather.at(np.full(2, valid_s), "wind_speed", known_at_s=known_at_s)
     np.testing.assert_array_equal(values, [np.nan, 7])
+    assert issued_s[1] == run.issued_s
 
 
 def test_slow_readings_come_back_as_sent_within_the_span(tmp_path):
@@ -88,6 +89,19 @@ def test_signals_at_different_rates_come_back_as_step_means(tmp_path):
         bench.give(*power, *(("wind_speed", START_S + 900 * n, 5.0) for n in range(1, 11)))
     rows = table(dumped(site_file) / "readings.csv")
     assert [float(row["power"]) for row in rows] == [1000 * n for n in range(1, 11)]
+
+
+def test_turbines_come_back_by_name_and_sum_as_they_did_live(tmp_path):
+    site_file = site_file_in(tmp_path, signals={"power": {}})
+    with Bench(load_site(site_file)) as bench:
+        for n in range(12):
+            bench.give(*(("power", START_S + 600 * n, 20.0 + n, name) for name in ("A", "=B1")))
+    out = dumped(site_file)
+    assert {row["turbine"] for row in table(out / "readings.csv")} == {"A", "'=B1"}
+    series = load_history(load_site(out / "site.yaml")).series
+    first = table(out / "forecasts.csv")[0]
+    assert series["power"][1] == pytest.approx(2 * (2 * 21 + 22) / 3)
+    assert series["power"][1] == pytest.approx(float(first["actual"]))
 
 
 def test_a_folder_with_other_files_is_left_alone(tmp_path):
