@@ -107,6 +107,19 @@ def check_power_scale(rows: Rows, name: str, signal: SignalSettings, capacity_mw
     )
 
 
+def odd_files(rows: Rows, name: str, signal: SignalSettings, capacity_mw: float) -> list[str]:
+    """Files whose power seems to be in another unit than the rest. An idle one may seem so too."""
+    odd, bounds = [], np.flatnonzero(np.diff(rows.file_of)) + 1
+    for start, written in zip(np.r_[0, bounds], np.split(rows.values[name], bounds), strict=True):
+        sample = distinct_sample(written[written > 0][:: len(written) // 1000 + 1])
+        shares = signal.conversion.to_standard(sample) / capacity_mw
+        if len(sample) > 2 * _FEWEST_TO_JUDGE and (
+            shares.max() < _FAINTEST_PEAK_SHARE or np.median(shares) > 1.5
+        ):
+            odd.append(rows.files[rows.file_of[start]].name)
+    return odd
+
+
 class Repeats:
     """Rows sorted by some keys, the last of them foremost. Rows with equal keys are a group."""
 

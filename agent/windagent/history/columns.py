@@ -67,6 +67,7 @@ class Columns:
                 raise ConfigError(f"--power: {self._layout.lacks(chosen, self._name)}")
             return place
         unknown = [place for place in self.numeric if self._kind(place) is None]
+        unknown = [place for place in unknown if not glossary.is_no_signal(self.headers[place])]
         if found := self.of_kind(Kind.POWER) or (unknown if len(unknown) == 1 else []):
             return found[0]
         choices = ", ".join(str(self.column(place)) for place in self.numeric[:30]) or "no numbers"

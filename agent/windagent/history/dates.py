@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 from enum import IntEnum
+from functools import lru_cache
 from typing import Any, get_args
 
 import numpy as np
@@ -37,6 +38,7 @@ def _parts(key: int) -> tuple[int, int, int, int]:
     return key // 10**10, key // 10**6 % 10_000, key // 10_000 % 100, key % 10_000
 
 
+@lru_cache(maxsize=2**14)
 def _day(key: int, order: DateOrder) -> float:
     """Days since 1970; NaN if there is no such date."""
     form, *numbers = _parts(key)

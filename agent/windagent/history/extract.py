@@ -191,6 +191,11 @@ class Extractor:
             "in them, export with semicolons or quotes",
             Reason.NO_STAMP: f"rows have no stamp that can be read; check {section}.{keys}",
         }
+        undated = tallies[Reason.NO_STAMP]
+        if not len(extract.rows) and 0 < undated.count <= _FEW_ROWS:  # such as a sheet of notes
+            raise NoTableError(
+                f"{extract.name}, {undated.examples[0]}: {problems[Reason.NO_STAMP]}"
+            )
         for key, tally in tallies.items():
             examples = [f"{extract.name}, {example}" for example in tally.examples]
             if isinstance(key, Reason):

@@ -53,11 +53,15 @@ def _plain(header: str) -> str:
 
 
 def kind_in(header: str) -> Kind | None:
-    """The kind of a column of measured means; None for forecasts, extremes and machine parts."""
-    header = _plain(header)
-    if any(words.search(header) for words in (_NOT_MEASURED, _NOT_A_MEAN, _NO_SIGNAL)):
+    """The kind of a column of measured means, if its header tells."""
+    if is_no_signal(header):
         return None
-    return next((kind for kind, words in _BY_KIND.items() if words.search(header)), None)
+    return next((kind for kind, words in _BY_KIND.items() if words.search(_plain(header))), None)
+
+
+def is_no_signal(header: str) -> bool:
+    """Whether a column is a forecast, an extreme, an energy count or a machine part's."""
+    return any(words.search(_plain(header)) for words in (_NOT_MEASURED, _NOT_A_MEAN, _NO_SIGNAL))
 
 
 def preference(header: str) -> tuple[bool, int]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,7 @@ def to_utc(wall_s: Floats, zone: tzinfo, loggers: Integers) -> Moments:
     return Moments(np.where(skipped, np.nan, wall_s - offset_s), skipped, unsure)
 
 
+@lru_cache(maxsize=2**14)
 def _offset_s(wall_s: float, zone: tzinfo, fold: int = 0) -> float:
     moment = (_WALL_1970 + timedelta(seconds=wall_s)).replace(fold=fold)
     return (zone.utcoffset(moment) or timedelta()).total_seconds()
@@ -64,9 +66,9 @@ def _offset_s(wall_s: float, zone: tzinfo, fold: int = 0) -> float:
 def _second_pass(wall_s: Floats, closing: Flags) -> tuple[Flags, Flags]:
     """Which stamps of the repeated hour are its second pass, and which cannot be told."""
     went_back = np.cumsum(np.diff(wall_s, prepend=wall_s[0]) < 0)
-    if went_back[-1] % 2:
+    if went_back[-1] in (1, 3):  # in order, once or in two exports that overlap
         return went_back % 2 == 1, np.zeros(len(wall_s), bool)
-    # The rows are sorted, or hourly, so the two passes of a stamp lie side by side.
+    # The rows are sorted, shuffled or hourly, so only a stamp's own repeats can tell.
     by_stamp = pd.Series(wall_s).groupby(wall_s)
     turn, count = by_stamp.cumcount().to_numpy(), by_stamp.transform("size").to_numpy()
     return (2 * turn >= count) | closing, (count == 1) & ~closing

@@ -11,7 +11,7 @@ from windagent.binning import Readings, periods_s
 from windagent.config import SiteConfig
 from windagent.errors import DataError
 from windagent.history import by_turbine
-from windagent.history.cleaning import Repeats, check_power_scale, screened
+from windagent.history.cleaning import Repeats, check_power_scale, odd_files, screened
 from windagent.history.extract import Request
 from windagent.history.findings import Findings, Reason
 from windagent.history.rows import read_rows
@@ -67,6 +67,11 @@ class Measurements:
         if name == POWER:
             self._check_clashes(overruled, clash_count, int((values > 0).sum()))
             check_power_scale(rows, name, signal, self._capacity_mw)
+            if odd := odd_files(rows, name, signal, self._capacity_mw):
+                self._findings.warnings.append(
+                    f"power in {len(odd)} of the files, such as {odd[0]}, is far from the "
+                    "capacity; if it is in another unit than the rest, export it again"
+                )
 
         # A mast's files may have other stamps, at another rate, than the meter's.
         in_file = np.array([name in file.positions for file in rows.files])

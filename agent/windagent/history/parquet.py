@@ -37,7 +37,7 @@ def _opened(source: Source) -> Iterator[pq.ParquetFile]:
     try:
         with source.open() as file:
             yield pq.ParquetFile(file)
-    except pa.ArrowException as error:
+    except (pa.ArrowException, UnicodeDecodeError) as error:
         raise DataError(f"cannot read {source.name}: {error}; export it again") from error
 
 

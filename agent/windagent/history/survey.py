@@ -11,7 +11,7 @@ import numpy as np
 
 from windagent.arrays import Floats
 from windagent.binning import usual_period_s
-from windagent.errors import DataError
+from windagent.errors import DataError, WindagentError
 from windagent.history import glossary
 from windagent.history.by_turbine import turbine_in_path
 from windagent.history.cleaning import Repeats, distinct_sample, fitting_unit
@@ -31,6 +31,7 @@ from windagent.turbines import turbine_capacity_mw
 
 _TAKEN_KINDS = (Kind.WIND_SPEED, Kind.WIND_DIRECTION, Kind.TEMPERATURE)
 _LARGEST_FARM_MW, _LARGEST_TURBINE_MW = 500, 20
+_FILES_LOOKED_AT = 200
 
 
 @dataclass(frozen=True)
@@ -108,18 +109,26 @@ def survey(
 
 
 def _first_table(paths: Sequence[Path], power: str | None) -> Table:
-    """The first table that has stamps and power. Notes and status logs may come before it."""
-    refusal = None
-    for path in paths:
+    """The first table that names its power, or else that may have it. Logs may come before it."""
+    unnamed, refusal = None, None
+    for path in paths[:_FILES_LOOKED_AT]:
         for table in open_tables(path, [power] if power else [], FileSettings()):
-            if any(map(is_data, table.layout.sample)):
-                try:
-                    Columns(table).power(power)
-                except DataError as error:
-                    refusal = refusal or error
-                else:
-                    return table
-    raise refusal or DataError(f"{paths[0]} has no rows with a stamp and a number; export it again")
+            if not any(map(is_data, table.layout.sample)):
+                continue
+            try:
+                columns = Columns(table)
+                columns.power(power)
+            except WindagentError as error:
+                refusal = refusal or error
+                continue
+            if power or columns.of_kind(Kind.POWER):
+                return table
+            unnamed = unnamed or table
+    if unnamed:
+        return unnamed
+    raise refusal or DataError(
+        f"{paths[0]} has no rows with a stamp and a number; export it as CSV or as a workbook"
+    )
 
 
 def _read(

@@ -4,12 +4,13 @@ import io
 import re
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date, datetime, timedelta
 from functools import partial
 from typing import Any
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineWorkbook
 
 from windagent.errors import DataError
 from windagent.history import limits
@@ -28,17 +29,26 @@ def open_sheets(source: Source, wanted: Sequence[str], sheet: str | None) -> Ite
     """A table for each sheet, or for the one that is named."""
     content = source.start(min(source.most_bytes, limits.LARGEST_WORKBOOK_BYTES) + 1)
     _refuse_if_huge(source, content)
-    try:
+    with _refusing_damage(source):
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = [n for n in workbook.sheet_names if sheet is None or fold(n) == fold(sheet)]
-        if sheet is not None and not names:
-            hint = suggest(sheet, workbook.sheet_names)
-            raise DataError(f"{source.name} has no sheet '{sheet}'; {hint}")
-        for name in names:
+    names = [n for n in workbook.sheet_names if sheet is None or fold(n) == fold(sheet)]
+    if sheet is not None and not names:
+        hint = suggest(sheet, workbook.sheet_names)
+        raise DataError(f"{source.name} has no sheet '{sheet}'; {hint}")
+    for name in names:
+        with _refusing_damage(source):
             rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            label = f"{source.name}[{name}]" if len(workbook.sheet_names) > 1 else source.name
-            yield _table(label, rows, wanted)
-    except CalamineError as error:
+        label = f"{source.name}[{name}]" if len(workbook.sheet_names) > 1 else source.name
+        yield _table(label, rows, wanted)
+
+
+@contextmanager
+def _refusing_damage(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # damage can make calamine panic, which is no `Exception`
         raise DataError(
             f"cannot read the workbook {source.name} ({error}); save it again, without a password"
         ) from error

@@ -1,5 +1,7 @@
+import io
 import json
 import sys
+import zipfile
 from datetime import timedelta
 
 import numpy as np
@@ -76,6 +78,23 @@ def test_a_draft_finds_the_turbines(tmp_path, column, parts):
         for part, rows in enumerate(parts)
     }
     assert_clean(load_history(drafted(tmp_path, files)))
+
+
+def test_a_draft_for_a_greenbyte_archive(tmp_path):
+    content, top = io.BytesIO(), "# Exported by Greenbyte\n# Time zone: UTC\n#\n# "
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("Status_Hill_1.csv", "Timestamp,Code\n2025-03-12 20:00:00,111\n")
+        for number, share in enumerate((0.45, 0.55), 1):
+            rows = [[t - timedelta(minutes=15), p * share, 99.5] for t, p, _ in ROWS]
+            header = ["Date and time", "Power (kW)", '"Power, Maximum (kW)"']
+            archive.writestr(f"Turbine_Data_Hill_{number}.csv", top + as_text([header, *rows]))
+    config = drafted(tmp_path, {"hill.zip": content.getvalue()}, "--timezone", "Europe/Berlin")
+    assert_clean(load_history(config))
+
+
+def test_energy_is_not_taken_for_power(tmp_path):
+    write_site(tmp_path, as_text([["Time", "Energie (kWh)"], *(row[:2] for row in ROWS)]))
+    assert "cannot tell which column is power" in windagent("init", tmp_path / "data").stderr
 
 
 def test_init_overwrites_nothing(tmp_path):

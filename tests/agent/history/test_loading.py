@@ -81,6 +81,12 @@ def test_power_far_from_the_capacity_suggests_the_fix(tmp_path, factor, unit, me
         read(tmp_path, content, signals={"power": {"column": "Power", "unit": unit}})
 
 
+def test_one_file_in_another_unit_is_pointed_out(tmp_path):
+    files = {"a.csv": as_text(), "b.csv": every(15, [p / 1000 for p in POWER_KW], 600)}
+    [warning] = read(tmp_path, files).findings.warnings
+    assert "b.csv, is far from the capacity" in warning
+
+
 def test_a_temperature_in_kelvin_is_pointed_out(tmp_path):
     content = as_text([HEADER, *([t, p, w + 273] for t, p, w in ROWS)])
     history = read(tmp_path, content, signals=POWER | {"temperature": {"column": "Wind"}})

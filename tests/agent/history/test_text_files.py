@@ -2,8 +2,19 @@ import unicodedata
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from tests.support.histories import HEADER, POWER_KW, ROWS, as_text, assert_clean, counts, read
+from tests.support.histories import (
+    HEADER,
+    POWER_KW,
+    ROWS,
+    START,
+    as_text,
+    assert_clean,
+    counts,
+    read,
+)
 from windagent.errors import DataError
 
 CLEAN = as_text()
@@ -110,6 +121,20 @@ def test_a_shifted_row_and_a_cut_one_are_set_aside(tmp_path):
     assert np.isnan(history.series["power"][5])
     assert next(iter(history.findings)).examples[0].endswith("row 7: '2025-03-12 21:15:00'")
     assert counts(history) == {"malformed_row": 2}
+
+
+@given(st.integers(0, 200), st.integers(0, 20), st.text(',;"\n\0 #9-.eß', max_size=3))
+def test_damage_gives_a_history_or_a_message(tmp_path_factory, at, removed, typed):
+    try:
+        history = read(
+            tmp_path_factory.mktemp("damaged"), CLEAN[:at] + typed + CLEAN[at + removed :]
+        )
+    except DataError as error:
+        refusal = str(error)
+        assert "scada.csv" in refusal
+    else:
+        last_s = np.array([START.timestamp() + 39 * 900], int)
+        assert history.series.at(last_s, "power") * 1000 == pytest.approx(POWER_KW[-1])
 
 
 def test_a_mark_that_may_be_either_needs_the_setting(tmp_path):
