@@ -42,6 +42,13 @@ def test_each_lead_is_put_down_to_its_true_causes(tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_defaults_trees_are_explained(tmp_path):
+    site = learnable_site(tmp_path, model={"context": 8, "trees": 40, "epochs": 1})
+    leading = importance_by_lead(train(site, tmp_path / "run"))[2].nlargest(6).index
+    assert {name.split()[0] for name in leading} >= {"wind_speed", "weather"}
+    assert not any("direction" in name for name in leading)
+
+
 @pytest.mark.parametrize(("name", "fix"), [("plot.png", "--model catboost"), ("plot.doc", ".svg")])
 def test_a_run_without_trees_or_an_unknown_format_is_refused(farm, tmp_path, name, fix):
     done = windagent("explain", farm.run_dir, "--out", tmp_path / name)
