@@ -1,0 +1,45 @@
+"""What the docs and configs/ show must work."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from windagent import load_site
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("configs/**/*.yaml")), ids=lambda path: path.name)
+def test_an_example_site_file_loads(path):
+    assert load_site(path).site.capacity_mw > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def without(modules, *arguments):
+    """Run the command line as if some packages were not installed."""
+    hide = f"import sys; sys.modules.update(dict.fromkeys({modules}))"
+    command = [sys.executable, "-c", f"{hide}; from windagent.cli import main; main()"]
+    return subprocess.run([*command, *map(str, arguments)], capture_output=True, text=True)
+
+
+def test_the_farms_install_forecasts_and_names_the_extra_for_training(farm, tmp_path):
+    workstation = ["torch", "catboost", "onnx", "safetensors", "matplotlib", "amqtt"]
+    site, out = ("-c", farm.site_file), ("--out", tmp_path / "out")
+    refused = without(workstation, "train", *site, *out)
+    assert (refused.returncode, refused.stderr.count("\n")) == (2, 1)
+    assert "windagent[train]" in refused.stderr
+
+    backtest = ("backtest", *site, "--bundle", farm.bundle.path, "--from", "2025-02-09", *out)
+    assert without(workstation, *backtest).returncode == 0
+    refused = without(["onnxruntime"], *backtest)
+    assert (refused.returncode, refused.stderr.count("\n")) == (2, 1)
+    assert "windagent[cpu]" in refused.stderr
