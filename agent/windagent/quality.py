@@ -184,11 +184,13 @@ def _frozen(candidates: Floats, steady: Flags, patient: Flags, shortest_steps: f
     """
     before = _previous(candidates[0])
     repeats = (abs(candidates - before) < _SAME) & ~steady
-    if not repeats.any():
-        return repeats
+    goes_on = repeats[0] | (np.isnan(candidates[0]) & np.isfinite(before))
+    # Few signals ever hold a value for several steps, so the rest are spared the sums below.
+    held = goes_on[3:] & goes_on[2:-1] & goes_on[1:-2] & goes_on[:-3]
+    if not (repeats[:, 4:] & held[:-1]).any():
+        return np.zeros(repeats.shape, bool)
     step = np.arange(len(before))[:, None]
-    in_gap = np.isnan(candidates[0]) & np.isfinite(before)
-    starts = np.maximum.accumulate(np.where(repeats[0] | in_gap, 0, step), axis=0)
+    starts = np.maximum.accumulate(np.where(goes_on, 0, step), axis=0)
     starts = np.vstack([starts[:1], starts[:-1]])  # of the run that each step would prolong
     length = step - starts + 1
 

@@ -34,7 +34,7 @@ def init(
     ] = None,
 ) -> None:
     """Draft a site file from your own history files."""
-    from windagent.history.draft import draft_site
+    from windagent.history.drafting.draft import draft_site
 
     if out and out.exists():
         raise ConfigError(f"{out} exists; remove it, or name a new file")
@@ -59,7 +59,7 @@ def check(
     """Say what was read from the history files, and what was set aside."""
     from windagent.config import load_site
     from windagent.history import load_history
-    from windagent.history.summary import as_text, summarise
+    from windagent.history.checking.summary import as_text, summarise
 
     if report:
         extras.require("report", needed_by="--report")
@@ -67,7 +67,7 @@ def check(
     history = load_history(config)
     summary = summarise(history, config)
     if report:
-        from windagent.history.report import write_report
+        from windagent.history.checking.report import write_report
 
         write_report(report, history, config, summary)
     _print_utf8(f"{json.dumps(summary) if as_json else as_text(summary)}\n")

@@ -11,13 +11,13 @@ import pandas as pd
 from windagent.arrays import Flags, Floats, Integers
 from windagent.errors import DataError
 from windagent.history import limits
-from windagent.history.dates import NO_DATE
 from windagent.history.findings import AmbiguityError, Findings, NoTableError, Reason
-from windagent.history.layout import Layout
-from windagent.history.numbers import Cells, parse_numbers
-from windagent.history.sources import reading
-from windagent.history.stamps import Stamps, parse_stamps
-from windagent.history.table import Chunk, Table
+from windagent.history.stamps.dates import NO_DATE
+from windagent.history.stamps.parts import Stamps, parse_stamps
+from windagent.history.tables.layout import Layout
+from windagent.history.tables.numbers import Cells, parse_numbers
+from windagent.history.tables.sources import reading
+from windagent.history.tables.table import Chunk, Table
 from windagent.settings.history import FileSettings
 from windagent.settings.signals import Column
 from windagent.text import printable

@@ -9,13 +9,13 @@ import numpy as np
 
 from windagent.arrays import Flags, Floats, Integers
 from windagent.errors import DataError
-from windagent.history.dates import to_days
 from windagent.history.extract import Extract, Extractor, Request
 from windagent.history.findings import CHOICES, AmbiguityError, Findings, NoTableError, Reason
-from windagent.history.formats import open_tables
-from windagent.history.layout import Layout
-from windagent.history.local_time import to_utc
-from windagent.history.sources import find_files
+from windagent.history.stamps.dates import to_days
+from windagent.history.stamps.local_time import to_utc
+from windagent.history.tables.formats import open_tables
+from windagent.history.tables.layout import Layout
+from windagent.history.tables.sources import find_files
 from windagent.times import DAY_S
 
 _DAYS_IN_REACH = (-700_000, 2_900_000)  # within the years 1 to 9999, with room to spare

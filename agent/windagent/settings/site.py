@@ -50,6 +50,7 @@ class SiteSettings(Section):
     @field_validator("name")
     @classmethod
     def _fits_one_topic_level(cls, name: str) -> str:
-        if not name.isprintable() or set(name) & set("/+#"):
-            raise ValueError("it is part of MQTT topics, so it cannot hold /, + or #")
+        for character in name:
+            if character in "/+#" or not character.isprintable():
+                raise ValueError(f"it is part of MQTT topics, so it cannot hold {character!r}")
         return unicodedata.normalize("NFC", name)

@@ -73,6 +73,7 @@ def test_paths_are_relative_to_the_file(tmp_path):
         ("  name: süd\n", "", "line 1: site.name: this key is required"),
         ("süd", "", "line 2: site.name: the value is empty"),
         ("süd", "a/b", "line 2.*MQTT topics"),
+        ("süd", "a\u200db", "line 2.*cannot hold '.u200d'"),
         ("10.5", "10,5", "line 3: site.capacity_mw.*number"),
         ("  time:", "\ttime:", "line 7: indented with a tab"),
         ("Zeit", "Zeit\n  time: Datum", "line 8: 'time' is given twice"),
@@ -89,7 +90,7 @@ def test_paths_are_relative_to_the_file(tmp_path):
         ("site:", "a: &a [*a]\nsite:", "anchors"),
         (CLEAN, "", "not a site file"),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_an_error_names_the_file_the_line_and_the_fix(tmp_path, old, new, message):
     with pytest.raises(ConfigError, match=rf"site\.yaml.*({message})"):

@@ -10,10 +10,10 @@ import pyarrow.parquet as pq
 
 from windagent.errors import DataError
 from windagent.history import limits
-from windagent.history.layout import HEAD_ROWS, Layout
-from windagent.history.numbers import Cells
-from windagent.history.sources import Source
-from windagent.history.table import CHUNK_CELLS, Chunk, Table
+from windagent.history.tables.layout import HEAD_ROWS, Layout
+from windagent.history.tables.numbers import Cells
+from windagent.history.tables.sources import Source
+from windagent.history.tables.table import CHUNK_CELLS, Chunk, Table
 from windagent.text import printable
 
 

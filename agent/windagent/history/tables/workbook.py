@@ -14,10 +14,10 @@ from python_calamine import CalamineWorkbook
 
 from windagent.errors import DataError
 from windagent.history import limits
-from windagent.history.layout import HEAD_ROWS, find_layout
-from windagent.history.numbers import marks_shown
-from windagent.history.sources import ZIP_MARK, Source, too_large
-from windagent.history.table import Chunk, Table
+from windagent.history.tables.layout import HEAD_ROWS, find_layout
+from windagent.history.tables.numbers import marks_shown
+from windagent.history.tables.sources import ZIP_MARK, Source, too_large
+from windagent.history.tables.table import Chunk, Table
 from windagent.settings.base import suggest
 from windagent.text import fold
 

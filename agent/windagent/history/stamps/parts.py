@@ -15,9 +15,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from windagent.arrays import Floats, Integers
-from windagent.history.dates import NO_DATE, Form, date_key
-from windagent.history.numbers import Cells
-from windagent.history.stamp_shapes import MONTHS, ZONE_HOURS, match_shape
+from windagent.history.stamps.dates import NO_DATE, Form, date_key
+from windagent.history.stamps.shapes import MONTHS, ZONE_HOURS, match_shape
+from windagent.history.tables.numbers import Cells
 from windagent.times import DAY_S, HOUR_S
 
 _LONGEST_STAMP = 64

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from windagent.arrays import Floats
 from windagent.config import SiteConfig
 from windagent.files import new_file
+from windagent.history.checking.summary import Summary, as_text, power_curve, wind_signal
 from windagent.history.load import History
-from windagent.history.summary import Summary, as_text, power_curve, wind_signal
 from windagent.signals import POWER, Kind, standard_unit
 
 _WIDTH_INCHES = 11

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 from windagent.arrays import Flags
-from windagent.history.layout import Layout
-from windagent.history.numbers import Cells
+from windagent.history.tables.layout import Layout
+from windagent.history.tables.numbers import Cells
 from windagent.settings.history import DecimalMark
 
 CHUNK_CELLS = 4_000_000

@@ -12,17 +12,17 @@ import numpy as np
 from windagent.arrays import Floats
 from windagent.binning import usual_period_s
 from windagent.errors import DataError, WindagentError
-from windagent.history import glossary
 from windagent.history.by_turbine import turbine_in_path
 from windagent.history.cleaning import Repeats, distinct_sample, fitting_unit
-from windagent.history.columns import Columns
+from windagent.history.drafting import glossary
+from windagent.history.drafting.columns import Columns
 from windagent.history.extract import Request
 from windagent.history.findings import AmbiguityError, Findings
-from windagent.history.formats import open_tables
-from windagent.history.layout import is_data
-from windagent.history.numbers import Cells
 from windagent.history.rows import Rows, read_rows
-from windagent.history.table import Table
+from windagent.history.tables.formats import open_tables
+from windagent.history.tables.layout import is_data
+from windagent.history.tables.numbers import Cells
+from windagent.history.tables.table import Table
 from windagent.quality import screen_readings
 from windagent.settings.history import FileSettings
 from windagent.settings.signals import Column

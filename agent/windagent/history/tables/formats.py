@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from windagent import extras
-from windagent.history.delimited import open_delimited
-from windagent.history.sources import ZIP_MARK, reading, unpack
-from windagent.history.table import Table
-from windagent.history.workbook import open_sheets
+from windagent.history.tables.delimited import open_delimited
+from windagent.history.tables.sources import ZIP_MARK, reading, unpack
+from windagent.history.tables.table import Table
+from windagent.history.tables.workbook import open_sheets
 from windagent.settings.history import FileSettings
 
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
@@ -23,7 +23,7 @@ def open_tables(path: Path, wanted: Sequence[str], settings: FileSettings) -> It
                 yield from open_sheets(source, wanted, settings.sheet)
             elif mark == _PARQUET_MARK:
                 extras.require("parquet", needed_by=f"reading {source.name}")
-                from windagent.history.parquet import open_parquet
+                from windagent.history.tables.parquet import open_parquet
 
                 yield open_parquet(source)
             else:

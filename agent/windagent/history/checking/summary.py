@@ -8,8 +8,8 @@ import numpy as np
 
 from windagent.arrays import Flags, Floats
 from windagent.config import SiteConfig
+from windagent.history.checking.power_curve import PowerCurve, runs_of
 from windagent.history.load import History
-from windagent.history.power_curve import PowerCurve, runs_of
 from windagent.signals import POWER, Kind, standard_unit
 from windagent.text import printable
 from windagent.times import format_time

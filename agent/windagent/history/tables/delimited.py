@@ -14,10 +14,10 @@ import pandas as pd
 from windagent.errors import DataError
 from windagent.history import limits
 from windagent.history.findings import NoTableError
-from windagent.history.layout import HEAD_ROWS, Layout, find_layout, is_data
-from windagent.history.numbers import BLANKS, marks_shown
-from windagent.history.sources import Source, too_large
-from windagent.history.table import CHUNK_CELLS, Chunk, Table
+from windagent.history.tables.layout import HEAD_ROWS, Layout, find_layout, is_data
+from windagent.history.tables.numbers import BLANKS, marks_shown
+from windagent.history.tables.sources import Source, too_large
+from windagent.history.tables.table import CHUNK_CELLS, Chunk, Table
 from windagent.settings.history import DecimalMark
 from windagent.text import CODE_PAGES, STRAY_BYTES, fold, guess_encoding
 

@@ -1,4 +1,4 @@
-"""`init`: a commented site file for a user's history files, with every guess marked."""
+"""A commented site file for a user's history files, with every guess marked."""
 
 import glob
 import json
@@ -10,9 +10,9 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from windagent.errors import ConfigError
+from windagent.history.drafting.survey import Survey, survey
 from windagent.history.findings import CHOICES
-from windagent.history.sources import find_files
-from windagent.history.survey import Survey, survey
+from windagent.history.tables.sources import find_files
 from windagent.settings.base import check_zone
 from windagent.signals import POWER, Kind
 from windagent.text import printable

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from windagent.errors import DataError
 from windagent.history.findings import NoTableError
-from windagent.history.numbers import BLANKS, readings_of
-from windagent.history.stamp_shapes import has_date
+from windagent.history.stamps.shapes import has_date
+from windagent.history.tables.numbers import BLANKS, readings_of
 from windagent.settings.base import suggest
 from windagent.settings.signals import Column
 from windagent.signals import Kind, unit_named

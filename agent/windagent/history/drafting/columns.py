@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from windagent.errors import ConfigError, DataError
-from windagent.history import glossary
-from windagent.history.dates import NO_DATE
-from windagent.history.layout import is_data
-from windagent.history.numbers import BLANKS, readings_of
-from windagent.history.stamp_shapes import has_date
-from windagent.history.stamps import parse_stamps
-from windagent.history.table import Table
+from windagent.history.drafting import glossary
+from windagent.history.stamps.dates import NO_DATE
+from windagent.history.stamps.parts import parse_stamps
+from windagent.history.stamps.shapes import has_date
+from windagent.history.tables.layout import is_data
+from windagent.history.tables.numbers import BLANKS, readings_of
+from windagent.history.tables.table import Table
 from windagent.settings.signals import Column
 from windagent.signals import Kind
 from windagent.text import fold

@@ -1,0 +1,1 @@
+"""`check`: what was read, what was set aside, and what looks wrong."""

@@ -1,0 +1,1 @@
+"""`init`: a site file from history files."""
