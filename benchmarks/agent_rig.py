@@ -63,7 +63,12 @@ class Workshop:
 
     @contextmanager
     def rig(
-        self, *, bare_every: int = 0, state_dir: Path | None = None, **site: object
+        self,
+        *,
+        bare_every: int = 0,
+        protocol: str = "5",
+        state_dir: Path | None = None,
+        **site: object,
     ) -> Iterator[Rig]:
         """The agent, or with `bare_every`, a client that answers each so many messages."""
         with (
@@ -75,7 +80,7 @@ class Workshop:
                 files = content[section]["files"]
                 content[section]["files"] = [str(self.site_file.parent / name) for name in files]
             content["site"] |= site
-            content["mqtt"] = {"port": broker.port}
+            content["mqtt"] = {"port": broker.port, "protocol": protocol}
             content["agent"] = {"clock": "data", "state_dir": str(state_dir or "state")}
             site_file = Path(folder, "site.yaml")
             site_file.write_text(yaml.safe_dump(content, sort_keys=False))
@@ -85,7 +90,7 @@ class Workshop:
                 assert link.subscribed.wait(PATIENCE_S)
                 launched_s = time.perf_counter()
                 with (
-                    _bare(broker.port, topics, bare_every)
+                    _bare(broker.port, topics, bare_every, protocol)
                     if bare_every
                     else started(
                         "run",
@@ -102,8 +107,8 @@ class Workshop:
 
 
 @contextmanager
-def _bare(port: int, topics: Topics, every: int) -> Iterator[subprocess.Popen]:
-    arguments = map(str, (port, topics.scada, topics.forecast, every))
+def _bare(port: int, topics: Topics, every: int, protocol: str) -> Iterator[subprocess.Popen]:
+    arguments = map(str, (port, topics.scada, topics.forecast, every, protocol))
     with subprocess.Popen([sys.executable, "-m", "benchmarks.bare_client", *arguments]) as process:
         try:
             yield process

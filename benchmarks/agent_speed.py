@@ -4,6 +4,7 @@ python -m benchmarks.agent_speed
 """
 
 import argparse
+import itertools
 import random
 import shutil
 import statistics
@@ -22,7 +23,7 @@ from windagent.times import DAY_S, format_time, parse_time
 from windagent_export.demo.farm import START, simulate_farm
 
 OUT = Path("out/agent-speed")
-TURBINES, STEP_S, ROWS_A_LIST = 200, 900, 1000
+TURBINES, STEP_S = 200, 900
 YEAR_DAYS, SETTLING_DAYS, TRAINING_DAYS = 365, 30, 60
 
 Line = tuple[str, str, str, str]
@@ -56,11 +57,11 @@ def row(rig: Rig, after_s: float, turbine: int | None = None) -> dict[str, objec
 
 def ingestion(workshop: Workshop, scale: float) -> Iterator[Line]:
     """One row a message, the last of which closes the step and so brings the answer."""
-    count = int(30_000 * scale)
-    for title, backlog in (("from a live publisher", False), ("from a backlog", True)):
+    count = int(20_000 * scale)
+    for backlog, protocol in itertools.product((False, True), ("5", "3.1.1")):
         rates = []
         for bare_every in (0, count):
-            with workshop.rig(bare_every=bare_every) as rig:
+            with workshop.rig(bare_every=bare_every, protocol=protocol) as rig:
                 rows = [row(rig, STEP_S * number / count) for number in range(1, count + 1)]
                 if backlog:
                     rig.process.suspend()
@@ -73,7 +74,8 @@ def ingestion(workshop: Workshop, scale: float) -> Iterator[Line]:
                 rig.answer()
                 rates.append(count / (time.perf_counter() - started_s))
         agent = f"{rates[0]:,.0f} ({rates[0] / rates[1]:.0%})"
-        yield f"Messages a second, {title}", agent, f"{rates[1]:,.0f}", "60%"
+        title = f"from {'a backlog' if backlog else 'a live publisher'}, MQTT {protocol}"
+        yield f"Messages a second {title}", agent, f"{rates[1]:,.0f}", "60%"
 
 
 def latency(workshop: Workshop, scale: float) -> Iterator[Line]:
@@ -127,7 +129,9 @@ def turbines(workshop: Workshop, scale: float) -> Iterator[Line]:
             used_s = rig.cpu_s
             time.sleep(0.5)
 
-    with workshop.rig(turbines=TURBINES) as rig:
+    state_dir = workshop.folder / "turbines"
+    shutil.rmtree(state_dir, ignore_errors=True)
+    with workshop.rig(turbines=TURBINES, state_dir=state_dir) as rig:
         delays_ms = []
         for end_s in range(STEP_S, step_count * STEP_S + 1, STEP_S):
             in_bulk(rig, end_s - STEP_S + 1, end_s - 1)
@@ -136,6 +140,8 @@ def turbines(workshop: Workshop, scale: float) -> Iterator[Line]:
             delays_ms.append(1000 * (time.perf_counter() - sent_s))
         in_bulk(rig, end_s + 1, end_s + STEP_S - seconds)
         agent_load, peak_mb = load(rig, end_s + STEP_S), rig.peak_mb
+    with workshop.rig(turbines=TURBINES, state_dir=state_dir) as rig:
+        ready_s = rig.ready_s
     with workshop.rig(bare_every=10**9) as rig:
         bare_load, bare_mb = load(rig, STEP_S), rig.peak_mb
     title = f"{TURBINES} turbines at 1 Hz"
@@ -144,6 +150,7 @@ def turbines(workshop: Workshop, scale: float) -> Iterator[Line]:
     worst = f"{title}: last reading to forecast, worst of {step_count - 1}, ms"
     yield worst, f"{max(delays_ms[1:]):.1f}", "", "25"
     yield f"{title}: peak resident MB", f"{peak_mb:.0f}", f"{bare_mb:.0f}", "120"
+    yield f"{title}: launch to online after a kill, s", f"{ready_s:.2f}", f"{rig.ready_s:.2f}", "1"
 
 
 def year(workshop: Workshop, scale: float) -> Iterator[Line]:
