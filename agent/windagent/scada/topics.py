@@ -40,4 +40,12 @@ class Topics:
 
     def forecast_of(self, target: str) -> str:
         """Forecasts of a further target, out."""
-        return self.named(f"forecast/{target}")
+        return self.named(f"forecast/{_one_level(target)}")
+
+    def flat(self, target: str, leaf: str) -> str:
+        """One number of a forecast, out."""
+        return self.named(f"flat/{_one_level(target)}/{leaf}")
+
+
+def _one_level(name: str) -> str:
+    return "".join(c if c.isprintable() and c not in "/+#" else "_" for c in name)

@@ -90,10 +90,12 @@ class Agent:
         if self.first_s is None and (readings or self.closed_s is not None):
             self.first_s = now.wall_s if self.closed_s else min(r.time_s for r in readings)
             self._store.remember("first", self.first_s)
-        self._follow_clock(now)
+        jumped = self._follow_clock(now)
         if readings:
             self.counts["readings"] += len(readings)
             self.measurements.add(readings)
+        if jumped and self.closed_s is not None:  # some of these may be from before the jump
+            self._begin(self.closed_s, now)
 
     def add_weather(self, run: WeatherRun, arrived_s: float) -> None:
         """Store a run that forecasts may use from `arrived_s` on."""

@@ -55,7 +55,7 @@ class Clock(ABC):
 
     @abstractmethod
     def is_due(self, end_s: int, now: Now, *, backlog: bool) -> bool:
-        """Whether to close a step. `backlog` says that messages wait to be read."""
+        """Whether to close a step. `backlog` says that the broker may hold more for us."""
 
     @abstractmethod
     def time_s(self, now: Now) -> float:
@@ -64,6 +64,10 @@ class Clock(ABC):
     @abstractmethod
     def latest_s(self, now: Now) -> float:
         """The latest stamp that can be true."""
+
+    def problem(self, now: Now) -> str | None:
+        """What a person should know of the latest stamps."""
+        return None
 
     def dump(self) -> Any:
         """What must outlive a restart, fit for JSON."""
@@ -83,11 +87,20 @@ class Clock(ABC):
 class WallClock(Clock):
     """One origin each step of the computer's clock, whatever comes or does not."""
 
+    _ahead_at_s = -math.inf
+
     def admit(self, readings: Sequence[Reading], now: Now) -> Sequence[Reading]:
         latest_s = self.latest_s(now)
         kept = [reading for reading in readings if reading.time_s <= latest_s]
-        self.set_aside_count += len(readings) - len(kept)
+        if len(kept) < len(readings):
+            self.set_aside_count += len(readings) - len(kept)
+            self._ahead_at_s = now.steady_s
         return kept
+
+    def problem(self, now: Now) -> str | None:
+        if now.steady_s - self._ahead_at_s > 2 * max(self._grid.step_s, MOST_AHEAD_S):
+            return None
+        return "readings are stamped in the future; check site.timezone and both clocks"
 
     def arrival_s(self, run: WeatherRun, closed_s: int | None, now: Now) -> float | None:
         # A run from the future would outrank every true one until then.
@@ -175,7 +188,8 @@ class DataClock(Clock):
         if self._newest_s < end_s:
             return False
         arrivals = self._measurements.arrivals(end_s)
-        return self._all_in(end_s, arrivals) or self._has_waited(end_s, arrivals, now)
+        waited = not backlog and self._has_waited(end_s, arrivals, now)
+        return waited or self._all_in(end_s, arrivals)
 
     def time_s(self, now: Now) -> float:
         return self._newest_s

@@ -19,6 +19,7 @@ from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.table import write_csv
 from windagent.files import new_folder
 from windagent.service import archive
+from windagent.service.clocks import MOST_AHEAD_S
 from windagent.service.store import Store
 from windagent.settings.signals import SignalSettings
 from windagent.times import DAY_S, format_time
@@ -93,7 +94,12 @@ def _stored_span(
     if from_s > last_s or until_s <= max(first_s, from_s):
         first, last = (format_time(time_s, config.zone) for time_s in (first_s, last_s))
         raise DataError(f"the store runs from {first} to {last}; choose a span within that")
-    if from_s == -math.inf:  # a stray old stamp that retention has yet to take is left out
+    # Unless it is asked for, what a wrong clock left far ahead or far behind is left out.
+    if until_s == math.inf:
+        newest_s, _ = store.recall("clock") or (-math.inf, ())
+        closed_s = store.recall("closed") or last_s
+        until_s = max(newest_s + 1, closed_s + config.grid.step_s + MOST_AHEAD_S, from_s + 1)
+    if from_s == -math.inf:
         _, newest_s = store.span_s("readings") or (first_s, last_s)
         from_s = min(newest_s, until_s) - config.agent.retention.total_seconds()
     return max(from_s, first_s), min(until_s, last_s + 1)

@@ -32,6 +32,7 @@ _COMMIT_WITHIN_S = 0.1
 _BROKER_WINDOW = 20  # brokers send no more than this unacknowledged, unless told otherwise
 _MOST_FORECASTS_A_TURN = 8
 _TIDY_EVERY_S = 0.25
+_CHORES_SHARE = 0.05  # of a core, so that a flood of late readings cannot crowd out the rest
 _MEND_EVERY_S = 5
 _HEARTBEAT_S = 10
 _STALLED_AFTER_S = 60
@@ -67,7 +68,7 @@ class Loop:
         self._delivered: queue.SimpleQueue[Decoded] = queue.SimpleQueue()
         self._open_sources = stack.enter_context(ExitStack())
         self._sources = self._open_sources.enter_context(open_sources(config, self._deliver))
-        self._behind = False
+        self._behind, self._chores_at_s = False, 0.0
         self._commit_at_s = math.inf
         self._turned_at_s = self._tidy_at_s = self._mend_at_s = self._beat_at_s = time.monotonic()
         self._status: dict[str, Any] = {}
@@ -89,7 +90,8 @@ class Loop:
 
         made = 0
         if not self._warm_start.holds_forecasts(now.steady_s):
-            while made < _MOST_FORECASTS_A_TURN and agent.forecast_if_due(now, backlog=events.more):
+            backlog = events.more or not session.ready
+            while made < _MOST_FORECASTS_A_TURN and agent.forecast_if_due(now, backlog=backlog):
                 made += 1
         self._behind = events.more or made == _MOST_FORECASTS_A_TURN
         waiting = session.unacknowledged_count
@@ -154,18 +156,21 @@ class Loop:
         if announce:
             self._beat_at_s = now.steady_s
         self._report(now)
-        self._agent.tidy()
         self._outbox.send(now.steady_s)
-        if now.steady_s >= self._mend_at_s:
-            self._mend_at_s = now.steady_s + _MEND_EVERY_S
-            self._store.database.mend()
+        if now.steady_s >= self._chores_at_s:
+            started_s = time.thread_time()
+            self._agent.tidy()
+            if now.steady_s >= self._mend_at_s:
+                self._mend_at_s = now.steady_s + _MEND_EVERY_S
+                self._store.database.mend()
+            self._chores_at_s = now.steady_s + (time.thread_time() - started_s) / _CHORES_SHARE
 
     def _report(self, now: Now) -> None:
         """Renew the status, and publish it if it has news or has not gone out for a while."""
         session, database, updates = self._session, self._store.database, self._keeper.status()
         problems = [
             session.error,
-            self._outbox.error,
+            *self._outbox.refusals.values(),
             database.error,
             *(f"a damaged database was put aside as {path}" for path in database.damaged_files),
             updates.get("error"),
@@ -178,7 +183,7 @@ class Loop:
             "last_bad_message": self._intake.last_complaint,
             "broker": {
                 "connected": session.ready,
-                "delivering": session.ready and not self._outbox.error,
+                "delivering": session.ready and not self._outbox.refusals,
                 "protocol": session.protocol,
                 "unsent_forecasts": self._store.unsent_count(),
             },

@@ -215,14 +215,15 @@ class Measurements:
         self._stale.clear()
 
     def _fill(self, tracks: Sequence[Track], tails: Sequence[Tail], last_s: float) -> None:
+        if not tracks:
+            return
         by_id = {track.id: (track, tail) for track, tail in zip(tracks, tails, strict=True)}
-        after_s = min((tail.from_s for tail in tails), default=last_s)
-        for time_s, track_id, value in self._store.readings(after_s, last_s):
-            if track_id in by_id:
-                track, tail = by_id[track_id]
-                tail.add(time_s, math.nan if value is None else value, track.period_s)
-                if time_s > track.last_s:
-                    track.last_s = time_s
+        after_s = min(tail.from_s for tail in tails)
+        for time_s, track_id, value in self._store.readings(after_s, last_s, list(by_id)):
+            track, tail = by_id[track_id]
+            tail.add(time_s, math.nan if value is None else value, track.period_s)
+            if time_s > track.last_s:
+                track.last_s = time_s
 
     def _mark_late(self, stamps: Iterable[tuple[Track, float]]) -> None:
         grid, marks = self._grid, set[tuple[int, int]]()

@@ -1,6 +1,5 @@
 """Takes stored forecasts to the broker, oldest first, until it has confirmed each."""
 
-import json
 import logging
 from collections.abc import Iterator
 from typing import Any
@@ -23,22 +22,18 @@ class Outbox:
     """Only a target's newest forecast is retained, so one that is sent late displaces nothing."""
 
     def __init__(self, config: SiteConfig, store: Store, session: Session, agent: Agent) -> None:
-        self.error: str | None = None
+        self.refusals: dict[str, str] = {}
+        """For each target whose last forecast the broker refused, the complaint."""
         self._config, self._store, self._session, self._agent = config, store, session, agent
         self._topics = Topics(config.site.name)
         self._in_flight: dict[int, tuple[int, str]] = {}
-        self._retry_at_s = 0.0
+        self._retry_at_s: dict[str, float] = {}
 
     def hear(self, events: Events, steady_s: float) -> None:
         """Take note of the broker's answers, and of a new connection."""
         for message_id, refusal in events.answers:
             if sent := self._in_flight.pop(message_id, None):
-                self.error = refusal and f"the broker refused a forecast: {refusal}; check its ACL"
-                if not self.error:
-                    self._store.mark_sent(*sent)
-                elif steady_s >= self._retry_at_s:
-                    log.error("%s", self.error)
-                    self._retry_at_s = steady_s + _RETRY_REFUSED_S
+                self._settle(*sent, refusal, steady_s)
         if events.began or not self._session.ready:
             self._in_flight.clear()
         if events.began and not self._session.resumed:  # it has lost what it retained, too
@@ -47,17 +42,16 @@ class Outbox:
 
     def send(self, steady_s: float) -> None:
         """Publish what waits, as far as the broker keeps up. All of it must be committed."""
-        if not self._session.ready or steady_s < self._retry_at_s:
+        if not self._session.ready:
             return
         flying = set(self._in_flight.values())
-        for origin_s, target, payload in self._store.unsent(_MOST_IN_FLIGHT):
+        resting = [target for target, at_s in self._retry_at_s.items() if steady_s < at_s]
+        for origin_s, target, payload in self._store.unsent(_MOST_IN_FLIGHT, but_for=resting):
             if payload is None:
                 self._store.mark_sent(origin_s, target)
             elif (origin_s, target) not in flying:
                 newest = target in self._agent.latest and origin_s == self._newest_s(target)
-                main = target == self._config.target.name
-                topic = self._topics.forecast if main else self._topics.forecast_of(target)
-                if message_id := self._session.publish(topic, payload, retain=newest):
+                if message_id := self._session.publish(self._topic(target), payload, retain=newest):
                     self._in_flight[message_id] = (origin_s, target)
                 if newest and self._config.agent.flat_topics:
                     self._send_flat(target, origin_s)
@@ -67,13 +61,28 @@ class Outbox:
         """Whether the broker has yet to confirm a forecast."""
         return bool(self._in_flight)
 
+    def _settle(self, origin_s: int, target: str, refusal: str | None, steady_s: float) -> None:
+        if refusal is None:
+            self._store.mark_sent(origin_s, target)
+            self.refusals.pop(target, None)
+            return
+        if target not in self.refusals:
+            topic = self._topic(target)
+            self.refusals[target] = f"the broker refuses {topic}: {refusal}; check its ACL"
+            log.error("%s", self.refusals[target])
+        self._retry_at_s[target] = steady_s + _RETRY_REFUSED_S
+
+    def _topic(self, target: str) -> str:
+        is_main = target == self._config.target.name
+        return self._topics.forecast if is_main else self._topics.forecast_of(target)
+
     def _newest_s(self, target: str) -> int:
         return int(parse_time(self._agent.latest[target]["origin"], self._config.zone))
 
     def _send_flat(self, target: str, origin_s: int) -> None:
         for leaf, number in _numbers(self._agent.latest[target], origin_s):
-            topic = self._topics.named(f"flat/{target}/{leaf}")
-            text = f"{number:.6f}" if isinstance(number, float) else json.dumps(number)
+            topic = self._topics.flat(target, leaf)
+            text = f"{number:.6f}" if isinstance(number, float) else str(number)
             self._session.publish(topic, text.encode(), retain=True)
 
 

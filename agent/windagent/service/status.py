@@ -51,7 +51,9 @@ def status_of(
         "online": True,
         "time": format_time(math.floor(now.wall_s), config.zone),
         **_serving(agent, agent.models[0]),
-        "problems": [problem for problem in (*problems, *agent.problems) if problem],
+        "problems": [
+            text for text in (*problems, *agent.problems, agent.clock.problem(now)) if text
+        ],
         "data_age_s": {
             name: None if stamp_s is None else round(max(0, present_s - stamp_s), 1)
             for name, stamp_s in measurements.last_stamps_s().items()

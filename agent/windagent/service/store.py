@@ -3,7 +3,7 @@
 import json
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -120,14 +120,17 @@ class Store:
         """Keep (stamp, track, value) rows. A repeated stamp replaces the earlier value."""
         self._write("REPLACE INTO readings VALUES (?, ?, ?)", rows)
 
-    def readings(self, after_s: float, last_s: float) -> Iterator[tuple[float, int, float | None]]:
-        """(stamp, track, value) rows in order, fetched a page at a time."""
+    def readings(
+        self, after_s: float, last_s: float, tracks: Sequence[int] = ()
+    ) -> Iterator[tuple[float, int, float | None]]:
+        """(stamp, track, value) rows in order, of some tracks or all, fetched a page at a time."""
+        only = f"AND +track IN ({_slots(tracks)})" if tracks else ""
         query = (
             "SELECT * FROM readings WHERE (time_s, track) > (?, ?) AND time_s <= ? "
-            f"ORDER BY time_s, track LIMIT {_PAGE_ROWS}"
+            f"{only} ORDER BY time_s, track LIMIT {_PAGE_ROWS}"
         )
         after = (after_s, math.inf)
-        while rows := self._read(query, *after, last_s):
+        while rows := self._read(query, *after, last_s, *tracks):
             yield from rows
             after = rows[-1][:2]
 
@@ -214,11 +217,13 @@ class Store:
         """Take a forecast out of the outbox."""
         self._write("DELETE FROM outbox WHERE origin_s = ? AND target = ?", [(origin_s, target)])
 
-    def unsent(self, count: int) -> list[Sendable]:
-        """The oldest forecasts in the outbox."""
+    def unsent(self, count: int, *, but_for: Sequence[str] = ()) -> list[Sendable]:
+        """The oldest forecasts in the outbox, but for those of some targets."""
         rows = self._read(
             "SELECT origin_s, target, message FROM outbox LEFT JOIN forecasts "
-            "USING (origin_s, target) ORDER BY origin_s, target LIMIT ?",
+            f"USING (origin_s, target) WHERE target NOT IN ({_slots(but_for)}) "
+            "ORDER BY origin_s, target LIMIT ?",
+            *but_for,
             count,
         )
         return [Sendable(origin_s, target, _unpack(packed)) for origin_s, target, packed in rows]
@@ -258,6 +263,10 @@ class Store:
             if (span_s := self.span_s(table)) and span_s[0] < before_s:
                 limit_s = min(before_s, span_s[0] + DAY_S)
                 self._write(f"DELETE FROM {table} WHERE {column} < ?", [(limit_s,)])
+
+
+def _slots(values: Sized) -> str:
+    return ", ".join("?" * len(values))
 
 
 def _unpack(packed: Any) -> bytes | None:

@@ -12,6 +12,7 @@ from windagent import load_site
 from windagent.scada.decoding import Decoder
 from windagent.scada.readings import Reading, WeatherRun
 from windagent.service.clocks import MOST_CAUGHT_UP_STEPS
+from windagent.service.status import status_of
 from windagent.times import DAY_S, HOUR_S, parse_time
 
 START_S, STEP_S = 1_750_000_500, 900
@@ -75,8 +76,16 @@ def test_a_reading_that_is_a_little_early_waits_for_the_clock(wall):
 
 def test_a_stamp_in_the_future_is_set_aside(wall):
     wall.give(*row(4, power_mw=99.0))
-    assert wall.agent.clock.set_aside_count == 2
+    status = status_of(wall.agent, wall.now, {}, [])
+    assert status["counts"]["future_readings"] == 2
+    assert "check site.timezone" in status["problems"][0]
     assert max(time_s for time_s, _, _ in wall.store.readings(0, math.inf)) == at(0)
+
+
+def test_an_old_reading_that_the_broker_repeats_is_not_fresh(wall):
+    wall.wait(STEP_S)
+    assert not wall.give(*row(0))
+    assert status_of(wall.agent, wall.now, {}, [])["data_age_s"]["power"] == STEP_S
 
 
 def test_a_weather_run_from_the_future_is_set_aside(wall):

@@ -104,6 +104,15 @@ def test_turbines_come_back_by_name_and_sum_as_they_did_live(tmp_path):
     assert series["power"][1] == pytest.approx(float(first["actual"]))
 
 
+def test_what_a_wrong_clock_left_far_ahead_is_not_dumped(tmp_path):
+    site_file = site_file_in(tmp_path)
+    with Bench(load_site(site_file)) as bench:
+        for n in (10**6, 0, 1, 2):
+            bench.give(("power", START_S + 900 * n, 1.0), ("wind_speed", START_S + 900 * n, 5.0))
+    out = dumped(site_file)
+    assert (len(table(out / "readings.csv")), len(table(out / "forecasts.csv"))) == (3, 3 * 16)
+
+
 def test_a_folder_with_other_files_is_left_alone(tmp_path):
     site_file = site_file_in(tmp_path)
     with Bench(load_site(site_file)) as bench:

@@ -113,6 +113,14 @@ def test_a_store_of_another_step_is_refused(config, tmp_path):
         Store(site_config(forecast={"step": "10min"}, agent={"state_dir": tmp_path}))
 
 
+def test_a_refused_target_does_not_hold_up_the_others(config):
+    with closing(Store(config)) as store:
+        for origin_s in range(20):
+            store.put_forecast(origin_s, "wind_speed", b"{}")
+        store.put_forecast(20, "power", b"{}")
+        assert store.unsent(1, but_for=["wind_speed"]) == [(20, "power", b"{}")]
+
+
 def test_a_further_target_is_served_beside_the_main_one(farm, tmp_path):
     from windagent_export import export
     from windagent_training import train
