@@ -71,30 +71,30 @@ class Farm:
                 return
 
 
-def measure(site_file, first, updated, switch_count, folder):
-    """Bytes sent for the first pull and for the round, and MB resident after each."""
+def measure(site_file, bundles, folder):
+    """Serve bundles in turn. Returns the bytes downloaded for each, and the MB resident after."""
     write_key_pair(folder / "key")
-    key = read_private_key(folder / "key")
-    with web_server(folder / "feed") as server, embedded_broker() as port:
+    key, feed = read_private_key(folder / "key"), folder / "feed"
+    sent_bytes, resident_mb, last = [], [], None
+    with web_server(feed) as server, embedded_broker() as port:
         live = yaml.safe_load(site_file.read_bytes()) | {
             "mqtt": {"port": port},
             "agent": {"clock": "data"},
             "updates": {"source": server.url, "public_keys": ["key.pub"], "interval": "50ms"},
         }
         (folder / "site.yaml").write_text(yaml.safe_dump(live, sort_keys=False))
-        sent_bytes, resident_mb = [], []
         with plant_at(folder / "site.yaml") as plant, plant.agent() as agent:
             farm = Farm(plant)
-            for number in range(switch_count + 1):
-                bundle = renamed((first, updated)[number % 2], number, folder / "bundle")
+            for bundle in bundles:
                 server.sent_bytes.clear()
-                publish(bundle, folder / "feed", key)
+                if bundle is not last:
+                    publish(last := bundle, feed, key)
                 farm.run_until_model(bundle)
                 # Counted once, however many polls there were.
-                server.sent_bytes["/release.json"] = (folder / "feed/release.json").stat().st_size
+                server.sent_bytes["/release.json"] = (feed / "release.json").stat().st_size
                 sent_bytes.append(server.sent_bytes.total())
                 resident_mb.append(psutil.Process(agent.pid).memory_info().rss / 1e6)
-    return sent_bytes[:2], resident_mb
+    return sent_bytes, resident_mb
 
 
 def main():
@@ -104,10 +104,12 @@ def main():
     parser.add_argument("--switches", type=int, default=100)
     arguments = parser.parse_args()
     first, updated = two_bundles(arguments.site_file, arguments.model)
-    with tempfile.TemporaryDirectory() as folder:
-        (whole, one_round), resident_mb = measure(
-            arguments.site_file, first, updated, arguments.switches, Path(folder)
-        )
+    count = arguments.switches + 1
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        changing = (renamed((first, updated)[n % 2], n, folder / "bundle") for n in range(count))
+        (whole, one_round, *_), switching_mb = measure(arguments.site_file, changing, folder / "a")
+        _, steady_mb = measure(arguments.site_file, [first] * count, folder / "b")
 
     print(f"| Part of `{updated.manifest.model}` | kB | After a round |\n|---|---|---|")
     for name, part in updated.manifest.parts.items():
@@ -115,10 +117,10 @@ def main():
         print(f"| `{name}` | {part.size_bytes / 1000:.0f} | {fate} |")
     print("\n| Download | kB |\n|---|---|")
     print(f"| The whole bundle | {whole / 1000:.0f} |\n| One round | {one_round / 1000:.0f} |")
-    print(f"\n| Switches | Resident MB, least to most |\n|---|---|\n| 0 | {resident_mb[0]:.1f} |")
-    for start in range(1, len(resident_mb), 20):
-        span = resident_mb[start : start + 20]
-        print(f"| {start} to {start + len(span) - 1} | {min(span):.1f} to {max(span):.1f} |")
+    print("\n| Steps | Most MB resident, with a switch each step | With no switch |\n|---|---|---|")
+    for start in range(1, count, 20):
+        most = (f"{max(mb[start : start + 20]):.1f}" for mb in (switching_mb, steady_mb))
+        print(f"| {start} to {min(start + 20, count) - 1} | {' | '.join(most)} |")
 
 
 if __name__ == "__main__":

@@ -1,8 +1,10 @@
 """The threads that look at the feed and at an operator's requests, off the forecasting path."""
 
+import ctypes
 import logging
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -130,6 +132,7 @@ class Updater:
             if not self._stopping.is_set():  # by now the shelf may have another keeper
                 self.lineup.note_fetching(None)
                 self._prune()
+            _return_freed_memory()
 
     def _prune(self) -> None:
         state = self.lineup.now.state
@@ -142,3 +145,9 @@ class Updater:
         if text != self._fault:
             log.warning("updates: %s", text, exc_info=not foreseen)
         self._fault = text
+
+
+def _return_freed_memory() -> None:
+    """Loading a bundle frees megabytes that glibc would keep. Other C libraries lack the call."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
