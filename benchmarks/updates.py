@@ -50,7 +50,7 @@ def renamed(bundle, number, folder):
 
 
 class Farm:
-    """Feeds a running agent with power readings."""
+    """Feeds a running agent with made-up readings."""
 
     def __init__(self, plant):
         self._plant, self._time_s = plant, plant.config.grid.floor(1.7e9)
@@ -63,9 +63,11 @@ class Farm:
         while True:
             count = len(plant.heard("forecast"))
             self._time_s += config.grid.step_s
-            power_mw = self._random.uniform(0.4, 0.5, 1) * config.site.capacity_mw
-            power = config.signals["power"].conversion.from_standard(power_mw)[0]
-            plant.send({"time": format_time(self._time_s, config.zone), "power": power})
+            readings = {
+                name: signal.conversion.from_standard(self._random.uniform(5, 6, 1))[0]
+                for name, signal in config.signals.items()
+            }
+            plant.send({"time": format_time(self._time_s, config.zone), **readings})
             latest = plant.forecasts(count + 1)[-1]
             if latest["model"] == bundle.id and latest["quality"] != "fallback":
                 return

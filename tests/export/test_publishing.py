@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from tests.support.commands import windagent
-from tests.support.feeds import Plant, wait_until_serving
+from tests.support.feeds import FedPlant, wait_until_serving
 from windagent import load_bundle, load_site
 from windagent.errors import FormatError
 from windagent.updates.keeper import BundleKeeper
@@ -18,7 +18,7 @@ from windagent_training.run import load_run
 @pytest.fixture
 def plant(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return Plant(tmp_path)
+    return FedPlant(tmp_path)
 
 
 def files_in(folder):

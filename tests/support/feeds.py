@@ -1,7 +1,6 @@
 """Feeds for tests: small hand-made bundles, a web server on 127.0.0.1, and a site that pulls."""
 
 import threading
-import time
 from collections import Counter
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -11,6 +10,7 @@ import yaml
 from onnx import TensorProto, helper, numpy_helper
 from onnx.external_data_helper import set_external_data
 
+from tests.support.agents import until
 from windagent import load_bundle, load_site
 from windagent.forecast.bundle import pack_example
 from windagent.forecast.distribution import LEVELS
@@ -25,15 +25,6 @@ from windagent_export.publishing import publish
 from windagent_export.signing import read_private_key, write_key_pair
 
 HORIZON, CONTEXT = 4, 8
-
-
-def wait_for(condition, timeout_s=30):
-    """The first true value of `condition()`."""
-    deadline_s = time.monotonic() + timeout_s
-    while not (value := condition()):
-        assert time.monotonic() < deadline_s, "waited in vain"
-        time.sleep(0.005)
-    return value
 
 
 def write_bundle(folder, config, *, bias_mw=0.0, fails_above_mw=1e6, example_error_mw=0.0):
@@ -92,7 +83,7 @@ def write_bundle(folder, config, *, bias_mw=0.0, fails_above_mw=1e6, example_err
         (folder / name).write_bytes(content)
 
 
-class Plant:
+class FedPlant:
     """A 100 MW site with a key, a feed, and the bundle `old`."""
 
     def __init__(self, folder):
@@ -134,11 +125,11 @@ class Plant:
 
 
 def wait_until_serving(keeper, bundle_id):
-    wait_for(lambda: keeper.serving and keeper.serving.id == bundle_id)
+    until(lambda: keeper.serving and keeper.serving.id == bundle_id)
 
 
 def wait_for_error(keeper, words):
-    wait_for(lambda: words in (keeper.status()["error"] or ""))
+    until(lambda: words in (keeper.status()["error"] or ""))
 
 
 class FeedHandler(BaseHTTPRequestHandler):

@@ -1,11 +1,11 @@
 import pytest
 
-from tests.support.feeds import Plant, web_server
+from tests.support.feeds import FedPlant, web_server
 
 
 @pytest.fixture
 def plant(tmp_path):
-    return Plant(tmp_path)
+    return FedPlant(tmp_path)
 
 
 @pytest.fixture

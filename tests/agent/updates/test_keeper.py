@@ -7,9 +7,10 @@ import time
 
 import pytest
 
+from tests.support.agents import until
 from tests.support.commands import windagent
 from tests.support.farms import site_config
-from tests.support.feeds import wait_for, wait_for_error, wait_until_serving
+from tests.support.feeds import wait_for_error, wait_until_serving
 from windagent.errors import ConfigError
 from windagent.updates import rollback, updater
 from windagent.updates.keeper import BundleKeeper
@@ -56,7 +57,7 @@ def test_a_prompt_brings_a_poll_and_a_flood_of_them_does_not(plant, server, monk
     plant.configure(source=server.url, interval="1h")
     started_s = time.monotonic()
     with plant.keeper() as keeper:
-        wait_for(lambda: keeper.poll_soon() or len(server.requests) >= 3)
+        until(lambda: keeper.poll_soon() or len(server.requests) >= 3)
     assert time.monotonic() - started_s >= 2 * 0.2
 
 
@@ -72,7 +73,7 @@ def test_a_bundle_installed_by_hand_serves_until_the_next_release(plant):
     by_hand = plant.bundle(bias_mw=2)
     shutil.copytree(by_hand.path, plant.old.path, dirs_exist_ok=True)
     with plant.keeper() as keeper:
-        wait_for(lambda: keeper.status()["checked"])
+        until(lambda: keeper.status()["checked"])
         assert keeper.serving.id == by_hand.id
         assert (keeper.status()["previous"], keeper.status()["probation"]) == (pulled.bundle, None)
         wait_until_serving(keeper, plant.publish(bias_mw=3).bundle)
@@ -149,7 +150,7 @@ def test_rollback_while_the_agent_is_stopped(plant, monkeypatch):
     refused = windagent("rollback", "-c", plant.site_file)
     assert (refused.returncode, "no earlier model" in refused.stderr) == (2, True)
     with plant.keeper() as keeper:
-        wait_for(lambda: keeper.status()["checked"])
+        until(lambda: keeper.status()["checked"])
     assert keeper.serving.id == plant.keeper().serving.id == plant.old.id
     assert not list(plant.shelf.glob("*.rollback"))
 

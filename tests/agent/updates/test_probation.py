@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.support.feeds import HORIZON, wait_for, wait_until_serving
+from tests.support.agents import until
+from tests.support.feeds import HORIZON, wait_until_serving
 from windagent.forecast.core import Forecaster
 from windagent.observations import Observations
 from windagent.series import Series
@@ -64,7 +65,7 @@ def test_the_worse_a_model_is_the_sooner_it_goes_for_good(plant, bias_mw, scored
     served = HORIZON + scored
     assert models == [release.bundle] * served + [plant.old.id] * (30 - served)
     with plant.keeper() as keeper:
-        wait_for(lambda: keeper.status()["checked"])
+        until(lambda: keeper.status()["checked"])
         assert keeper.serving.id == plant.old.id
         assert keeper.status()["last_rollback"]["model"] == release.bundle
         assert "clearly worse" in keeper.status()["last_rollback"]["reason"]

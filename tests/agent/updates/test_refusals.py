@@ -11,8 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.agents import until
 from tests.support.farms import site_config
-from tests.support.feeds import HORIZON, wait_for, wait_for_error, wait_until_serving, write_bundle
+from tests.support.feeds import HORIZON, wait_for_error, wait_until_serving, write_bundle
 from windagent.forecast.bundle import bundle_id
 from windagent.forecast.manifest import Manifest, Part
 from windagent.updates.release import FeedError, Release, part_path
@@ -30,7 +31,7 @@ def assert_refused(plant, reason):
 def assert_taken(plant, release):
     with plant.keeper() as keeper:
         wait_until_serving(keeper, release.bundle)
-        wait_for(lambda: keeper.status()["error"] is None)
+        until(lambda: keeper.status()["error"] is None)
 
 
 def sign_again(plant, change):
@@ -173,7 +174,7 @@ def test_disk_that_fills_up_on_the_way(plant, monkeypatch, place):
     with monkeypatch.context() as patch:
         patch.setattr(type(plant.shelf), "open", open_on_full_disk)
         with plant.keeper() as keeper:
-            wait_for(lambda: keeper.status()["checked"])
+            until(lambda: keeper.status()["checked"])
             assert "No space left on device" in keeper.status()["error"]
             assert keeper.serving.id == plant.old.id
     assert_taken(plant, release)
