@@ -103,7 +103,7 @@ def latency(workshop: Workshop, scale: float) -> Iterator[Line]:
 
 def turbines(workshop: Workshop, scale: float) -> Iterator[Line]:
     """Each turbine sends power and wind each second, in real time around a step's end."""
-    seconds, step_count = max(2, int(30 * scale)), max(2, int(5 * scale))
+    seconds, step_count = max(2, int(20 * scale)), max(2, int(5 * scale))
 
     def in_real_time(rig: Rig, first_s: int, last_s: int) -> float:
         """Returns when the last reading was sent."""

@@ -13,23 +13,16 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
 
-from windagent.errors import ConfigError
+from windagent.scada.dialling import Connection, dial, hang_up
 from windagent.scada.link import configured_client
 from windagent.settings.mqtt import MqttSettings
 
 log = logging.getLogger(__name__)
 
-_KEEPALIVE_S = 30
-_ANSWER_TIMEOUT_S = 10
-_TRIAL_TIMEOUT_S = 1  # some brokers without MQTT 5 meet it with silence
 _SHORTEST_BACK_OFF_S, _LONGEST_BACK_OFF_S = 0.1, 10.0
 _STEADY_AFTER_S = 5
-_MOST_UNACKNOWLEDGED = 1000
 _MOST_MESSAGES_A_POLL, _MOST_BYTES_A_POLL = 500, 1 << 17
-_UNSUPPORTED_VERSION = 132
 
 
 @dataclass
@@ -72,7 +65,7 @@ class Session:
         self._settings, self._client_id, self._will = settings, client_id, will
         self._subscriptions, self._dropped = list(subscriptions), list(dropped_subscriptions)
         self._client: Client | None = None
-        self._dialling: Future[Client] | None = None
+        self._dialling: Future[Connection] | None = None
         self._dial_at_s = self._connected_at_s = 0.0
         self._back_off_s = _SHORTEST_BACK_OFF_S
         self._events = Events()
@@ -88,7 +81,7 @@ class Session:
             self._client.disconnect()
         if self._dialling:
             self._dialling.add_done_callback(
-                lambda done: done.exception() or done.result().disconnect()
+                lambda done: done.exception() or done.result().client.disconnect()
             )
         self._alarm.close()
         self._bell.close()
@@ -171,50 +164,16 @@ class Session:
         idle = self._dialling is None and self._client is None
         return max(0.0, self._dial_at_s - time.monotonic()) if idle else _LONGEST_BACK_OFF_S
 
-    def _dial(self, attempt: "Future[Client]") -> None:
+    def _dial(self, attempt: "Future[Connection]") -> None:
         """Names, TCP and TLS can each block for long, so this has a thread to itself."""
-        wanted = self._settings.protocol
         try:
-            for protocol in ("5", "3.1.1") if wanted == "auto" else (wanted,):
-                if client := self._connect(protocol):
-                    attempt.set_result(client)
-                    break
-            else:
-                raise ConnectionError("it did not accept MQTT; check mqtt.protocol and mqtt.tls")
+            attempt.set_result(dial(self._settings, self._client_id, self._will))
         except Exception as error:
             attempt.set_exception(error)
         self.wake()
 
-    def _connect(self, protocol: str) -> Client | None:
-        """A connected client, or None if the broker does not seem to speak this version."""
-        settings, answers = self._settings, []
-        client = configured_client(
-            settings, self._client_id, version_5=protocol == "5", durable=True
-        )
-        client.will_set(*self._will, qos=1, retain=True)
-        client.on_connect = lambda _c, _d, flags, reason, _p: answers.append((flags, reason))
-        options: dict[str, Any] = {}
-        if protocol == "5":
-            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.SessionExpiryInterval = int(settings.session_expiry.total_seconds())
-            properties.ReceiveMaximum = _MOST_UNACKNOWLEDGED
-            options = {"clean_start": False, "properties": properties}
-        client.connect(settings.host, settings.port, _KEEPALIVE_S, **options)
-        on_trial = protocol == "5" and settings.protocol == "auto"
-        deadline_s = time.monotonic() + (_TRIAL_TIMEOUT_S if on_trial else _ANSWER_TIMEOUT_S)
-        while not answers and (connection := client.socket()) and time.monotonic() < deadline_s:
-            select.select([connection], [], [], 0.1)
-            client.loop_write()
-            client.loop_read()  # one packet, so none of the backlog is read here
-        if answers and not answers[0][1].is_failure:
-            self.protocol, self.resumed = protocol, answers[0][0].session_present
-            return client
-        _close(client)
-        if answers and answers[0][1].value != _UNSUPPORTED_VERSION:
-            raise ConfigError(f"it refused the connection: {answers[0][1]}")
-        return None
-
-    def _begin(self, client: Client) -> None:
+    def _begin(self, connection: Connection) -> None:
+        client, self.protocol, self.resumed = connection
         self._client, self._connected_at_s = client, time.monotonic()
         client.on_message = self._on_message
         client.on_publish = self._on_publish
@@ -225,7 +184,7 @@ class Session:
 
     def _lose(self, reason: str) -> None:
         if self._client:
-            _close(self._client)
+            hang_up(self._client)
             if time.monotonic() - self._connected_at_s > _STEADY_AFTER_S:
                 self._back_off_s = _SHORTEST_BACK_OFF_S
         self._client, self.ready = None, False
@@ -256,8 +215,3 @@ class Session:
         log.info("connected to the broker on MQTT %s", self.protocol)
         if self.error:
             log.warning("%s", self.error)
-
-
-def _close(client: Client) -> None:
-    if connection := client.socket():
-        connection.close()

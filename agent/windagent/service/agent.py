@@ -93,6 +93,8 @@ class Agent:
         jumped = self._follow_clock(now)
         if readings:
             self.counts["readings"] += len(readings)
+            closed_s = self.closed_s or -math.inf
+            self.counts["late_readings"] += sum(each.time_s <= closed_s for each in readings)
             self.measurements.add(readings)
         if jumped and self.closed_s is not None:  # some of these may be from before the jump
             self._begin(self.closed_s, now)

@@ -53,7 +53,7 @@ class Measurements:
 
     def __init__(self, config: SiteConfig, store: Store) -> None:
         self.newest_s = -math.inf
-        self.late_count = self.surplus_count = 0
+        self.surplus_count = 0
         self._config, self._grid, self._store = config, config.grid, store
         self._closed_s = 0
         self._tracks = stored_tracks(config, store)
@@ -95,8 +95,6 @@ class Measurements:
                 self._stale.add(track)
             if time_s > self.newest_s:
                 self.newest_s = time_s
-            if time_s <= self._closed_s:
-                self.late_count += 1
             if time_s - track.period_s < track.tail.from_s:
                 late.append((track, time_s))
         self._store.put_readings(rows)

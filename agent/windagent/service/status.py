@@ -43,7 +43,6 @@ def status_of(
     counted = {
         **agent.counts,
         **counts,
-        "late_readings": measurements.late_count,
         "future_readings": agent.clock.set_aside_count,
         "surplus_readings": measurements.surplus_count,
     }
@@ -73,7 +72,7 @@ def summary(status: Mapping[str, Any]) -> str:
 def in_words(status: Mapping[str, Any], config: SiteConfig) -> str:
     """The status for a person."""
     ages = [f"{name} {_age(age_s)}" for name, age_s in status["data_age_s"].items()]
-    counts = [f"{n} {name.replace('_', ' ')}" for name, n in status["counts"].items() if n]
+    counts = [f"{name.replace('_', ' ')} {n}" for name, n in status["counts"].items() if n]
     broker = status["broker"]
     connected = status["online"] and broker["connected"]
     lines = [

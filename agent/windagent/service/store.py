@@ -13,55 +13,13 @@ from windagent.arrays import Floats
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError
 from windagent.scada.readings import WeatherRun
-from windagent.service.database import Database, Row, Schema, Snapshot
+from windagent.service.database import Database, Row, Snapshot
+from windagent.service.tables import SCHEMA, TIME_COLUMNS
 from windagent.times import DAY_S
 from windagent.weather import WeatherRows
 
 DATABASE_FILE = "agent.sqlite"
 
-# A track is one signal of one turbine, or of the whole farm. Keys begin with the time, so that
-# a commit touches few pages. `steps.thin_from_s` marks means whose readings are too many to keep.
-_SCHEMA = Schema(
-    version=1,
-    script="""
-        CREATE TABLE IF NOT EXISTS state (name TEXT PRIMARY KEY, content BLOB);
-        CREATE TABLE IF NOT EXISTS tracks (
-            id INTEGER PRIMARY KEY, signal TEXT, turbine TEXT, period_s REAL);
-        CREATE TABLE IF NOT EXISTS readings (
-            time_s REAL, track INTEGER, value REAL, PRIMARY KEY (time_s, track)) WITHOUT ROWID;
-        CREATE TABLE IF NOT EXISTS steps (
-            end_s INTEGER, track INTEGER, value REAL, at_close REAL, settled_s REAL,
-            reading_count INTEGER, thin_from_s INTEGER, PRIMARY KEY (end_s, track)) WITHOUT ROWID;
-        CREATE INDEX IF NOT EXISTS to_thin ON steps (thin_from_s) WHERE thin_from_s IS NOT NULL;
-        CREATE TABLE IF NOT EXISTS late (
-            end_s INTEGER, track INTEGER, PRIMARY KEY (end_s, track)) WITHOUT ROWID;
-        CREATE TABLE IF NOT EXISTS weather (
-            valid_s REAL, issued_s REAL, signal TEXT, arrived_s REAL, value REAL,
-            PRIMARY KEY (valid_s, issued_s, signal)) WITHOUT ROWID;
-        CREATE TABLE IF NOT EXISTS forecasts (
-            origin_s INTEGER, target TEXT, message BLOB, PRIMARY KEY (origin_s, target));
-        CREATE TABLE IF NOT EXISTS outbox (
-            origin_s INTEGER, target TEXT, PRIMARY KEY (origin_s, target)) WITHOUT ROWID;
-    """,
-    salvage={
-        "state": "",
-        "tracks": "",
-        "readings": "ORDER BY time_s DESC LIMIT 100000",
-        "steps": "ORDER BY end_s DESC LIMIT 100000",
-        "late": "ORDER BY end_s DESC LIMIT 100000",
-        "weather": "ORDER BY valid_s DESC LIMIT 50000",
-        "forecasts": "ORDER BY origin_s DESC LIMIT 3000",
-        "outbox": "ORDER BY origin_s DESC LIMIT 3000",
-    },
-)
-_DATED = {
-    "readings": "time_s",
-    "steps": "end_s",
-    "late": "end_s",
-    "weather": "valid_s",
-    "forecasts": "origin_s",
-    "outbox": "origin_s",
-}
 _PAGE_ROWS = 10_000
 _THINNED_MEANS = 32
 
@@ -79,7 +37,7 @@ class Store:
 
     def __init__(self, config: SiteConfig, *, read_only: bool = False) -> None:
         path = config.agent.state_dir / DATABASE_FILE
-        self.database = (Snapshot if read_only else Database)(path, _SCHEMA)
+        self.database = (Snapshot if read_only else Database)(path, SCHEMA)
         self._read, self._write = self.database.read, self.database.write
         self._step_s, self._weather_kinds = config.grid.step_s, config.weather_kinds
         grid = [config.grid.step_s, config.grid.offset_s]
@@ -234,7 +192,9 @@ class Store:
 
     def span_s(self, table: str) -> tuple[float, float] | None:
         """The first and the last time in a table."""
-        ends = ", ".join(f"(SELECT {end}({_DATED[table]}) FROM {table})" for end in ("min", "max"))
+        ends = ", ".join(
+            f"(SELECT {end}({TIME_COLUMNS[table]}) FROM {table})" for end in ("min", "max")
+        )
         ((first_s, last_s),) = self._read(f"SELECT {ends}")
         return None if first_s is None else (first_s, last_s)
 
@@ -259,7 +219,7 @@ class Store:
 
     def prune(self, before_s: float) -> None:
         """Drop what is older than `before_s`, a day at most: a wrong clock must not wipe it all."""
-        for table, column in _DATED.items():
+        for table, column in TIME_COLUMNS.items():
             if (span_s := self.span_s(table)) and span_s[0] < before_s:
                 limit_s = min(before_s, span_s[0] + DAY_S)
                 self._write(f"DELETE FROM {table} WHERE {column} < ?", [(limit_s,)])

@@ -85,7 +85,8 @@ def test_a_stamp_in_the_future_is_set_aside(wall):
 def test_an_old_reading_that_the_broker_repeats_is_not_fresh(wall):
     wall.wait(STEP_S)
     assert not wall.give(*row(0))
-    assert status_of(wall.agent, wall.now, {}, [])["data_age_s"]["power"] == STEP_S
+    status = status_of(wall.agent, wall.now, {}, [])
+    assert (status["data_age_s"]["power"], status["counts"]["late_readings"]) == (STEP_S, 2)
 
 
 def test_a_weather_run_from_the_future_is_set_aside(wall):

@@ -47,8 +47,11 @@ def rows(plant, first, last):
 
 
 def retained(plant, leaf):
-    with Link(plant.config.mqtt, subscriptions=[plant.topics.named(leaf)]) as link:
-        return json.loads(link.receive(PATIENCE_S).payload)
+    topic = plant.topics.named(leaf)
+    with Link(plant.config.mqtt, subscriptions=[topic]) as link:
+        while (message := link.receive(PATIENCE_S)).topic != topic:
+            pass  # amqtt also sends what other clients subscribed to
+        return json.loads(message.payload)
 
 
 def local_status(site_file):

@@ -1,0 +1,67 @@
+"""Opens a connection with a lasting session, in the newest MQTT that the broker speaks."""
+
+import select
+import time
+from typing import Any, NamedTuple
+
+from paho.mqtt.client import Client
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from windagent.scada.link import configured_client
+from windagent.settings.mqtt import MqttSettings
+
+_KEEPALIVE_S = 30
+_ANSWER_TIMEOUT_S = 10
+_TRIAL_TIMEOUT_S = 1  # some brokers without MQTT 5 meet it with silence
+_MOST_UNACKNOWLEDGED = 1000
+_UNSUPPORTED_VERSION = 132
+
+
+class Connection(NamedTuple):
+    """A client that the broker has accepted. `resumed` says that it still had the session."""
+
+    client: Client
+    protocol: str
+    resumed: bool
+
+
+def dial(settings: MqttSettings, client_id: str, will: tuple[str, bytes]) -> Connection:
+    """Connect, however long it takes, or raise what went wrong."""
+    for protocol in ("5", "3.1.1") if settings.protocol == "auto" else (settings.protocol,):
+        client = configured_client(settings, client_id, version_5=protocol == "5", durable=True)
+        client.will_set(*will, qos=1, retain=True)
+        if connection := _connect(client, settings, protocol):
+            return connection
+    raise ConnectionError("it did not accept MQTT; check mqtt.protocol and mqtt.tls")
+
+
+def hang_up(client: Client) -> None:
+    """Close a client's socket without a farewell."""
+    if connection := client.socket():
+        connection.close()
+
+
+def _connect(client: Client, settings: MqttSettings, protocol: str) -> Connection | None:
+    """None if the broker does not seem to speak this version."""
+    answers = []
+    client.on_connect = lambda _client, _data, flags, reason, _: answers.append((flags, reason))
+    options: dict[str, Any] = {}
+    if protocol == "5":
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.SessionExpiryInterval = int(settings.session_expiry.total_seconds())
+        properties.ReceiveMaximum = _MOST_UNACKNOWLEDGED
+        options = {"clean_start": False, "properties": properties}
+    client.connect(settings.host, settings.port, _KEEPALIVE_S, **options)
+    on_trial = protocol == "5" and settings.protocol == "auto"
+    deadline_s = time.monotonic() + (_TRIAL_TIMEOUT_S if on_trial else _ANSWER_TIMEOUT_S)
+    while not answers and (connection := client.socket()) and time.monotonic() < deadline_s:
+        select.select([connection], [], [], 0.1)
+        client.loop_write()
+        client.loop_read()  # one packet, so none of the backlog is read here
+    if answers and not answers[0][1].is_failure:
+        return Connection(client, protocol, answers[0][0].session_present)
+    hang_up(client)
+    if answers and answers[0][1].value != _UNSUPPORTED_VERSION:
+        raise ConnectionError(f"it refused the connection: {answers[0][1]}")
+    return None

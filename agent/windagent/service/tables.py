@@ -1,0 +1,48 @@
+"""The tables of the agent's database."""
+
+from windagent.service.database import Schema
+
+# A track is one signal of one turbine, or of the whole farm. Keys begin with the time, so that
+# a commit touches few pages. `steps.thin_from_s` marks means whose readings are too many to keep.
+SCHEMA = Schema(
+    version=1,
+    script="""
+        CREATE TABLE IF NOT EXISTS state (name TEXT PRIMARY KEY, content BLOB);
+        CREATE TABLE IF NOT EXISTS tracks (
+            id INTEGER PRIMARY KEY, signal TEXT, turbine TEXT, period_s REAL);
+        CREATE TABLE IF NOT EXISTS readings (
+            time_s REAL, track INTEGER, value REAL, PRIMARY KEY (time_s, track)) WITHOUT ROWID;
+        CREATE TABLE IF NOT EXISTS steps (
+            end_s INTEGER, track INTEGER, value REAL, at_close REAL, settled_s REAL,
+            reading_count INTEGER, thin_from_s INTEGER, PRIMARY KEY (end_s, track)) WITHOUT ROWID;
+        CREATE INDEX IF NOT EXISTS to_thin ON steps (thin_from_s) WHERE thin_from_s IS NOT NULL;
+        CREATE TABLE IF NOT EXISTS late (
+            end_s INTEGER, track INTEGER, PRIMARY KEY (end_s, track)) WITHOUT ROWID;
+        CREATE TABLE IF NOT EXISTS weather (
+            valid_s REAL, issued_s REAL, signal TEXT, arrived_s REAL, value REAL,
+            PRIMARY KEY (valid_s, issued_s, signal)) WITHOUT ROWID;
+        CREATE TABLE IF NOT EXISTS forecasts (
+            origin_s INTEGER, target TEXT, message BLOB, PRIMARY KEY (origin_s, target));
+        CREATE TABLE IF NOT EXISTS outbox (
+            origin_s INTEGER, target TEXT, PRIMARY KEY (origin_s, target)) WITHOUT ROWID;
+    """,
+    salvage={
+        "state": "",
+        "tracks": "",
+        "readings": "ORDER BY time_s DESC LIMIT 100000",
+        "steps": "ORDER BY end_s DESC LIMIT 100000",
+        "late": "ORDER BY end_s DESC LIMIT 100000",
+        "weather": "ORDER BY valid_s DESC LIMIT 50000",
+        "forecasts": "ORDER BY origin_s DESC LIMIT 3000",
+        "outbox": "ORDER BY origin_s DESC LIMIT 3000",
+    },
+)
+
+TIME_COLUMNS = {
+    "readings": "time_s",
+    "steps": "end_s",
+    "late": "end_s",
+    "weather": "valid_s",
+    "forecasts": "origin_s",
+    "outbox": "origin_s",
+}
