@@ -26,7 +26,7 @@ Learnt = tuple[Model, dict[str, Tensors]]
 """A candidate, and the attachments that its own next round will need."""
 
 _MOST_EPOCHS = 3
-_PARENT_WORTH_ORIGINS = 1500
+_FULL_ROUND_ORIGINS = 1500  # about 16 days of 15-minute steps
 _FEWEST_OLD_SHARE = 0.9
 
 
@@ -40,6 +40,7 @@ def move_network(
     """Fit a copy of the parent's network to the new data. The encoder's statistics stay.
 
     The passes are few and fixed: a round's own validation span is too short to stop early by.
+    A short round holds only a few turns of the weather, so it takes smaller steps.
     """
     if not trainable(parent.model):
         raise ConfigError(
@@ -47,13 +48,13 @@ def move_network(
             "with the old data in the site's history"
         )
     model = copy.deepcopy(parent.model).to(device)
-    has_a_finish = type(model).finish is not Model.finish or model.error_bands is not None
-    training, held_out = new.split(VALIDATION_SHARE) if has_a_finish else (new, None)
+    training, held_out = new.split(VALIDATION_SHARE) if _needs_held_out(model) else (new, None)
     sample = Sample.from_tensors(parent.attachments[SAMPLE])
     evidence = Evidence(parent.attachments[IMPORTANCES], sample, importances_on(model, training))
+    rate_share = strategy.rate_share * min(1, len(new) / _FULL_ROUND_ORIGINS)
     options = model.options.but(
         epochs=min(model.options.epochs, _MOST_EPOCHS),
-        learning_rate=model.options.learning_rate * strategy.rate_share,
+        learning_rate=model.options.learning_rate * rate_share,
         weight_decay=0,  # it would pull the weights away from the parent's
     )
     fit_network(
@@ -66,21 +67,26 @@ def move_network(
         label="updating",
     )
     if held_out:
-        finish_in_proportion(model, model.encode(held_out))
+        _finish_in_proportion(model, model.encode(held_out))
     return model, {
         IMPORTANCES: {name: values.cpu() for name, values in evidence.recent.items()},
         SAMPLE: sample.followed_by(Sample.of(new)).to_tensors(),
     }
 
 
-def finish_in_proportion(model: Model, held_out: Examples) -> None:
+def _needs_held_out(model: Model) -> bool:
+    """Whether `finish` has anything to refit. If not, the network may have all the new data."""
+    return type(model).finish is not Model.finish or model.error_bands is not None
+
+
+def _finish_in_proportion(model: Model, held_out: Examples) -> None:
     """Move what `finish` fits, such as a blend's weights, towards its fit on `held_out`.
 
     The longer that span, the further it moves: a day's errors must not overrule a season's.
     """
     before = copy.deepcopy(model.state_dict())
     model.finish(held_out)
-    kept_share = _PARENT_WORTH_ORIGINS / (_PARENT_WORTH_ORIGINS + len(held_out))
+    kept_share = _FULL_ROUND_ORIGINS / (_FULL_ROUND_ORIGINS + len(held_out))
     for name, refitted in model.state_dict().items():
         if refitted.is_floating_point() and not torch.equal(refitted, before[name]):
             refitted.lerp_(before[name], kept_share)

@@ -40,13 +40,13 @@ def flatten(by_name: Mapping[str, Tensor]) -> Tensor:
 
 
 class Objective:
-    """Task loss + distillation + drift penalty, about the weights that the model has now."""
+    """Task loss + β · distillation + drift penalty, about the weights that the model has now."""
 
-    def __init__(self, model: Model, *, stiffness: Tensor | None, distils: bool) -> None:
-        self._model, self._stiffness = model, stiffness
+    def __init__(self, model: Model, stiffness: Tensor | None = None, fidelity: float = 0) -> None:
+        self._model, self._stiffness, self._fidelity = model, stiffness, fidelity
         self._weights = trainable(model.network)
         self._earlier_weights = flatten(self._weights).detach()
-        self._teacher = copy.deepcopy(model.network).to(model.device).eval() if distils else None
+        self._teacher = copy.deepcopy(model.network).to(model.device).eval() if fidelity else None
 
     def __call__(self, batch: Examples) -> Tensor:
         outputs = self._model.network(batch.features)
@@ -54,7 +54,7 @@ class Objective:
         if self._teacher is not None:
             with torch.no_grad():
                 earlier_outputs = self._teacher(batch.features)
-            loss = loss + distillation(outputs, earlier_outputs)
+            loss = loss + self._fidelity * distillation(outputs, earlier_outputs)
         if self._stiffness is not None:
             weights = flatten(self._weights)
             loss = loss + drift_penalty(weights, self._earlier_weights, self._stiffness)

@@ -37,7 +37,7 @@ class FineTuning:
 
     def objective(self, model: Model, evidence: Evidence) -> Objective:
         """The loss of a round that starts from `model`."""
-        return Objective(model, stiffness=None, distils=False)
+        return Objective(model)
 
 
 @dataclass(frozen=True)
@@ -48,19 +48,19 @@ class Mas(FineTuning):
 
     def objective(self, model: Model, evidence: Evidence) -> Objective:
         importances = sensitivity(model.network, evidence.sample.examples(model, MEASURED_EXAMPLES))
-        return Objective(model, stiffness=self.strength * flatten(importances), distils=False)
+        return Objective(model, stiffness=self.strength * flatten(importances))
 
 
 @dataclass(frozen=True)
 class Ewc(FineTuning):
     """Holds each weight by λ (`strength`) times its Fisher information on the old data."""
 
-    strength: float = 100.0
+    strength: float = 1000.0
 
     def objective(self, model: Model, evidence: Evidence) -> Objective:
         examples = evidence.sample.examples(model, MEASURED_EXAMPLES)
         information = fisher(model.network, model.loss, examples)
-        return Objective(model, stiffness=self.strength * flatten(information), distils=False)
+        return Objective(model, stiffness=self.strength * flatten(information))
 
 
 @dataclass(frozen=True)
@@ -68,19 +68,21 @@ class IeMas(FineTuning):
     """MAS on the new data, with specificity scaling, similarity control and distillation.
 
     `strength` is λ, `boost` is alpha, and `ceiling` is C; without one, λ' is λ.
+    `fidelity` is β, the weight of distillation. The paper's is 1, beside a squared task loss;
+    the pinball loss is flatter, and the same weight would all but freeze the network.
     """
 
     strength: float = 0.1
     boost: float = 0.5
     ceiling: float | None = 2.0
-    distils: bool = True
+    fidelity: float = 0.1
 
     def objective(self, model: Model, evidence: Evidence) -> Objective:
         recent, earlier = flatten(evidence.recent), flatten(evidence.earlier).to(model.device)
         stiffness = self.strength * scaled_for_specificity(recent, earlier, self.boost)
         if self.ceiling is not None:
             stiffness *= similarity_factor(recent, earlier, self.ceiling)
-        return Objective(model, stiffness=stiffness, distils=self.distils)
+        return Objective(model, stiffness=stiffness, fidelity=self.fidelity)
 
 
 @dataclass(frozen=True)
