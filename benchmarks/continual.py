@@ -1,0 +1,170 @@
+"""Continual learning by the paper's protocol: accuracy, the choice of constants, or time.
+
+    python -m benchmarks.continual SITE...           # the test span, with the ablation
+    python -m benchmarks.continual SITE... --tune    # the validation span alone
+    python -m benchmarks.continual SITE --time       # needs a quiet machine
+
+Accuracy is kept under out/continual, so a stopped run resumes. Delete it when the code changes.
+"""
+
+import argparse
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+
+import pandas as pd
+import torch
+
+from benchmarks.continual_protocol import Protocol, Rounds
+from windagent.files import new_file
+from windagent_training.continual.strategies import (
+    STRATEGIES,
+    Ewc,
+    FineTuning,
+    IeMas,
+    Mas,
+    Strategy,
+)
+from windagent_training.run import Run, load_run
+
+OUT = Path("out/continual")
+NETWORKS = ("lstm", "gru", "transformer", "tcn")
+NEVER = "never updated"
+IE_MAS = STRATEGIES["ie-mas"]
+ABLATIONS = {
+    "no specificity scaling": replace(IE_MAS, boost=0),
+    "no similarity control": replace(IE_MAS, ceiling=None),
+    "no distillation": replace(IE_MAS, fidelity=0),
+}
+CANDIDATES = [
+    *(FineTuning(rate) for rate in (0.1, 0.3, 1.0)),
+    *(Mas(0.3, strength) for strength in (0.01, 0.1, 1.0)),
+    *(Ewc(0.3, strength) for strength in (10.0, 100.0, 1000.0)),
+    *(IeMas(rate, strength, 0.5, 2.0, 1.0) for rate, strength in ((0.3, 0.1), (1.0, 0.01))),
+    *(
+        IeMas(rate, strength, 0.5, 2.0, fidelity)
+        for fidelity, rate, strength in product((0.1, 0.3), (0.3, 1.0), (0.01, 0.1))
+    ),
+    *(IeMas(1.0, 0.1, boost, ceiling, 0.1) for boost, ceiling in ((2.0, 2.0), (0.5, 1.5))),
+]
+
+Variants = dict[str, Strategy | None]
+
+
+def measure(
+    sites: Sequence[Path], networks: Sequence[str], seeds: int, variants: Variants, *, span: str
+) -> pd.DataFrame:
+    """A row of scores on `span` for each site, network, seed and variant."""
+    rows = []
+    for protocol in map(Protocol, sites):
+        for seed, network, (label, strategy) in product(range(seeds), networks, variants.items()):
+            case = {"site": protocol.config.site.name, "network": network, "seed": seed}
+            folder = OUT / "-".join(map(str, case.values()))
+            kept = folder / f"{strategy}.json"
+            if not kept.exists():
+                first = _first_round(protocol, network, seed, folder / "round-1")
+                last = protocol.later_rounds(first, label, strategy, seed) if strategy else None
+                with new_file(kept) as draft:
+                    draft.write_text(json.dumps(_scores(protocol, first, last or Rounds(first))))
+            rows.append(case | {"strategy": label} | json.loads(kept.read_text())[span])
+    return pd.DataFrame(rows)
+
+
+def report_accuracy(sites: Sequence[Path], seeds: int) -> None:
+    """All strategies on all networks, then the ablation on the LSTM."""
+    rows = measure(sites, NETWORKS, seeds, {NEVER: None, **STRATEGIES}, span="test")
+    cases = ["site", "network", "seed"]
+    batch = rows[rows.strategy == "batch"].set_index(cases).rmse.rename("batch_rmse")
+    rows = rows.join(batch, on=cases)
+    rows["above_batch"] = 100 * (rows.rmse / rows.batch_rmse - 1)
+    _print_means(rows, ["strategy"])
+    _print_means(rows, ["site", "strategy"])
+    by_network = rows.groupby(["site", "network", "strategy"], sort=False).rmse
+    cells = by_network.agg(lambda rmse: f"{rmse.mean():.2f} ± {rmse.std():.2f}")
+    _print_table(cells.unstack(sort=False).reset_index())
+    ablated = measure(sites, ["lstm"], seeds, {"ie-mas": IE_MAS, **ABLATIONS}, span="test")
+    _print_means(ablated, ["site", "strategy"])
+
+
+def report_tuning(sites: Sequence[Path]) -> None:
+    """Each candidate's mean over the sites and the two cheapest networks, with one seed."""
+    variants = {NEVER: None, "batch": STRATEGIES["batch"]} | {repr(c): c for c in CANDIDATES}
+    _print_means(measure(sites, ["lstm", "tcn"], 1, variants, span="validation"), ["strategy"])
+
+
+def report_time(site: Path) -> None:
+    """Seconds for rounds 2 to 4 together, and their share of batch retraining's."""
+    protocol, rows = Protocol(site), {}
+    for network in NETWORKS:
+        first = protocol.first_round(network, seed=0)
+        rows[network] = {
+            name: protocol.later_rounds(first, name, strategy, seed=0).seconds
+            for name, strategy in STRATEGIES.items()
+        }
+    seconds = pd.DataFrame(rows).T
+    seconds.loc["all four"] = seconds.sum()
+    shares = seconds.div(seconds.batch, axis=0)
+    cells = seconds.map("{:.1f} s".format) + shares.map(" ({:.0%})".format)
+    _print_table(cells.rename_axis("network").reset_index())
+
+
+def _first_round(protocol: Protocol, network: str, seed: int, folder: Path) -> Run:
+    if not folder.exists():
+        protocol.first_round(network, seed).save(folder)
+    return load_run(folder)
+
+
+def _scores(protocol: Protocol, first: Run, last: Rounds) -> dict[str, dict[str, float]]:
+    before, after = (protocol.on_first_round(run.model)["rmse"] for run in (first, last.run))
+    either = {"forgetting": after - before, "gates": last.gates_passed}
+    return {
+        "validation": protocol.on_validation(last.run.model) | either,
+        "test": protocol.on_test(last.run.model) | either,
+    }
+
+
+def _print_means(rows: pd.DataFrame, keys: list[str]) -> None:
+    headings = {
+        "rmse": "RMSE",
+        "above_batch": "above batch, %",
+        "mae": "MAE",
+        "r2": "R²",
+        "forgetting": "forgetting",
+        "gates": "gates passed, of 3",
+    }
+    means = rows.groupby(keys, sort=False)[[name for name in headings if name in rows]].mean()
+    _print_table(means.map("{:.3f}".format).rename(columns=headings).reset_index())
+
+
+def _print_table(table: pd.DataFrame) -> None:
+    def line(cells: Iterable[str]) -> str:
+        return f"| {' | '.join(cells)} |"
+
+    rule = ["---"] * table.shape[1]
+    print(*map(line, [table.columns, rule, *table.to_numpy()]), "", sep="\n", flush=True)
+
+
+def main() -> None:
+    """Run the pass that the arguments ask for."""
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("sites", nargs="+", type=Path, metavar="SITE", help="a site file")
+    parser.add_argument("--seeds", type=int, default=3)
+    passes = parser.add_mutually_exclusive_group()
+    passes.add_argument("--tune", action="store_true", help="compare constants on validation")
+    passes.add_argument("--time", action="store_true", help="time the strategies on the first site")
+    arguments = parser.parse_args()
+    torch.set_num_threads(1)
+    if arguments.time:
+        report_time(arguments.sites[0])
+    elif arguments.tune:
+        report_tuning(arguments.sites)
+    else:
+        report_accuracy(arguments.sites, arguments.seeds)
+
+
+if __name__ == "__main__":
+    main()
