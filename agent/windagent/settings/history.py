@@ -100,4 +100,6 @@ class WeatherSettings(FileSettings):
             raise ValueError("weather files need either `lead_hours` or `time`")
         if not self.files and (self.issued, self.lead_hours, self.time) != (None, None, None):
             raise ValueError("`issued`, `lead_hours` and `time` are columns of `files`; add those")
+        if any(signal.turbines for signal in self.signals.values()):
+            raise ValueError("weather is the whole farm's; remove `turbines` from its signals")
         return self

@@ -22,14 +22,16 @@ from windagent_training.run import load_run
 from windagent_training.training import fit_run
 
 NETWORKS = [name for name, kind in MODELS.items() if issubclass(kind, SequenceModel)]
-SLOW_LEARNERS = {
+OWN_SETTINGS = {
+    "mc-lstm": {"context": 4},
+    "mc-lstm-cnn": {"context": 5},
     "attention-lstm": {"epochs": 10, "layers": 1},
     "itransformer": {"features": ["trend"]},
     "seq2seq": {"epochs": 10},
     "cnn-lstm": {"epochs": 12},
 }
 CASES = [
-    *((name, SLOW_LEARNERS.get(name, {})) for name in NETWORKS),
+    *((name, OWN_SETTINGS.get(name, {})) for name in NETWORKS),
     ("gru", {"loss": "mse", "halve_after": 1}),
     ("tcn", {"loss": "huber", "context": 5}),
     ("catboost", {"trees": 30, "learning_rate": 0.3}),
