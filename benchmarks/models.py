@@ -9,6 +9,7 @@ from pathlib import Path
 
 from windagent.config import SiteConfig, load_site
 from windagent.history import load_history
+from windagent.history.ranking import rank_turbines
 from windagent.settings.model import FEATURE_GROUPS
 from windagent.times import parse_limit, parse_time
 from windagent_export.comparison.contest import PERSISTENCE, compare, with_model
@@ -51,6 +52,17 @@ def wind_speed(site: SiteConfig) -> Entrants:
     return plain | {"compensated": entrant("mc-lstm-cnn", compensation=True)}
 
 
+def turbine_choice(site: SiteConfig, until_s: float) -> Entrants:
+    ranked = rank_turbines(site, until_s)
+    logging.info("correlations: %s", ranked)
+    power, wind = {"power": site.signals["power"]}, site.signals["wind_speed"]
+    signals = {"all turbines": power | {"wind_speed": wind}, "no wind": power}
+    for label, chosen in (("best three", tuple(ranked)[:3]), ("worst three", tuple(ranked)[-3:])):
+        signals[label] = power | {label: wind.model_copy(update={"turbines": chosen})}
+    lstm = with_model(site, "lstm")
+    return {label: lstm.model_copy(update={"signals": own}) for label, own in signals.items()}
+
+
 STUDIES = {
     "all": every_model,
     "features": feature_groups,
@@ -61,7 +73,7 @@ STUDIES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=STUDIES)
+    parser.add_argument("study", choices=[*STUDIES, "turbines"])
     parser.add_argument("site", type=Path, help="a site file")
     parser.add_argument("--from", dest="start", required=True, help="the test span's start")
     parser.add_argument("--until")
@@ -70,9 +82,13 @@ def main() -> None:
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
 
-    entrants = STUDIES[arguments.study](load_site(arguments.site))
-    first, site = next(iter(entrants.items()))
+    site = load_site(arguments.site)
     span_s = parse_time(arguments.start, site.zone), parse_limit(arguments.until, site.zone)
+    study = STUDIES.get(arguments.study)
+    entrants = study(site) if study else turbine_choice(site, until_s=span_s[0])
+    first = next(iter(entrants))
+    signals = {name: own for entrant in entrants.values() for name, own in entrant.signals.items()}
+    site = entrants[first].model_copy(update={"signals": signals})
     folder = Path("out/models", arguments.study, site.site.name)
     if arguments.costs:  # apart, so that no time is taken over from a run on a busy machine
         folder = folder.with_name(f"{folder.name}-costs")
