@@ -12,8 +12,7 @@ from windagent.signals import Kind
 from windagent.times import HOUR_S, Grid
 
 LONGEST_INTERPOLATION_S = 6 * HOUR_S
-_EARLIEST_S = -(2**32)
-_TIME_SPAN_S = 2**34
+_TIME_SPAN_S = 2**30  # moments are told apart for 17 years either side of a step
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,8 @@ class Weather:
     def _keys(self, ends_s: Integers, moments_s: Integers) -> Integers:
         """One sortable integer for a step and a moment, so that a lookup is a binary search."""
         steps = ends_s // self._grid.step_s
-        moments = np.minimum(np.maximum(moments_s - _EARLIEST_S, 0), _TIME_SPAN_S - 1)
+        moments = moments_s - (ends_s - _TIME_SPAN_S // 2)
+        moments = np.minimum(np.maximum(moments, 0), _TIME_SPAN_S - 1)
         return np.asarray(steps * _TIME_SPAN_S + moments)
 
     @cached_property

@@ -52,3 +52,11 @@ def test_a_lookup_equals_a_plain_search(delays_by_issue, now):
     runs = weather(*[(issue, issue + delay, 40, issue) for issue, delay in delays_by_issue.items()])
     arrived = [issue for issue, delay in delays_by_issue.items() if issue + delay <= now]
     np.testing.assert_equal(at(runs, [40], now)[0], max(arrived, default=np.nan))
+
+
+@pytest.mark.parametrize("year", [1, 1800, 3912, 9999])
+def test_a_run_is_not_known_early_in_any_year(year):
+    hour = (year - 1970) * 8760
+    runs = weather((hour, hour + 2, hour + 12, 5))
+    assert np.isnan(at(runs, [hour + 12], hour + 1))
+    assert at(runs, [hour + 12], hour + 2) == 5
