@@ -80,10 +80,10 @@ def screen_readings(
     faulty = (values < low) | (values > high)
     faults = faulty.astype(np.uint8)
     # A marker that the signal often reads, as 999 kW, is believed. Of a rarer one, losing the odd
-    # true value does less harm than believing a false one.
+    # true value does less harm than believing a false one, unless the farm is rated just that.
     suspect = faulty | (written <= _LEAST_BELIEVED)
     if kind is Kind.POWER:
-        suspect |= np.isin(written, _NEVER_POWER)
+        suspect |= np.isin(written, _NEVER_POWER) & (abs(values - capacity_mw) > _SAME)
     if suspect.any():
         sizes = abs(written[suspect]).clip(max=1e9).astype(float).round(2)
         suspect[suspect] = np.isin(sizes, (*_NINES, *_REGISTER_ENDS))
@@ -99,9 +99,9 @@ def reading_screen(kind: Kind, capacity_mw: float) -> Callable[[float, float], f
     markers = frozenset(_NEVER_POWER if kind is Kind.POWER else ())
 
     def screen(value: float, written: float) -> float:
-        if not low <= value <= high or written in markers:
+        if not low <= value <= high:
             return np.nan
-        if written > _LEAST_BELIEVED:
+        if written > _LEAST_BELIEVED and written not in markers:
             return value if value > least else least
         values, as_written = np.array([[value], [written]])
         return float(screen_readings(values, kind, capacity_mw, as_written=as_written)[0][0])

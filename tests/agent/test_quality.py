@@ -117,3 +117,11 @@ def test_the_lookback_alone_gives_the_verdict_of_the_whole_series(seed, period_s
         for readings, *span in spans
     )
     np.testing.assert_allclose(live, history)
+
+
+@pytest.mark.parametrize(("capacity_mw", "kept"), [(9.999, 9.999), (10, np.nan), (100, np.nan)])
+def test_a_marker_is_power_only_at_a_farm_that_is_rated_just_that(capacity_mw, kept):
+    written = np.array([9999.0])
+    values, _ = screen_readings(written / 1000, Kind.POWER, capacity_mw, as_written=written)
+    np.testing.assert_allclose(values, [kept])
+    np.testing.assert_allclose(reading_screen(Kind.POWER, capacity_mw)(9.999, 9999), kept)
