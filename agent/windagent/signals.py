@@ -45,7 +45,12 @@ _POWER_UNITS = {"MW": Unit(), "kW": Unit(1e-3), "W": Unit(1e-6)}
 
 UNITS: dict[Kind, dict[str, Unit]] = {
     Kind.POWER: _POWER_UNITS,
-    Kind.WIND_SPEED: {"m/s": Unit(), "km/h": Unit(1 / 3.6), "knots": Unit(1852 / 3600)},
+    Kind.WIND_SPEED: {
+        "m/s": Unit(),
+        "km/h": Unit(1 / 3.6),
+        "knots": Unit(1852 / 3600),
+        "mph": Unit(0.44704),
+    },
     Kind.WIND_DIRECTION: {"deg": Unit()},
     Kind.TEMPERATURE: {"C": Unit(), "K": Unit(offset=-273.15), "F": Unit(5 / 9, -160 / 9)},
     Kind.PRESSURE: {"hPa": Unit(), "Pa": Unit(0.01), "kPa": Unit(10)},

@@ -17,13 +17,19 @@ from windagent.history.rows import Rows
 from windagent.series import Series
 from windagent.settings.signals import SignalSettings
 from windagent.settings.site import MOST_TURBINES, SiteSettings
-from windagent.signals import Kind
+from windagent.signals import POWER, Kind
 from windagent.text import fold
 from windagent.times import Grid
 
 _BLOCK_STEPS = 2048
 _FINEST_OWN_GRID_S = 300
-_FEWEST_AT_ONCE_SHARE = 0.6
+_JITTER_S = 30
+_FEWEST_AT_ONCE_SHARE, _USUAL_SPAN_SHARE = 0.6, 0.8
+_TOTAL = re.compile(
+    r"(?<![a-z])(totals?|sum|summe|gesamt)(?![a-z])|^(wind ?)?(farm|park)$|^(all|plant|site)$"
+    "|合计|总计|汇总|全场",
+    re.IGNORECASE,
+)
 
 
 def turbine_in_path(pattern: bool | str, name: str) -> str:
@@ -38,6 +44,7 @@ def turbine_in_path(pattern: bool | str, name: str) -> str:
 def of_known_turbines(rows: Rows, site: SiteSettings, findings: Findings, *, named: bool) -> Rows:
     """The rows of the site's turbines. `named` says if the data's names can be the site file's."""
     listed = {fold(name): name for name in site.turbine_names} if named else {}
+    rows = rows if listed else without_totals(rows, findings)
     row_counts = np.bincount(rows.turbine_of + 1, minlength=len(rows.turbines) + 1)[1:]
     numbers: dict[str, int] = {}
     renumbered = [
@@ -51,25 +58,53 @@ def of_known_turbines(rows: Rows, site: SiteSettings, findings: Findings, *, nam
             f"{rows.files[0].name} names none of the turbines in site.turbines; "
             f"it has {', '.join(rows.turbines[:5]) or 'no names'}"
         )
-    if len(numbers) > (site.turbine_count or MOST_TURBINES):
+    example = rows.turbines[-1]
+    rows = replace(rows, turbines=list(numbers), turbine_of=np.r_[renumbered, -1][rows.turbine_of])
+    if len(numbers) > MOST_TURBINES or producing_count(rows) > (site.turbine_count or np.inf):
         raise DataError(
-            f"the history names {len(numbers):,} turbines, such as '{rows.turbines[-1]}', but the "
+            f"the history names {len(numbers):,} turbines, such as '{example}', but the "
             f"site has at most {site.turbine_count or MOST_TURBINES}; list them in site.turbines"
         )
-    rows = replace(rows, turbines=list(numbers), turbine_of=np.r_[renumbered, -1][rows.turbine_of])
     rows.tell(findings, Reason.OTHER_TURBINE, np.flatnonzero(rows.turbine_of < 0))
     return rows.where(rows.turbine_of >= 0)
 
 
-def check_overlap(power: Sequence[Readings]) -> None:
+def without_totals(rows: Rows, findings: Findings) -> Rows:
+    """The rows but those that give the farm's total as if it were one more turbine."""
+    totals = [n for n, name in enumerate(rows.turbines) if _TOTAL.search(Path(name).name)]
+    if not totals or 2 * len(totals) >= len(rows.turbines):
+        return rows
+    is_total = np.isin(rows.turbine_of, totals)
+    rows.tell(findings, Reason.FARM_TOTAL, np.flatnonzero(is_total))
+    return rows.where(~is_total)
+
+
+def producing_count(rows: Rows) -> int:
+    """How many names have any power. The rest, such as a mast, are no turbines."""
+    named = rows.turbine_of[np.isfinite(rows.values[POWER])]
+    return int(np.count_nonzero(np.bincount(named + 1)[1:]))
+
+
+def check_spans(power: Sequence[Readings], names: Sequence[str], findings: Findings) -> None:
     """Refuse names that cannot all be turbines, since the absent ones would be estimated."""
-    spans = np.array([(own.ends_s[0], own.ends_s[-1]) for own in power if len(own.ends_s)])
-    at_once = ((spans[:, :1] <= spans[:, 0]) & (spans[:, 0] <= spans[:, 1:])).sum(axis=0).max()
-    if at_once < _FEWEST_AT_ONCE_SHARE * len(power):
+    stamps_s = (own.ends_s[np.isfinite(own.values)] for own in power)
+    spans_s = {name: s[[0, -1]] for name, s in zip(names, stamps_s, strict=True) if len(s)}
+    if idle := [name for name in names if name not in spans_s]:
+        findings.note(f"not counted as turbines, for they have no power: {', '.join(idle[:5])}")
+    starts_s, ends_s = np.array(list(spans_s.values())).T
+    at_once = ((starts_s[:, None] <= starts_s) & (starts_s <= ends_s[:, None])).sum(axis=0).max()
+    if at_once < _FEWEST_AT_ONCE_SHARE * len(spans_s):
         raise DataError(
-            f"the history names {len(power)} turbines, but at most {at_once} run at the same "
+            f"the history names {len(spans_s)} turbines, but at most {at_once} run at the same "
             "time; if a turbine has several files, give history.turbine_from_file a pattern such "
             r"as 'WTG(\d+)', or else confirm the number in site.turbines"
+        )
+    least_s = _USUAL_SPAN_SHARE * (ends_s.max() - starts_s.min())
+    if brief := [name for name, (start_s, end_s) in spans_s.items() if end_s - start_s < least_s]:
+        findings.warnings.append(
+            f"{len(brief)} of {len(spans_s)} turbines, such as '{brief[0]}', have power for only "
+            "part of the history, and are estimated for the rest; if one was renamed, give it one "
+            "name throughout, or else confirm the number in site.turbines"
         )
 
 
@@ -85,6 +120,8 @@ def chosen(
                 f"history; run `windagent turbines` to see the names"
             )
     taken = [each for turbine, each in logged.items() if signal.is_taken_from(turbine)]
+    if not taken:
+        raise DataError(f"no turbine of site.turbines has {name}; check signals.{name}.column")
     return taken, len(signal.turbines)
 
 
@@ -92,7 +129,9 @@ def farm_readings(
     own: Sequence[Readings], grid: Grid, capacity_mw: float, turbine_count: int
 ) -> tuple[Readings, Readings]:
     """One signal for the farm from each turbine's readings, and the share that is estimated."""
-    own = [readings for readings in own if len(readings.ends_s)]
+    own = [readings for readings in own if np.isfinite(readings.values).any()] or [
+        max(own, key=lambda readings: len(readings.ends_s))
+    ]
     grid = _common_grid(own, grid)
     first_s = grid.ceil(min(readings.ends_s[0] for readings in own))
     last_s = grid.ceil(max(readings.ends_s[-1] for readings in own))
@@ -123,12 +162,19 @@ def farm_readings(
 
 
 def _common_grid(own: Sequence[Readings], steps: Grid) -> Grid:
-    """The grid of the readings, if the turbines share one, so that they are binned only once."""
+    """The grid of the readings, if the turbines share one, so that they are binned only once.
+
+    Where stamps jitter, its periods close with the late ones, which would else count a period late.
+    """
     longest: Floats = max((readings.ends_s for readings in own), key=len)
     period_s = usual_period_s(longest, default_s=steps.step_s)
-    offset_s = float(np.median(longest % period_s))
-    aligned = np.mean([np.mean(readings.ends_s % period_s == offset_s) for readings in own]) > 0.99
-    whole = period_s.is_integer() and offset_s.is_integer()
-    if aligned and whole and period_s >= min(_FINEST_OWN_GRID_S, steps.step_s):
-        return Grid(int(period_s), int(offset_s))
-    return steps
+    period_s = round(period_s / 60) * 60
+    if period_s < min(_FINEST_OWN_GRID_S, steps.step_s):
+        return steps
+    usual_s = np.quantile(longest % period_s, 0.5, method="lower")
+    sample_s = np.concatenate([each.ends_s[:: len(each.ends_s) // 1000 + 1] for each in own])
+    late_s = (sample_s - usual_s + period_s / 2) % period_s - period_s / 2
+    earliest_s, latest_s = np.quantile(late_s, [0.005, 0.995])
+    if latest_s - earliest_s > _JITTER_S:
+        return steps
+    return Grid(period_s, int(np.ceil(usual_s + latest_s)) % period_s)

@@ -52,6 +52,12 @@ def _check_stated_units(rows: Rows, name: str, signal: SignalSettings, findings:
         if signal.unit is None:
             raise DataError(f"{stated[unit]} gives {name} in {unit}; add `unit: {unit}` to it")
         findings.warnings.append(f"{name} is read in {used}, but {stated[unit]} says {unit}")
+    holding = (file for file in rows.files if name in file.positions and signal.kind is Kind.POWER)
+    if energy := next((f for f in holding if f.layout.is_energy(f.positions[name])), None):
+        findings.warnings.append(
+            f"{name} is read in {used}, but {energy.name} gives energy, which is the same number "
+            "only for hourly readings; export the mean power"
+        )
 
 
 def distinct_sample(written: Floats) -> Floats:

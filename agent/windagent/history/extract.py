@@ -1,5 +1,6 @@
 """The columns that are asked for, out of one table: stamps still as written, values as numbers."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -14,21 +15,26 @@ from windagent.history import limits
 from windagent.history.findings import AmbiguityError, Findings, NoTableError, Reason
 from windagent.history.stamps.dates import NO_DATE
 from windagent.history.stamps.parts import Stamps, parse_stamps
-from windagent.history.tables.layout import Layout
+from windagent.history.tables.layout import Layout, is_data
 from windagent.history.tables.numbers import Cells, parse_numbers
 from windagent.history.tables.sources import reading
 from windagent.history.tables.table import Chunk, Table
+from windagent.history.tables.zones import stated_zone
 from windagent.settings.history import FileSettings
 from windagent.settings.signals import Column
-from windagent.text import printable
+from windagent.text import fold, printable
 
 _FEW_ROWS = 10
+_DIGITS_OF_DATA = 200
 _MOST_UNREADABLE_SHARE = 0.2
 
 
 @dataclass(frozen=True)
 class Request:
-    """What to read from the files of a `section` of the site file. `times` are by their key."""
+    """What to read from the files of a `section` of the site file. `times` are by their key.
+
+    `lead` is the one of the `numbers` that tells the rows of a weather run apart.
+    """
 
     section: str
     files: Sequence[Path]
@@ -37,6 +43,7 @@ class Request:
     times: Mapping[str, Column | tuple[Column, ...]]
     numbers: Mapping[str, Column]
     turbine: Column | None = None
+    lead: str | None = None
 
     @property
     def time_parts(self) -> list[tuple[Column, ...]]:
@@ -67,16 +74,21 @@ class Extract:
 
 @dataclass
 class _Tally:
-    """Rows or cells of one table that could not be read."""
+    """Rows or cells of one table that could not be read.
+
+    They are `numeric` if the first ones start with digits, as a status such as `Bad` does not.
+    """
 
     count: int = 0
     examples: list[str] = field(default_factory=list)
+    numeric: bool = False
 
     def add(self, bad: Flags, rows: Integers, cells: Cells) -> None:
         self.count += int(bad.sum())
         for place in np.flatnonzero(bad)[:3]:
             text = printable(str(cells[place]))[:60] if pd.notna(cells[place]) else ""
             self.examples.append(f"row {rows[place]}: '{text}'")
+            self.numeric |= bool(re.match(r"\W*\d", text))
 
     def is_many(self, good_count: int, share: float = _MOST_UNREADABLE_SHARE) -> bool:
         many = self.count > max(_FEW_ROWS, share * (self.count + good_count))
@@ -95,6 +107,11 @@ class Extractor:
         """The table's columns. One that is not what is asked for raises `NoTableError`."""
         request, layout = self._request, table.layout
         if not any(map(any, layout.sample)):
+            if not layout.names and sum(map(str.isdigit, layout.preamble)) > _DIGITS_OF_DATA:
+                raise NoTableError(
+                    f"{table.name} has numbers, but not in columns; export it as a workbook, or "
+                    "as text with commas, semicolons or tabs"
+                )
             raise NoTableError(f"{table.name} has no rows of data; export it again", empty=True)
         times = [[self._place(table, column) for column in parts] for parts in request.time_parts]
         turbine = [] if request.turbine is None else [self._place(table, request.turbine)]
@@ -113,7 +130,7 @@ class Extractor:
             table.format,
             layout,
             positions,
-            [layout.zone(parts[-1]) or layout.zone(parts[0]) for parts in times],
+            [stated_zone(layout, parts, request.zone) for parts in times],
             np.concatenate(rows),
             [Stamps.joined(column) for column in zip(*stamps, strict=True)],
             {name: np.concatenate([piece[name] for piece in values]) for name in positions},
@@ -149,6 +166,7 @@ class Extractor:
 
             tallies[Reason.MALFORMED_ROW].add(chunk.malformed, rows, written[0])
             lost = np.flatnonzero(~kept & ~chunk.malformed)
+            _refuse_other_header(table, chunk, lost, rows, times[0][0])
             filled = np.any([_filled(cells[lost]) for cells in chunk.cells.values()], axis=0)
             culprits = np.where(undated[0][lost], written[0][lost], written[-1][lost])
             tallies[Reason.NO_STAMP].add(filled, rows[lost], culprits)
@@ -192,9 +210,10 @@ class Extractor:
             Reason.NO_STAMP: f"rows have no stamp that can be read; check {section}.{keys}",
         }
         undated = tallies[Reason.NO_STAMP]
-        if not len(extract.rows) and 0 < undated.count <= _FEW_ROWS:  # such as a sheet of notes
+        if not len(extract.rows) and 0 < undated.count <= _FEW_ROWS:  # notes, or a total of nothing
             raise NoTableError(
-                f"{extract.name}, {undated.examples[0]}: {problems[Reason.NO_STAMP]}"
+                f"{extract.name}, {undated.examples[0]}: {problems[Reason.NO_STAMP]}",
+                empty=not any(re.search(r"\d:\d", " ".join(row)) for row in extract.layout.sample),
             )
         for key, tally in tallies.items():
             examples = [f"{extract.name}, {example}" for example in tally.examples]
@@ -202,11 +221,31 @@ class Extractor:
                 many = tally.is_many(len(extract.rows))
                 self._findings.add(key, tally.count, examples)
             else:
-                many = tally.is_many(int(np.isfinite(extract.values[key]).sum()), share=0.5)
+                read_count = int(np.isfinite(extract.values[key]).sum())
+                many = tally.numeric and tally.is_many(read_count, share=0.5)
                 problems[key] = f"cells of {key} are not numbers; check its column"
                 self._findings.add(Reason.NOT_A_NUMBER, tally.count, examples, signal=key)
             if many:
                 raise DataError(f"{examples[0]}: {tally.count:,} {problems[key]}")
+
+
+def _refuse_other_header(
+    table: Table, chunk: Chunk, undated: Integers, rows: Integers, time: int
+) -> None:
+    """Exports that were joined into one file repeat the header, and must repeat it unchanged."""
+    names, first_row = table.layout.names, table.layout.first_row
+    for row in undated if names else ():
+        if fold(str(chunk.cells[time][row])) != fold(names[time]):
+            continue
+        if not any(map(is_data, table.layout.sample[: rows[row] - first_row])):
+            continue  # a further row of the first header
+        for place, cells in chunk.cells.items():
+            name = printable(str(cells[row])) if pd.notna(cells[row]) else ""
+            if fold(name) != fold(names[place]):
+                raise DataError(
+                    f"{table.name}, row {rows[row]}: a new header has '{name}' in place of "
+                    f"'{names[place]}'; give the exports as separate files"
+                )
 
 
 def _filled(cells: Cells) -> Flags:

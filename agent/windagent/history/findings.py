@@ -25,6 +25,7 @@ class Reason(Enum):
     SKIPPED_HOUR = "rows", "stamped in the hour that clocks skip in spring"
     UNSURE_HOUR = "rows", "in an autumn hour that is there only once, taken as summer time"
     OTHER_TURBINE = "rows", "of no turbine, or of one that site.turbines does not list"
+    FARM_TOTAL = "rows", "giving the farm's total among its turbines"
     REPEATED_ROW = "rows", "repeating an earlier stamp"
     DISAGREEING_REPEAT = "values", "replaced by a later, different one with the same stamp"
     NOT_A_NUMBER = "values", "not a number"

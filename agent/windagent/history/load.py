@@ -47,9 +47,8 @@ def load_history(config: SiteConfig) -> History:
     measured = Measurements(config, config.history, config.signals | inline, findings)
     files = list(measured.rows.files)
     _check_span(measured, config)
-    readings, shares = _farm_readings(measured, config)
-    if not np.isfinite(readings[POWER].values).any():
-        raise DataError(f"{files[0].name} has no usable power value; check signals.power.column")
+    readings, shares = _farm_readings(measured, config, findings)
+    _require_power([readings[POWER]], files)
     series = _series(readings, shares, config, findings)
 
     if weather is None:
@@ -84,8 +83,13 @@ def _check_span(measured: Measurements, config: SiteConfig) -> None:
         )
 
 
+def _require_power(power: Sequence[Readings], files: Sequence[FileRead]) -> None:
+    if not any(np.isfinite(own.values).any() for own in power):
+        raise DataError(f"{files[0].name} has no usable power value; check signals.power.column")
+
+
 def _farm_readings(
-    measured: Measurements, config: SiteConfig
+    measured: Measurements, config: SiteConfig, findings: Findings
 ) -> tuple[dict[str, Readings], dict[str, Readings]]:
     """Each signal's readings, and, if they come from turbines, their estimated shares."""
     readings, shares = {}, {}
@@ -95,7 +99,8 @@ def _farm_readings(
             readings[name] = own[0]
             continue
         if name == POWER and config.site.turbines is None:
-            by_turbine.check_overlap(own)
+            _require_power(own, measured.rows.files)
+            by_turbine.check_spans(own, measured.rows.turbines, findings)
         own, count = by_turbine.chosen(own, measured.rows.turbines, name, config.signals[name])
         readings[name], shares[name] = by_turbine.farm_readings(
             own, config.grid, config.site.capacity_mw, count or measured.turbine_count

@@ -48,7 +48,7 @@ class Measurements:
             rows = by_turbine.of_known_turbines(
                 rows, config.site, findings, named=pattern is not True
             )
-            self.turbine_count = config.site.turbine_count or len(rows.turbines)
+            self.turbine_count = config.site.turbine_count or by_turbine.producing_count(rows) or 1
             self._capacity_mw = turbine_capacity_mw(self._capacity_mw, self.turbine_count)
         self.rows = rows
         self._repeats = Repeats([rows.times_s[0], rows.turbine_of])

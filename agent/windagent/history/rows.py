@@ -3,19 +3,22 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from windagent.arrays import Flags, Floats, Integers
 from windagent.errors import DataError
 from windagent.history.extract import Extract, Extractor, Request
 from windagent.history.findings import CHOICES, AmbiguityError, Findings, NoTableError, Reason
 from windagent.history.stamps.dates import to_days
-from windagent.history.stamps.local_time import to_utc
+from windagent.history.stamps.local_time import closing_midnights, to_utc
 from windagent.history.tables.formats import open_tables
 from windagent.history.tables.layout import Layout
 from windagent.history.tables.sources import find_files
+from windagent.text import fold
 from windagent.times import DAY_S
 
 _DAYS_IN_REACH = (-700_000, 2_900_000)  # within the years 1 to 9999, with room to spare
@@ -148,6 +151,25 @@ def _check_columns(request: Request, extracts: Sequence[Extract], findings: Find
         if len(lacking) == len(extracts):
             raise lacking[0].layout.lacks(column, lacking[0].name)
         findings.add(Reason.ABSENT_COLUMN, len(lacking), (e.name for e in lacking), signal=name)
+        holding = [extract for extract in extracts if name in extract.positions]
+        if findings.count(Reason.NOT_A_NUMBER, name) and not any(
+            np.isfinite(extract.values[name]).any() for extract in holding
+        ):
+            raise DataError(f"{holding[0].name}: no cell of {name} is a number; check its column")
+        if isinstance(column, int):
+            _check_position(name, column, holding)
+
+
+def _check_position(name: str, position: int, extracts: Sequence[Extract]) -> None:
+    """Refuse a position where the files have the same header in different places."""
+    headed = [(e.name, list(map(fold, e.layout.names))) for e in extracts if e.layout.names]
+    for (file, names), (next_file, next_names) in pairwise(headed):
+        here, there = names[position], next_names[position]
+        if here != there and (here in next_names or there in names):
+            raise DataError(
+                f"{file} and {next_file} have their columns in different orders; "
+                f"name the column of {name} by its header, and not as position {position}"
+            )
 
 
 def _times_s(request: Request, extracts: list[Extract], column: int, findings: Findings) -> Floats:
@@ -165,6 +187,9 @@ def _file_times_s(
 
     stamps = extract.stamps[column]
     wall_s = days * DAY_S + stamps.clock_s
+    if (closing := closing_midnights(wall_s)).any():
+        findings.note("00:00 comes at the end of its date, and is read as 24:00")
+        wall_s += DAY_S * closing
     exists = (days > _DAYS_IN_REACH[0]) & (days < _DAYS_IN_REACH[1])
     if 2 * exists.sum() < len(exists) or (
         request.settings.date_order and np.isnan(days).mean() > _MISORDERED_SHARE
@@ -180,14 +205,23 @@ def _file_times_s(
         stated = None if request.settings.timezone else extract.zones[column]
         if stated and str(stated) != str(request.zone):
             findings.note(f"stamps are read in {stated}, as the file says")
-        # The valid times of weather rise within a run, as a turbine's stamps do among its rows.
-        runs = extract.stamps[0].clock_s.astype(np.int64) if column else extract.turbines
-        moments = to_utc(wall_s[local], stated or request.zone, runs[local])
+        moments = to_utc(
+            wall_s[local], stated or request.zone, _loggers(request, extract, column)[local]
+        )
         times_s[local] = moments.times_s
         tell(Reason.UNSURE_HOUR, extract.rows[local][moments.unsure])
         measured = np.any([np.isfinite(values) for values in extract.values.values()], axis=0)
         tell(Reason.SKIPPED_HOUR, extract.rows[local][moments.skipped & measured[local]])
     return times_s
+
+
+def _loggers(request: Request, extract: Extract, column: int) -> Integers:
+    """Groups of rows in which a time comes once: a turbine's, a weather run's or a lead's."""
+    if request.lead and request.lead in extract.values:
+        return pd.factorize(extract.values[request.lead])[0]
+    if len(extract.stamps) > 1:
+        return extract.stamps[0 if column else 1].clock_s.astype(np.int64)
+    return extract.turbines
 
 
 def _stray(times_s: Floats) -> Flags:

@@ -41,6 +41,7 @@ def read_runs(
         ZoneInfo(weather.timezone or config.site.timezone),
         {key: column for key, column in times.items() if column is not None},
         columns_of(signals) | ({} if weather.lead_hours is None else {_LEAD: weather.lead_hours}),
+        lead=_LEAD,
     )
     rows = read_rows(request, findings)
     if weather.lead_hours is not None:

@@ -121,7 +121,7 @@ def test_a_silent_turbine_is_estimated_and_marked(tmp_path):
 
 
 def test_only_listed_turbines_count(tmp_path):
-    names = ["01", "02", "03", "04", "Total"]
+    names = ["01", "02", "03", "04", "Neighbour"]
     content = as_text([[*HEADER, "WTG"], *(row for name in names for row in turbine_rows(name))])
     history = read(tmp_path, content, site={"turbines": names[:4]}, history={"turbine": "WTG"})
     assert_clean(history)

@@ -183,7 +183,7 @@ def test_the_nights_when_clocks_change(tmp_path, day, clocks, order):
 def test_a_logger_without_summer_time_is_pointed_out(tmp_path):
     content = stamped(f"2025-03-30 {hour}:{minute}" for hour in "123" for minute in ("00", "30"))
     history = read(tmp_path, content, site=BERLIN)
-    assert counts(history)["skipped_hour"] == 1
+    assert counts(history)["skipped_hour"] == 2
     assert any("Etc/GMT-1" in warning for warning in history.findings.warnings)
     assert counts(read(tmp_path, content, site=BERLIN, history={"timezone": "Etc/GMT-1"})) == {}
 

@@ -76,6 +76,11 @@ class Columns:
             f"(it has {choices})"
         )
 
+    def is_one_of_many(self, place: int) -> bool:
+        """Whether other headers differ from this one only in a number, as turbines' do."""
+        shapes = [re.sub(r"\d+", "9", header) for header in self.headers]
+        return "9" in shapes[place] and shapes.count(shapes[place]) > 1
+
     def _kind(self, place: int) -> Kind | None:
         kind = glossary.kind_in(self.headers[place])
         if kind is Kind.WIND_SPEED and self.unit(place, Kind.WIND_DIRECTION):

@@ -74,6 +74,9 @@ def _site(
         tick = 10 ** (math.floor(math.log10(found.peak_mw)) - 1)
         rounded_mw = math.ceil(found.peak_mw / tick - 0.2) * tick
         yield _line(f"  capacity_mw: {rounded_mw:.10g}", "GUESS from the highest power")
+        if not (power := found.signals[POWER]).stated:
+            yield f"  # The files state no unit, so power is taken as {power.unit}. If this is"
+            yield "  # far off, draft again with --capacity-mw, which settles the unit too."
     yield _line(
         f"  timezone: {timezone or 'UTC'}",
         None if timezone else "GUESS; the zone of the stamps, such as Europe/Berlin",
@@ -117,6 +120,9 @@ def _as_patterns(paths: Sequence[Path]) -> Sequence[Path]:
 
 def _signals(found: Survey, *, power_is_given: bool) -> Iterator[str]:
     yield _line("signals:", "measured at the farm; the live agent expects these too")
+    if found.power_is_one_of_many and not power_is_given:
+        yield "  # GUESS: if these columns are turbines, `power` is only one of them. They are not"
+        yield "  # summed: export the farm's total, or a row for each turbine and stamp."
     for name, signal in found.signals.items():
         guessed = ["column"] * (name != POWER or not power_is_given) + ["unit"] * (
             not signal.stated

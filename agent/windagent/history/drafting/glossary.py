@@ -10,10 +10,10 @@ def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(pattern.replace("<", "(?<![a-z])").replace(">", "(?![a-z])"))
 
 
-_NOT_MEASURED = _words(
-    "forecast|predict|<pre ?power|<pred>|<fcs?t>|<nwp>|theoret|expected|potential|prognose"
-    r"|vorhersage|<era ?5|merra|reanalys|<t2m>|<w(spd|dir) w$|预测|预报|理论"
+_FORECAST = _words(
+    "forecast|predict|<pre ?power|<pred>|<fcs?t>|<nwp>|prognose|vorhersage|预测|预报"
 )
+_COMPUTED = _words("theoret|expected|potential|<era ?5|merra|reanalys|<t2m>|<w(spd|dir) w$|理论")
 _NOT_A_MEAN = _words(
     "<(min|max)(imum|imal)?>|<std|<sd>|deviation|<gust|abweichung|<böe|最大|最小|标准差"
 )
@@ -61,7 +61,7 @@ def kind_in(header: str) -> Kind | None:
 
 def is_no_signal(header: str) -> bool:
     """Whether a column is a forecast, an extreme, an energy count or a machine part's."""
-    return any(words.search(_plain(header)) for words in (_NOT_MEASURED, _NOT_A_MEAN, _NO_SIGNAL))
+    return is_modelled(header) or any(w.search(_plain(header)) for w in (_NOT_A_MEAN, _NO_SIGNAL))
 
 
 def preference(header: str) -> tuple[bool, int]:
@@ -72,7 +72,14 @@ def preference(header: str) -> tuple[bool, int]:
 
 def is_modelled(header: str) -> bool:
     """Whether a column is a forecast, a reanalysis or a theoretical value."""
-    return bool(_NOT_MEASURED.search(_plain(header)))
+    return any(words.search(_plain(header)) for words in (_FORECAST, _COMPUTED))
+
+
+def is_power_forecast(header: str) -> bool:
+    """Whether a column is somebody's forecast of power."""
+    return bool(
+        _FORECAST.search(_plain(header)) and re.search("power|leistung|功率", _plain(header))
+    )
 
 
 def is_time(header: str) -> bool:

@@ -3,16 +3,17 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 
 from windagent.arrays import Floats
 from windagent.binning import usual_period_s
 from windagent.errors import DataError, WindagentError
-from windagent.history.by_turbine import turbine_in_path
+from windagent.history.by_turbine import producing_count, turbine_in_path, without_totals
 from windagent.history.cleaning import Repeats, distinct_sample, fitting_unit
 from windagent.history.drafting import glossary
 from windagent.history.drafting.columns import Columns
@@ -32,6 +33,7 @@ from windagent.turbines import turbine_capacity_mw
 _TAKEN_KINDS = (Kind.WIND_SPEED, Kind.WIND_DIRECTION, Kind.TEMPERATURE)
 _LARGEST_FARM_MW, _LARGEST_TURBINE_MW = 500, 20
 _FILES_LOOKED_AT = 200
+_CLEARLY_CLOSER = 0.05
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Survey:
     signals: dict[str, Signal]
     others: list[tuple[Kind, Column, str | None]]
     modelled: list[Column]
+    power_is_one_of_many: bool
 
 
 def survey(
@@ -67,18 +70,26 @@ def survey(
     table = _first_table(paths, power)
     columns = Columns(table)
     places = {POWER: columns.power(power)}
-    for kind in _TAKEN_KINDS:
-        if found := [place for place in columns.of_kind(kind) if place != places[POWER]]:
-            places[kind.value] = found[0]
     time = [columns.column(place) for place in columns.time]
     turbine = None if columns.turbine is None else columns.column(columns.turbine)
+    modelled = [place for place in columns.numeric if glossary.is_modelled(columns.headers[place])]
+    forecast_wind = _forecast_wind(paths, zone, columns, places[POWER])
+    # Where a plain name hides a forecast of wind, the rest of the weather is likely one too.
+    for kind in (Kind.WIND_SPEED,) if forecast_wind else _TAKEN_KINDS:
+        if found := [p for p in columns.of_kind(kind) if p not in (places[POWER], *forecast_wind)]:
+            places[kind.value] = found[0]
     numbers = {name: columns.column(place) for name, place in places.items()}
     rows, settled = _read(paths, zone, tuple(time), numbers, turbine)
 
     turbine = turbine if len(rows.turbines) > 1 else None
-    from_file, count = (
-        (False, len(rows.turbines)) if turbine is not None else _files_as_turbines(rows)
-    )
+    from_file = turbine is None and _files_as_turbines(rows)
+    if from_file:
+        names, codes = np.unique(
+            [turbine_in_path(from_file, file.name) for file in rows.files], return_inverse=True
+        )
+        rows = replace(rows, turbines=names.tolist(), turbine_of=codes[rows.file_of])
+    rows = without_totals(rows, Findings())
+    count = producing_count(rows) if from_file or turbine is not None else 1
     peak = _peak(rows.values[POWER], rows.files[0].name)
     signals = {}
     for name, place in places.items():
@@ -102,10 +113,26 @@ def survey(
             (kind, columns.column(place), columns.unit(place, kind))
             for kind in Kind
             for place in columns.of_kind(kind)
-            if place not in taken
+            if place not in (*taken, *forecast_wind)
         ],
-        [columns.column(p) for p in columns.numeric if glossary.is_modelled(columns.headers[p])],
+        [columns.column(place) for place in (*modelled, *forecast_wind)],
+        columns.is_one_of_many(places[POWER]),
     )
+
+
+def _forecast_wind(
+    paths: Sequence[Path], zone: ZoneInfo, columns: Columns, power: int
+) -> list[int]:
+    """The wind speeds that follow the file's forecast of power more closely than its power."""
+    forecasts = [p for p in columns.numeric if glossary.is_power_forecast(columns.headers[p])]
+    speeds = columns.of_kind(Kind.WIND_SPEED)
+    if not forecasts or not speeds:
+        return []
+    numbers = {str(place): columns.column(place) for place in (power, forecasts[0], *speeds)}
+    rows, _ = _read(paths, zone, tuple(map(columns.column, columns.time)), numbers, None)
+    likeness = pd.DataFrame(rows.values).rank().corr()
+    margin = likeness[str(forecasts[0])] - likeness[str(power)]
+    return [place for place in speeds if margin[str(place)] > _CLEARLY_CLOSER]
 
 
 def _first_table(paths: Sequence[Path], power: str | None) -> Table:
@@ -148,8 +175,8 @@ def _read(
             settled[error.key] = error.guess
 
 
-def _files_as_turbines(rows: Rows) -> tuple[bool | str, int]:
-    """`turbine_from_file` and the number of turbines, where files differ on the same stamps."""
+def _files_as_turbines(rows: Rows) -> bool | str:
+    """`turbine_from_file`, where files differ on the same stamps."""
     times_s, power = rows.times_s[0], rows.values[POWER]
 
     def clash(*keys: Cells) -> bool:
@@ -158,7 +185,7 @@ def _files_as_turbines(rows: Rows) -> tuple[bool | str, int]:
 
     names = [file.name for file in rows.files]
     if len(names) == 1 or not clash() or clash(rows.file_of):
-        return False, 1
+        return False
     # The turbine is the first number in the names that keeps the files of one time apart.
     first = Path(names[0]).relative_to(os.path.commonpath(names)).as_posix()
     for number in re.finditer(r"\d+", first):
@@ -171,8 +198,8 @@ def _files_as_turbines(rows: Rows) -> tuple[bool | str, int]:
         except DataError:
             continue
         if not clash(codes[rows.file_of]):
-            return (True if len(turbines) == len(names) else pattern), len(turbines)
-    return True, len(names)
+            return len(turbines) == len(names) or pattern
+    return True
 
 
 def _peak(written: Floats, name: str) -> float:

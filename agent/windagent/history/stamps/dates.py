@@ -58,6 +58,7 @@ class _Column:
         self.codes, self.keys = pd.factorize(keys)
         self.row_counts = np.bincount(self.codes, minlength=len(self.keys))
         self.open = self.keys >= date_key(Form.YEAR_LAST, 0, 0, 0)
+        self.form = _parts(int(self.keys.max(initial=0)))[0]
         self.days: dict[DateOrder, Floats] = {
             order: np.array([_day(key, order) for key in self.keys.tolist()], float)
             for order in get_args(DateOrder)
@@ -100,14 +101,20 @@ class _Column:
 def to_days(
     files: Sequence[tuple[str, Integers]], stated: DateOrder | None, findings: Findings
 ) -> list[Floats]:
-    """Days since 1970 for the date keys of each named file. One in doubt follows the others."""
+    """Days since 1970 for the date keys of each named file.
+
+    A file in doubt follows the others whose dates are written as its own are.
+    """
     columns = [_Column(name, keys) for name, keys in files]
     unsettled = [column for column in columns if column.open.any()]
     for column in unsettled:
         column.refuse_half_converted()
     orders = {column: stated or column.order() for column in unsettled}
-    if doubtful := [column for column in unsettled if orders[column] is None]:
-        orders |= dict.fromkeys(doubtful, _common_order(doubtful, set(orders.values()) - {None}))
+    for form in Form:
+        alike = [column for column in unsettled if column.form == form]
+        if doubtful := [column for column in alike if orders[column] is None]:
+            shown = {orders[column] for column in alike} - {None}
+            orders |= dict.fromkeys(doubtful, _common_order(doubtful, shown))
     for order in sorted(filter(None, set(orders.values()))):
         findings.note(f"dates are read {_WORDS[order]}")
     return [column.days[orders.get(column) or "ymd"][column.codes] for column in columns]
@@ -118,7 +125,7 @@ def _common_order(doubtful: Sequence[_Column], shown: set[DateOrder | None]) -> 
     pooled = _Column(first.name, np.concatenate([column.keys for column in doubtful]))
     if order := (shown.pop() if len(shown) == 1 else pooled.order()):
         return order
-    if (pooled.keys[pooled.open] // 10**10 == Form.DOTTED).all():
+    if first.form == Form.DOTTED:
         return "dmy"
     raise AmbiguityError(
         f"{first.name}: dates such as {first.example(first.open)} may be day or month first",

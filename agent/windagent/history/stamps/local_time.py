@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from windagent.arrays import Flags, Floats, Integers
-from windagent.times import DAY_S
+from windagent.times import DAY_S, HOUR_S
 
 _WALL_1970 = datetime(1970, 1, 1)  # noqa: DTZ001
+_IN_ORDER_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,10 @@ def to_utc(wall_s: Floats, zone: tzinfo, loggers: Integers) -> Moments:
             for shift_s, fold in ((0, 0), (0, 1), (-1, 0), (-1, 1))
         )
         offset_s[rows] = first_s
-        # A reading that ends just as the clocks change may be stamped by the clock before it.
-        skipped[rows] = (first_s < second_s) & (just_before_s < just_after_s)
+        # A reading that ends just as the clocks change may be stamped by the clock before it,
+        # but then the same moment does not come again by the clock after it.
+        comes_again = np.isin(wall_s[rows] + second_s - first_s, distinct)
+        skipped[rows] = (first_s < second_s) & ((just_before_s < just_after_s) | comes_again)
         twice, closing = first_s > second_s, (just_before_s > first_s) & (first_s == second_s)
         for logger in np.unique(loggers[rows[twice]]):
             own = loggers[rows] == logger
@@ -55,6 +58,21 @@ def to_utc(wall_s: Floats, zone: tzinfo, loggers: Integers) -> Moments:
             earlier_s = np.where(closing, just_before_s, first_s)
             offset_s[rows[places]] = np.where(later, second_s[places], earlier_s[places])
     return Moments(np.where(skipped, np.nan, wall_s - offset_s), skipped, unsure)
+
+
+def closing_midnights(wall_s: Floats) -> Flags:
+    """The rows where 00:00 stands for 24:00, since it always comes last on its own date."""
+    changes = np.diff(wall_s, prepend=np.nan) != 0
+    distinct_s = wall_s[changes]
+    gaps_s = np.diff(distinct_s, prepend=np.nan)
+    midnights = np.flatnonzero(distinct_s % DAY_S == 0)
+    after_last_hour = (gaps_s[midnights] > -DAY_S) & (gaps_s[midnights] <= HOUR_S - DAY_S)
+    in_order = (gaps_s > 0).sum() > _IN_ORDER_SHARE * len(gaps_s)
+    if len(midnights) and after_last_hour.all() and in_order:
+        # If the date goes on after its last midnight, that only began another turbine's rows.
+        goes_on = (gaps_s[midnights[-1] + 1 :][:1] < DAY_S).any()
+        return np.asarray((wall_s % DAY_S == 0) & ~goes_on)
+    return np.zeros(len(wall_s), bool)
 
 
 @lru_cache(maxsize=2**14)

@@ -47,7 +47,7 @@ _ZONE = (
     r"(?:(?P<sign>[-+])(?P<offset_hours>99?)(?::?(?P<offset_minutes>99))?)?"
 )
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,?\s+)?"
-_BETWEEN = r"(?:[t\s,_:-]+|(?<=日))"
+_BETWEEN = r"(?:[t\s,_:-]+|(?<=日)|\s*(?:星期|周).\s*)"
 
 _STAMPS = (
     *(
@@ -56,6 +56,7 @@ _STAMPS = (
         for date in _DATES
     ),
     *(rf"(?=99?:){_CLOCKS[0]}{_HALF_AFTER}[\s,]+{date}" for date in _DATES),
+    rf"{_WEEKDAY}{_NAME}\s+(?P<day>99?)\s+{_CLOCKS[0]}{_ZONE}\s+(?P<year>9999)",
     r"(?P<number>9{5}|9{9,19})(?:[.,](?P<fraction>9+))?",
 )
 _NINES = str.maketrans("012345678０１２３４５６７８９", "9" * 19)
@@ -64,7 +65,9 @@ _NINES = str.maketrans("012345678０１２３４５６７８９", "9" * 19)
 @lru_cache(maxsize=4096)
 def match_shape(shape: str) -> re.Match[str] | None:
     """Where a shape has which part of a stamp, if it is one."""
-    matches = (re.fullmatch(rf"\s*'?{stamp}\s*", shape, re.IGNORECASE) for stamp in _STAMPS)
+    # Some exports write '… or ="…" to keep a spreadsheet from converting the stamp.
+    patterns = (rf"""\s*(?:'|=")?{stamp}"?\s*""" for stamp in _STAMPS)
+    matches = (re.fullmatch(pattern, shape, re.IGNORECASE) for pattern in patterns)
     return next(filter(None, matches), None) if shape.count("9") > 2 else None
 
 

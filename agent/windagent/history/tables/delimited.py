@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from typing import IO
 
 import pandas as pd
@@ -14,6 +14,7 @@ import pandas as pd
 from windagent.errors import DataError
 from windagent.history import limits
 from windagent.history.findings import NoTableError
+from windagent.history.stamps.shapes import has_date
 from windagent.history.tables.layout import HEAD_ROWS, Layout, find_layout, is_data
 from windagent.history.tables.numbers import BLANKS, marks_shown
 from windagent.history.tables.sources import Source, too_large
@@ -24,6 +25,7 @@ from windagent.text import CODE_PAGES, STRAY_BYTES, fold, guess_encoding
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _ENCODING_SAMPLE_BYTES = 2**16
 _SAMPLE_ROWS = 20
+_DOTTED_CLOCK = re.compile(r"\d\d?\.[0-5]\d")
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,12 @@ def _separator(lines: Sequence[str]) -> str:
 
 def _decimal(layout: Layout, separator: str) -> DecimalMark | None:
     """The mark that the first rows show, if they agree."""
-    cells = [cell for row in layout.sample[:_SAMPLE_ROWS] for cell in row]
+    cells = [
+        cell
+        for row in layout.sample[:_SAMPLE_ROWS]
+        for before, cell in pairwise(["", *row])
+        if not (_DOTTED_CLOCK.fullmatch(cell) and ":" not in before and has_date(before))
+    ]
     shown = marks_shown(cells)
     if shown:
         return next(iter(shown)) if len(shown) == 1 else None

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from itertools import takewhile
 
 from windagent.errors import DataError
 from windagent.history.findings import NoTableError
@@ -22,8 +21,6 @@ Row = Sequence[str]
 
 _UNIT_IN_NAME = re.compile(r"[(\[（【]([^()\[\]（）]*)[)\]）】]\W*$|[\s_,](m/s|km/h|\w+)$|/(\w+)$")
 _OTHER_UNITS = {"kwh", "mwh", "kvar", "mvar", "rpm", "v", "a", "hz", "h", "s", "-"}
-_ZONE_COMMENT = re.compile(r"(?:time\s?zone|zeitzone|时区)\W+([\w/+:-]+)", re.IGNORECASE)
-_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?:\s*([-+])(\d\d?):?(\d\d)?)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -69,25 +66,19 @@ class Layout:
 
     def unit(self, position: int, kind: Kind) -> str | None:
         """The unit of this kind that the header or the row of units states for a column."""
+        return next(filter(None, (unit_named(t, kind) for t in self._spellings(position))), None)
+
+    def is_energy(self, position: int) -> bool:
+        """Whether a column is stated to be in watt-hours."""
+        return any(fold(text) in ("wh", "kwh", "mwh") for text in self._spellings(position))
+
+    def _spellings(self, position: int) -> list[str]:
         spellings = list(self.units[position : position + 1])
         if self.names and (match := _UNIT_IN_NAME.search(self.names[position])):
             bracketed, *bare = match.groups()
             # A lone letter after a name, as in Wspd_w or Temp_F, is too often something else.
             spellings += [bracketed or "", *(text for text in bare if text and len(text) > 1)]
-        return next(filter(None, (unit_named(text, kind) for text in spellings)), None)
-
-    def zone(self, position: int) -> tzinfo | None:
-        """The zone that a comment or the header states for a column of stamps."""
-        comment = _ZONE_COMMENT.search(self.preamble)
-        stated = [*self.names[position : position + 1], *self.units[position : position + 1]]
-        for text in [*stated, comment[1] if comment else ""]:
-            if (utc := _UTC.search(text)) and "/" not in text[: utc.start()][-1:]:
-                offset = timedelta(hours=int(utc[2] or 0) % 24, minutes=int(utc[3] or 0) % 60)
-                return timezone(-offset if utc[1] == "-" else offset)
-        try:
-            return ZoneInfo(comment[1]) if comment and "/" in comment[1] else None
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            return None
+        return spellings
 
 
 def find_layout(head: Sequence[Row], wanted: Sequence[str]) -> Layout:
@@ -103,9 +94,9 @@ def find_layout(head: Sequence[Row], wanted: Sequence[str]) -> Layout:
         return Layout((), (), _as_text(head[:first_row]), first_row, head[first_row:])
     names = [printable(name) for name in head[header]]
     names[0] = names[0].lstrip("# ") or names[0]
-    below = head[header + 1] if header + 1 < body else []
-    units = below if _is_units(below) else []
-    first_row = header + 1 + bool(units)
+    below = takewhile(lambda number: not any(map(has_date, head[number])), range(header + 1, body))
+    last = next((number for number in below if _is_units(head[number])), header)
+    units, first_row = head[last] if last > header else [], last + 1
     return Layout(names, units, _as_text(head[:header]), first_row, head[first_row:])
 
 

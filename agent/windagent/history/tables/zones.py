@@ -1,0 +1,44 @@
+"""The time zone that a table states for its stamps."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from windagent.history.tables.layout import Layout
+
+_COMMENT = re.compile(r"(?:time\s?zone|zeitzone|时区)[^\w\n]+((?:utc|gmt|\w+/).*)", re.IGNORECASE)
+_NAMED = re.compile(r"[A-Z][A-Za-z]+/[\w/+-]+")
+_OFFSET = re.compile(
+    r"(?<![a-z])(?:utc|gmt)(?![a-z])"
+    r"(?:\s*(?P<sign>[-+])\s*(?P<hours>\d\d?(?:\.5|\.75)?)[:.]?(?P<minutes>\d\d)?)?"
+    r"(?P<city>\) \w)?",
+    re.IGNORECASE,
+)
+
+
+def stated_zone(layout: Layout, positions: Sequence[int], site_zone: tzinfo) -> tzinfo | None:
+    """The zone that the headers of these columns name, or else a comment above them."""
+    texts = [
+        row[p] for p in positions[::-1] for row in (layout.names, layout.units) if p < len(row)
+    ]
+    texts += _COMMENT.findall(unicodedata.normalize("NFKC", layout.preamble))[:1]
+    return next(filter(None, (_zone_in(text, site_zone) for text in texts)), None)
+
+
+def _zone_in(text: str, site_zone: tzinfo) -> tzinfo | None:
+    text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    if named := _NAMED.search(text):
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+            return ZoneInfo(named[0])
+    if not (utc := _OFFSET.search(text)):
+        return None
+    offset = timedelta(hours=float(utc["hours"] or 0) % 23, minutes=int(utc["minutes"] or 0) % 60)
+    offset = -offset if utc["sign"] == "-" else offset
+    # Windows names a zone by its offset in winter, as in "(UTC+01:00) Amsterdam, Berlin".
+    in_winter = min(
+        datetime(2025, m, 1, tzinfo=site_zone).utcoffset() or timedelta() for m in (1, 7)
+    )
+    return site_zone if utc["city"] and offset == in_winter else timezone(offset)
