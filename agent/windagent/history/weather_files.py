@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from windagent.arrays import Floats
-from windagent.binning import Readings, group_means
+from windagent.binning import Readings, group_means, usual_period_s
 from windagent.config import SiteConfig
 from windagent.errors import DataError
 from windagent.history.cleaning import Repeats, screened
@@ -16,7 +16,7 @@ from windagent.history.rows import FileRead, read_rows
 from windagent.settings.history import WeatherSettings
 from windagent.settings.signals import SignalSettings, columns_of
 from windagent.times import HOUR_S
-from windagent.weather import WeatherRows
+from windagent.weather import LONGEST_INTERPOLATION_S, WeatherRows
 
 _LEAD = "weather lead_hours"
 _LONGEST_LEAD_HOURS = 24 * 366
@@ -71,16 +71,24 @@ def from_columns(
     config: SiteConfig, weather: WeatherSettings, signals: list[list[Readings]]
 ) -> WeatherRows:
     """Each stamp as a run of its own, issued a horizon ahead. Turbines' rows are averaged."""
-    valid_s = np.unique(np.concatenate([own.ends_s for signal in signals for own in signal]))
+    held = [_held(signal, config.grid.step_s) for signal in signals]
+    valid_s = np.unique(np.concatenate([stamps_s for stamps_s, _ in held]))
     columns = []
-    for signal in signals:
-        values = np.concatenate([own.values for own in signal])
-        present = np.isfinite(values)
-        rows = valid_s.searchsorted(np.concatenate([own.ends_s for own in signal])[present])
-        weights = np.ones(len(rows))
-        columns.append(group_means(values[present], rows, weights, len(valid_s), signal[0].kind))
+    for signal, (stamps_s, values) in zip(signals, held, strict=True):
+        rows, weights = valid_s.searchsorted(stamps_s), np.ones(len(stamps_s))
+        columns.append(group_means(values, rows, weights, len(valid_s), signal[0].kind))
     issued_s = valid_s - config.forecast.horizon * config.grid.step_s
     return _runs(config, weather, issued_s, valid_s, columns)
+
+
+def _held(signal: list[Readings], step_s: int) -> tuple[Floats, Floats]:
+    """A column's stamps and values. An hourly one is held through the steps until its next."""
+    values = np.concatenate([own.values for own in signal])
+    present = np.isfinite(values)
+    stamps_s = np.concatenate([own.ends_s for own in signal])[present]
+    period_s = min(usual_period_s(np.unique(stamps_s), default_s=step_s), LONGEST_INTERPOLATION_S)
+    offsets_s = step_s * np.arange(max(1, period_s // step_s))
+    return (stamps_s[:, None] + offsets_s).ravel(), values[present].repeat(len(offsets_s))
 
 
 def _runs(

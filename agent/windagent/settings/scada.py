@@ -71,8 +71,9 @@ class ScadaSettings(Section):
 
     def check_against(self, signals: Signals, weather: WeatherSettings | None) -> None:
         """Raise `ValueError` if the section names what the rest of the site file lacks."""
-        for source in filter(None, (*self.gateways, self.sparkplug)):
-            for name, tag in source.tags.items():
+        sparkplug_tags = self.sparkplug.tags if self.sparkplug else {}
+        for tags in [*(gateway.tags for gateway in self.gateways), sparkplug_tags]:
+            for name, tag in tags.items():
                 if tag.signal not in signals:
                     hint = suggest(tag.signal, signals)
                     raise ValueError(f"tag '{name}': '{tag.signal}' is not under `signals`; {hint}")

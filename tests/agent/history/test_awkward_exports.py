@@ -5,6 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from tests.support.farms import site_config
 from tests.support.histories import (
     HEADER,
     POWER_KW,
@@ -246,3 +247,24 @@ def test_a_draft_leaves_out_weather_that_follows_a_forecast_of_power(tmp_path):
 def test_a_draft_says_that_columns_of_turbines_are_not_summed(tmp_path):
     content = as_text([["Time", "WTG01 Power", "WTG02 Power"], *([t, p, p] for t, p, _ in ROWS)])
     assert "`power` is only one of them" in drafted(tmp_path, content).read_text("utf-8")
+
+
+@pytest.mark.parametrize("layout", ["%y%m%d%H%M", "%d%m%y%H%M"])
+def test_ten_digits_with_a_short_year_are_not_taken_for_an_epoch(tmp_path, layout):
+    with pytest.raises(DataError, match="stamp"):
+        read(tmp_path, {"a.csv": restamped(lambda stamp: stamp.strftime(layout))})
+
+
+def test_an_hourly_weather_column_is_held_through_its_hour(tmp_path):
+    rows = [[t, p, "" if row % 4 else row // 4] for row, (t, p, _) in enumerate(ROWS)]
+    (tmp_path / "a.csv").write_text(as_text([HEADER, *rows], ";"))
+    history = load_history(
+        site_config(
+            history={"files": [tmp_path / "a.csv"]},
+            signals=POWER,
+            weather={"signals": {"wind_speed": {"column": "Wind"}}},
+        )
+    )
+    ends_s = history.series.ends_s
+    forecast, _ = history.weather.at(ends_s, "wind_speed", known_at_s=ends_s - 16 * 900)
+    np.testing.assert_array_equal(forecast, np.arange(len(ROWS)) // 4)

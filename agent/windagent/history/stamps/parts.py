@@ -25,6 +25,7 @@ _SHAPE_HASH = np.random.default_rng(0).integers(1, 2**63, _LONGEST_STAMP, dtype=
 _UNIX_EPOCH = date_key(Form.SETTLED, 1970, 1, 1)
 _SERIAL_OF_1970, _LAST_SERIAL = 25569, 80000
 _EPOCH_TICKS_BY_DIGITS = {9: 1, 10: 1, 13: 10**3, 16: 10**6, 19: 10**9}
+_FEW_HOURS = 5
 _FIRST_WIDE_CHARACTER = 0xFF00
 
 _Characters = NDArray[np.uint32]
@@ -154,6 +155,10 @@ def _number(characters: _Characters, shape: re.Match[str]) -> _Parts:
         fits = (year >= 1970) & (month <= 12) & (day <= 31) & np.isfinite(clock_s)
         if length > 10 or fits.mean() > 0.9:
             return date_key(Form.SETTLED, year, month, day), clock_s, np.nan
+        # 2503011015 has its year in two digits, at either end. It is no count since 1970.
+        could_be_short_date = (year % 100 <= 12) & (month <= 31) & (day <= 24) & (hour < 60)
+        if could_be_short_date.all() and len(np.unique(day)) > _FEW_HOURS:
+            return NO_DATE, np.zeros(len(characters)), np.nan
     if ticks := _EPOCH_TICKS_BY_DIGITS.get(length):
         kept = min(length, 13)  # milliseconds are enough
         return (
