@@ -10,7 +10,8 @@ demo: $(INSTALLED)
 test: lint
 	$(BIN)/pytest -n 2
 
-# make bench SITES=folder CASES=spans.yaml; without SITES, on the simulated farm.
+# Accuracy, training time and latency beside the peers: make bench SITES=folder CASES=spans.yaml
+# Without SITES, it runs on the simulated farm.
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.accuracy $(SITES) $(if $(CASES),--cases $(CASES))
 

@@ -14,6 +14,7 @@ from windagent.signals import Kind
 from windagent_training.datasets import Dataset
 
 QUANTILE_LEVELS = LEVELS[list(PUBLISHED.values())]
+_WEATHER_COLUMNS = ["speed", "sine", "cosine"]
 
 
 class Persistence:
@@ -63,7 +64,8 @@ class LightGbm(Persistence):
     def _fit(self, features: Floats, changes: Floats) -> None:
         import lightgbm
 
-        small = {"num_leaves": 12, "min_data_in_leaf": 200, "learning_rate": 0.05, "verbose": -1}
+        small = {"num_leaves": 12, "min_data_in_leaf": 200, "feature_fraction": 0.7}
+        small |= {"learning_rate": 0.05, "verbose": -1}
         losses = [{"objective": "l2"}]
         losses += [{"objective": "quantile", "alpha": level} for level in QUANTILE_LEVELS]
         self.boosters = []
@@ -80,7 +82,7 @@ class LightGbm(Persistence):
 
 
 class Nhits:
-    """neuralforecast's NHITS on the target and the first weather signal."""
+    """neuralforecast's NHITS on the target, and the forecast wind speed and direction."""
 
     def fit(self, training: Dataset) -> None:
         from neuralforecast import NeuralForecast
@@ -93,7 +95,7 @@ class Nhits:
         network = NHITS(
             h=spec.horizon,
             input_size=spec.context,
-            futr_exog_list=["weather"] if spec.weather else None,
+            futr_exog_list=_WEATHER_COLUMNS if spec.weather else None,
             loss=MQLoss(quantiles=QUANTILE_LEVELS.tolist()),
             windows_batch_size=256,
             valid_batch_size=1024,
@@ -113,7 +115,7 @@ class Nhits:
         ends_s = known_at_s + spec.step_s * np.arange(1 - spec.context, spec.horizon + 1)
         frame = _frame(origins, ends_s, known_at_s)
         past, ahead = frame[frame["ds"] < spec.context], frame[frame["ds"] >= spec.context]
-        table = self.model.predict(past, futr_df=ahead[["unique_id", "ds", "weather"]])
+        table = self.model.predict(past, futr_df=ahead[["unique_id", "ds", *_WEATHER_COLUMNS]])
         values = table.sort_values(["unique_id", "ds"]).filter(like="NHITS").to_numpy()
         quantiles = np.sort(values.reshape(len(origins), spec.horizon, -1)).clip(0, 1)
         middles = (QUANTILE_LEVELS[1:] + QUANTILE_LEVELS[:-1]) / 2
@@ -143,7 +145,8 @@ def _features(origins: Dataset) -> Floats:
         values = windows.weather[:, spec.context - 1 : spec.context + spec.horizon, column]
         if signal.kind is Kind.WIND_SPEED:
             rises = (values - values[:, :1])[:, :: max(1, spec.horizon // 4)][:, 1:]
-            columns += [values[:, 0] / 10, *(rises.T / 10)]
+            lately = windows.weather[:, : spec.context, column][:, -spec.horizon :].mean(axis=1)
+            columns += [values[:, 0] / 10, lately / 10, *(rises.T / 10)]
         elif signal.kind is Kind.WIND_DIRECTION:
             columns += [np.sin(np.radians(values[:, 0])), np.cos(np.radians(values[:, 0]))]
     return np.stack(columns, axis=1).astype(float)
@@ -159,12 +162,14 @@ def _frame(dataset: Dataset, ends_s: Integers, weather_known_at_s: Integers) -> 
     """neuralforecast's long table, with one series for each row of `ends_s`."""
     spec, observations = dataset.spec, dataset.observations
     shares = (observations.series.at(ends_s, spec.target.name) / spec.target.full_scale).clip(0, 1)
-    name = spec.weather[0].name if spec.weather else ""
-    weather, _ = observations.weather.at(ends_s, name, known_at_s=weather_known_at_s)
+    names = {signal.kind: signal.name for signal in reversed(spec.weather)}
+    wanted = [names.get(kind, "") for kind in (Kind.WIND_SPEED, Kind.WIND_DIRECTION)]
+    (speed, degrees), _ = observations.weather.all_at(ends_s, wanted, known_at_s=weather_known_at_s)
+    columns = [shares, speed / 10, np.sin(np.radians(degrees)), np.cos(np.radians(degrees))]
     series, step = np.indices(ends_s.shape)
     filled = {
         key: pd.DataFrame(values.T).ffill().fillna(0).to_numpy().T.ravel()
-        for key, values in (("y", shares), ("weather", weather / 10))
+        for key, values in zip(["y", *_WEATHER_COLUMNS], columns, strict=True)
     }
     present = np.isfinite(shares).ravel().astype(float)
     return pd.DataFrame(
