@@ -3,8 +3,9 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from fnmatch import fnmatch
 from pathlib import Path
 
 from windagent.errors import ConfigError
@@ -13,8 +14,10 @@ from windagent.errors import ConfigError
 @contextmanager
 def new_file(path: Path) -> Iterator[Path]:
     """Yield a draft to write, which replaces `path` if the block ends without an error."""
-    if path.is_dir():
-        raise ConfigError(f"{path} is a folder; name a file to write")
+    with _reporting(path):
+        if path.exists() and not path.is_file():
+            raise ConfigError(f"{path} is a folder or a device; name a file to write")
+        path = path.resolve()
     with _draft_beside(path) as draft:
         yield draft
         _flush(draft)
@@ -23,13 +26,13 @@ def new_file(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def new_folder(path: Path, *, marker: str) -> Iterator[Path]:
+def new_folder(path: Path, *, holding: Sequence[str]) -> Iterator[Path]:
     """Yield a draft folder, which replaces `path` if the block ends without an error.
 
-    Only an empty folder or an earlier output of the same kind is replaced: one that holds
-    the file `marker`.
+    Only an empty folder or an earlier output of the same kind is replaced: one that has the
+    first name in `holding`, and nothing that none of those patterns matches.
     """
-    check_replaceable(path, marker=marker)
+    check_replaceable(path, holding=holding)
     path = path.resolve()
     with _draft_beside(path) as draft:
         draft.mkdir()
@@ -44,24 +47,39 @@ def new_folder(path: Path, *, marker: str) -> Iterator[Path]:
         shutil.rmtree(earlier, ignore_errors=True)
 
 
-def check_replaceable(path: Path, *, marker: str) -> None:
+def check_replaceable(path: Path, *, holding: Sequence[str]) -> None:
     """Raise `ConfigError` if `new_folder` would refuse `path`; call it ahead of long work."""
-    if path.is_file() or (path.is_dir() and any(path.iterdir()) and not (path / marker).is_file()):
-        raise ConfigError(f"{path} exists and has no {marker}; name a new or empty folder")
+    with _reporting(path):
+        nearest = next(parent for parent in path.resolve().parents if parent.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise ConfigError(f"cannot write {path}: {nearest} is not a writable folder")
+        names = sorted(entry.name for entry in path.iterdir()) if path.exists() else []
+    strays = [name for name in names if not any(fnmatch(name, own) for own in holding)]
+    if strays or (names and holding[0] not in names):
+        raise ConfigError(
+            f"{path} holds {(strays or names)[0]}, which would be lost; "
+            "move it, or name a new or empty folder"
+        )
+
+
+@contextmanager
+def _reporting(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ConfigError(f"cannot write {path}: {error.strerror or error}") from error
 
 
 @contextmanager
 def _draft_beside(path: Path) -> Iterator[Path]:
-    draft = path.parent / f".{path.name}.{secrets.token_hex(4)}.draft"
+    draft = path.parent / f".{path.name[:50]}.{secrets.token_hex(4)}.draft"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-    except OSError as error:
-        raise ConfigError(f"cannot write {path}: {error.strerror or error}") from error
+        with _reporting(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
     finally:
-        if draft.is_dir():
-            shutil.rmtree(draft, ignore_errors=True)
-        elif draft.exists():
+        shutil.rmtree(draft, ignore_errors=True)
+        with suppress(OSError):
             draft.unlink()
 
 

@@ -9,6 +9,7 @@ from windagent.files import check_replaceable, new_folder
 from windagent.forecast.bundle import Bundle, disagreement, load_bundle, pack_example
 from windagent.forecast.distribution import LEVELS
 from windagent.forecast.manifest import (
+    BUNDLE_FILES,
     EXAMPLE_FILE,
     GRAPH_FILE,
     MANIFEST_FILE,
@@ -32,7 +33,7 @@ def export(run: Run | str | Path, out: str | Path) -> Bundle:
 
     If onnxruntime disagrees with the trained model, it raises and writes nothing.
     """
-    check_replaceable(Path(out), marker=MANIFEST_FILE)
+    check_replaceable(Path(out), holding=BUNDLE_FILES)
     run = run if isinstance(run, Run) else load_run(run)
     contents = to_onnx(run.model, run.windows)
     _check_parity(run, contents)
@@ -45,11 +46,12 @@ def export(run: Run | str | Path, out: str | Path) -> Bundle:
         spec=record.spec,
         levels=tuple(LEVELS),
         climatology=record.climatology,
+        adapts=run.model.ADAPTS,
         compensation_gains=record.compensation_gains,
         validation=record.validation,
         parts={name: Part.of(content) for name, content in contents.items()},
     )
-    with new_folder(Path(out), marker=MANIFEST_FILE) as draft:
+    with new_folder(Path(out), holding=BUNDLE_FILES) as draft:
         for name, content in (contents | {MANIFEST_FILE: manifest.to_json()}).items():
             (draft / name).write_bytes(content)
         load_bundle(draft)

@@ -10,6 +10,7 @@ def test_the_demo_runs_a_site_from_history_to_scores_over_mqtt(farm, tmp_path):
         forecast={"step": "1h", "horizon": 4},
         agent={"state_dir": "own-state"},
     )
+    site_file.write_text(site_file.read_text().replace("  ", "\t"), encoding="utf-16")
     result = windagent("demo", "-c", site_file)
     assert result.returncode == 0, result.stderr
     assert " good " in result.stdout

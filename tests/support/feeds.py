@@ -74,6 +74,7 @@ def write_bundle(folder, config, *, bias_mw=0.0, fails_above_mw=1e6, example_err
         spec=spec,
         levels=tuple(LEVELS),
         climatology=Climatology.generic(),
+        adapts=False,
         compensation_gains=False,
         validation={},
         parts={name: Part.of(content) for name, content in contents.items()},

@@ -11,13 +11,17 @@ from tests.support.commands import windagent
 from tests.support.farms import site_config
 from tests.support.observations import observations_of, with_signal, with_weather
 from windagent.errors import FormatError
+from windagent.forecast.spec import ModelSpec
 from windagent.settings.model import ModelSettings
 from windagent_training import load_run
+from windagent_training.assessment import assess
 from windagent_training.datasets import Dataset
 from windagent_training.examples import Examples
 from windagent_training.features.blocks import fill_gaps
 from windagent_training.fitting import fit_network
+from windagent_training.masking import mask_at_random
 from windagent_training.models.blend.mixing import Mixer
+from windagent_training.models.mlp import Mlp
 from windagent_training.options import Options
 from windagent_training.training import fit_run
 
@@ -120,3 +124,47 @@ def test_a_newer_or_damaged_run_is_refused(farm, tmp_path):
     (folder / "run.json").write_text(json.dumps(record | {"format_version": 2}))
     with pytest.raises(FormatError, match="newer windagent"):
         load_run(folder)
+
+
+def test_signals_that_are_blank_in_training_are_left_out(farm, caplog):
+    config = farm.config.model_copy(update={"model": ModelSettings(**QUICK)})
+    until_s = farm.history.series.first_s + 3 * 86400
+    late = with_signal(farm.history, "wind_speed", lambda v, t: np.where(t < until_s, np.nan, v))
+    late = with_weather(late, lambda r: np.where(r.arrived_s[:, None] < until_s, np.nan, r.values))
+    spec = fit_run(config, late, "default", until_s=until_s).record.spec
+    assert ([signal.name for signal in spec.signals], spec.weather) == (["power"], ())
+    assert "will not use wind_speed, weather wind_speed" in caplog.text
+
+
+@pytest.mark.parametrize(("lasting", "gains"), [(True, True), (False, False)])
+def test_compensation_is_chosen_only_where_errors_last(lasting, gains):
+    config = site_config(forecast={"horizon": 2})
+    errors = np.random.default_rng(0).normal(size=1500)
+    power = 50 + 5 * (errors[::50].repeat(50) if lasting else errors)
+    spec = ModelSpec.for_site(config, context=4)
+
+    class Constant(Mlp):
+        def distribution(self, features, anchors):
+            return torch.full((len(anchors), 2), 0.5), torch.full((len(anchors), 2, 23), 0.5)
+
+    dataset = Dataset.of(config, spec, observations_of(config, power=power))
+    assert assess(Constant(spec, Options()), dataset).compensation_gains == gains
+
+
+def test_the_default_learns_from_its_validation_span_after_it_is_scored():
+    config = site_config(forecast={"horizon": 2}, model=QUICK | {"context": 4})
+    power = 30 + 10 * np.sin(np.arange(400) / 9)
+    power[-50:] += 40
+    run = fit_run(config, observations_of(config, power=power), "default")
+    assert run.model.encoder.standardise.centres[0] == pytest.approx(power.mean() / 100, abs=0.005)
+
+
+def test_masking_knocks_out_every_input_and_invents_nothing(farm):
+    spec = farm.bundle.manifest.spec
+    windows = Dataset.of(farm.config, spec, farm.history).spread(400).windows()
+    masked = mask_at_random(windows, spec, np.random.default_rng(0))
+    for name in ("history", "weather"):
+        before, after = getattr(windows, name), getattr(masked, name)
+        assert (np.isnan(after) | (after == before)).all()
+        lost_shares = np.isnan(after[:, spec.context - 1]).mean(axis=0)
+        assert ((lost_shares > 0.1) & (lost_shares < 0.6)).all()

@@ -7,7 +7,7 @@ import numpy as np
 from windagent.arrays import Floats
 from windagent.curtailment import recent_actuals
 from windagent.evaluation.metrics import scores
-from windagent.forecast.correction import Corrector
+from windagent.forecast.correction import Corrections, Corrector
 from windagent.forecast.distribution import PUBLISHED, declared
 from windagent_training.datasets import Dataset
 from windagent_training.models.base import Model
@@ -32,10 +32,10 @@ def assess(model: Model, held_out: Dataset) -> Assessment:
     last = held_out.observations.series.at(origins_s, target.name, known_at_s=origins_s)
     last = (last / target.full_scale).clip(0, 1)
     plain, compensated = (
-        np.sqrt(np.nanmean((held_out.targets - forecast) ** 2))
-        for forecast in (mean, _compensated(held_out, mean, quantiles))
+        _corrected_rmse(held_out, mean, quantiles, Corrections(adapt=model.ADAPTS, compensate=on))
+        for on in (False, True)
     )
-    gains = bool(compensated < plain * (1 - _LEAST_COMPENSATION_GAIN))
+    gains = compensated < plain * (1 - _LEAST_COMPENSATION_GAIN)
     return Assessment(scores(points, held_out.targets, last, full_scale=1), gains)
 
 
@@ -49,12 +49,14 @@ def predict_shares(model: Model, dataset: Dataset) -> tuple[Floats, Floats]:
     return mean, quantiles
 
 
-def _compensated(dataset: Dataset, mean: Floats, quantiles: Floats) -> Floats:
+def _corrected_rmse(
+    dataset: Dataset, mean: Floats, quantiles: Floats, corrections: Corrections
+) -> float:
     spec, origins_s = dataset.spec, dataset.origins_s
     recent = recent_actuals(dataset.observations.series, dataset.config, origins_s)
-    corrector = Corrector(spec.horizon, spec.step_s, calibrate=False, compensate=True)
+    corrector = Corrector(spec.horizon, spec.step_s, corrections)
     caps = np.ones(len(dataset))
     corrected, _ = corrector.correct(
         origins_s, mean, quantiles, caps, recent / spec.target.full_scale
     )
-    return corrected.clip(0, 1)
+    return float(np.sqrt(np.nanmean((dataset.targets - corrected.clip(0, 1)) ** 2)))

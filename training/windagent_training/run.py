@@ -9,6 +9,7 @@ from safetensors.torch import load, save
 
 from windagent.errors import FormatError
 from windagent.files import new_folder
+from windagent.forecast.bundle import disagreement
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.manifest import Part, PartName
 from windagent.forecast.spec import ModelSpec
@@ -21,6 +22,8 @@ from windagent_training.options import Options
 
 RECORD_FILE = "run.json"
 _SUFFIX = ".safetensors"
+RUN_FILES = (RECORD_FILE, f"*{_SUFFIX}")
+_CHECKED_WINDOWS = 8
 
 Tensors = dict[str, torch.Tensor]
 
@@ -65,13 +68,15 @@ class Run:
         """Write the run's folder, whole or not at all."""
         windows = {name: torch.tensor(array) for name, array in self.windows.by_name().items()}
         groups = {"weights": self.model.state_dict(), "windows": windows, **self.attachments}
+        outputs = self.model.predict(self.windows[:_CHECKED_WINDOWS])
+        groups["outputs"] = {name: torch.tensor(array) for name, array in outputs.items()}
         contents = {
             name + _SUFFIX: save({key: t.cpu().contiguous().clone() for key, t in group.items()})
             for name, group in groups.items()
         }
         parts = {name: Part.of(content) for name, content in contents.items()}
         contents[RECORD_FILE] = self.record.model_copy(update={"parts": parts}).to_json()
-        with new_folder(path, marker=RECORD_FILE) as draft:
+        with new_folder(path, holding=RUN_FILES) as draft:
             for name, content in contents.items():
                 (draft / name).write_bytes(content)
 
@@ -89,8 +94,13 @@ def load_run(path: str | Path) -> Run:
         groups = {name.removesuffix(_SUFFIX): load(content) for name, content in contents.items()}
         model.load_state_dict(groups.pop("weights"))
         windows = Windows(**{name: t.numpy() for name, t in groups.pop("windows").items()})
+        outputs = {name: t.numpy() for name, t in groups.pop("outputs").items()}
     except (SafetensorError, KeyError, RuntimeError) as error:
         raise FormatError(f"{folder} is damaged: its weights do not fit {RECORD_FILE}") from error
+    # The model is rebuilt from code, so a change in that code must not pass unnoticed.
+    found = model.predict(windows[:_CHECKED_WINDOWS])
+    if fault := disagreement(found, outputs, record.spec.target.full_scale):
+        raise FormatError(f"{folder} no longer gives what it gave when it was saved: {fault}")
     return Run(record, model.eval(), windows, groups)
 
 

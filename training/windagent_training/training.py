@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from windagent.config import SiteConfig
+from windagent.curtailment import actuals
 from windagent.errors import DataError
 from windagent.files import check_replaceable
 from windagent.forecast.fallback import Climatology
@@ -21,7 +22,7 @@ from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
 from windagent_training.models import model_class
 from windagent_training.models.base import Model
-from windagent_training.run import RECORD_FILE, Run, RunRecord
+from windagent_training.run import RUN_FILES, Run, RunRecord
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +44,7 @@ def train(
     name, until_s = model or site.model.name, parse_limit(until, site.zone)
     model_class(name)
     chosen_device = choose_device(device)
-    check_replaceable(Path(out), marker=RECORD_FILE)
+    check_replaceable(Path(out), holding=RUN_FILES)
     run = fit_run(site, load_history(site), name, until_s=until_s, seed=seed, device=chosen_device)
     run.save(Path(out))
     return run
@@ -62,6 +63,7 @@ def fit_run(
     kind = model_class(name)
     options = kind.DEFAULTS.overridden_by(config.model)
     spec = ModelSpec.for_site(config, context=options.window_steps)
+    spec = _without_blank_signals(spec, observations, until_s)
     dataset = Dataset.of(config, spec, observations, until_s=until_s)
     if len(dataset) < FEWEST_ORIGINS:
         first = format_time(observations.series.first_s, config.zone)
@@ -83,10 +85,26 @@ def fit_run(
     return as_run(name, model, dataset, assessment, seed=seed)
 
 
+def _without_blank_signals(
+    spec: ModelSpec, observations: Observations, until_s: float
+) -> ModelSpec:
+    """A model cannot learn from a signal that has no value, so it must not wait for one either."""
+    series, rows = observations.series.before(until_s), observations.weather.rows
+    target, *others = spec.signals
+    measured = [signal for signal in others if np.isfinite(series[signal.name]).any()]
+    arrived = dict(zip(rows.kinds, rows.values[rows.arrived_s < until_s].T, strict=True))
+    forecast = [signal for signal in spec.weather if np.isfinite(arrived[signal.name]).any()]
+    blank = [signal.name for signal in others if signal not in measured]
+    blank += [f"weather {signal.name}" for signal in spec.weather if signal not in forecast]
+    if blank and len(series):
+        log.warning("the model will not use %s: no value in the training span", ", ".join(blank))
+    return spec.model_copy(update={"signals": (target, *measured), "weather": tuple(forecast)})
+
+
 def as_run(name: str, model: Model, seen: Dataset, assessment: Assessment, *, seed: int) -> Run:
     """Wrap a fitted model as a run. `seen` is all that it was fitted or validated on."""
     series, zone = seen.observations.series, seen.config.zone
-    shares = (series[model.spec.target.name] / model.spec.target.full_scale).clip(0, 1)
+    shares = actuals(series, seen.config, series.ends_s) / model.spec.target.full_scale
     record = RunRecord(
         model=name,
         options=model.options,

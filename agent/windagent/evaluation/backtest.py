@@ -1,7 +1,7 @@
 """Forecasts from every origin of a past span, as the agent would have made them."""
 
 from windagent.config import SiteConfig
-from windagent.errors import DataError
+from windagent.errors import ConfigError, DataError
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.bundle import Bundle
 from windagent.forecast.core import Forecaster
@@ -17,6 +17,8 @@ def run_backtest(
     config: SiteConfig, bundle: Bundle, observations: Observations, from_s: float, until_s: float
 ) -> Outcomes:
     """Forecast from each step end in [from_s, until_s) that the series spans, gaps included."""
+    if until_s <= from_s:
+        raise ConfigError("--until must be later than --from")
     series = observations.series
     origins_s = config.grid.between(max(from_s, series.first_s), min(until_s, series.last_s + 1))
     if not len(origins_s):

@@ -45,9 +45,8 @@ class Calibration:
         median = quantiles[..., PUBLISHED["p50"], None]
         return 2 * np.abs(quantiles - median) + _SMALLEST_SPREAD_SHARE
 
-    def learn(self, outcome: float, quantiles: Floats) -> None:
-        """Learn from one step. `quantiles` [lead, level] is what was said of it, NaN if nothing."""
-        said = quantiles[:, :1] >= 0
+    def learn(self, outcome: float, quantiles: Floats, said: Floats) -> None:
+        """Learn from one step's `quantiles` [lead, level], where `said` [lead, 1] is 1."""
         surprises = LEVELS - (outcome < quantiles + _EDGE_SHARE)
         self.debts[:] = _within(
             self.debts + _RATES * surprises * said, -_LARGEST_DEBT, _LARGEST_DEBT

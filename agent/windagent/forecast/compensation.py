@@ -11,9 +11,9 @@ _SMALLEST_VARIANCE = 0.02**2
 
 
 class Compensation:
-    """For each lead, with e the raw forecast's newest error, in shares of capacity:
+    """For each lead, with e the forecast's newest error, as a share:
 
-    compensated = raw + gain · e
+    compensated = forecast + gain · e
     gain ← gain + rate · (outcome - compensated) · e / variance of e
     """
 
@@ -22,7 +22,7 @@ class Compensation:
         self.variances = np.full(horizon, 0.1**2)
 
     def learn(self, errors: Floats, earlier_errors: Floats) -> None:
-        """Learn from one step's raw errors, and those that were newest when it was forecast.
+        """Learn from one step's errors, and those that were newest when it was forecast.
 
         Both are [lead], and 0 where unknown; an unknown `errors` has 0 in `earlier_errors` too.
         """

@@ -8,7 +8,7 @@ from windagent.curtailment import recent_actuals
 from windagent.errors import FormatError
 from windagent.forecast import distribution
 from windagent.forecast.bundle import Bundle
-from windagent.forecast.correction import Corrector
+from windagent.forecast.correction import Corrections, Corrector
 from windagent.forecast.distribution import LEVELS, MASSES, PUBLISHED
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.health import Quality, degraded_reasons, fallback_reasons
@@ -41,12 +41,12 @@ class Forecaster:
         compensate = config.forecast.compensation
         if compensate == "auto":
             compensate = bundle is not None and bundle.manifest.compensation_gains
-        self._corrector = Corrector(
-            self.spec.horizon,
-            self.spec.step_s,
-            calibrate=config.forecast.calibration,
+        corrections = Corrections(
+            adapt=bundle is not None and bundle.manifest.adapts and config.forecast.adaptation,
             compensate=compensate,
+            calibrate=config.forecast.calibration,
         )
+        self._corrector = Corrector(self.spec.horizon, self.spec.step_s, corrections)
 
     @property
     def lookback_s(self) -> int:

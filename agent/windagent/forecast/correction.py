@@ -2,32 +2,50 @@
 
 import io
 import zipfile
+from dataclasses import dataclass
 
 import numpy as np
 
 from windagent.arrays import Floats, Integers
 from windagent.errors import FormatError
+from windagent.forecast.adaptation import EFFECT_COUNT, Adaptation
 from windagent.forecast.calibration import Calibration
 from windagent.forecast.compensation import Compensation
-from windagent.forecast.distribution import LEVELS
+from windagent.forecast.distribution import LEVELS, MASSES
 from windagent.formats import check_version
 from windagent.times import DAY_S
 
 STATE_VERSION = 1
 _IDLE_SHARE = 0.01
-_RAW_MEAN, _EARLIER_ERROR, _QUANTILES = 0, 1, slice(2, None)
+
+# What is kept of each lead of a forecast, until its outcome comes. All 0 where nothing was said.
+_EFFECTS = slice(EFFECT_COUNT)
+_RAW_MEAN, _PER_UNIT, _ADAPTED_MEAN, _EARLIER_ERROR, _WAS_SAID = range(
+    EFFECT_COUNT, EFFECT_COUNT + 5
+)
+_QUANTILES = slice(_WAS_SAID + 1, None)
+_COLUMN_COUNT = _WAS_SAID + 1 + len(LEVELS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Corrections:
+    """Which corrections are on. They apply in this order."""
+
+    adapt: bool = False
+    compensate: bool = False
+    calibrate: bool = False
 
 
 class Corrector:
     """Remembers what was said of each step until its outcome comes. Values are shares."""
 
-    def __init__(self, horizon: int, step_s: int, *, calibrate: bool, compensate: bool) -> None:
-        self._horizon, self._step_s = horizon, step_s
-        self._calibrate, self._compensate = calibrate, compensate
-        self._calibration = Calibration(horizon)
+    def __init__(self, horizon: int, step_s: int, corrections: Corrections) -> None:
+        self._horizon, self._step_s, self._on = horizon, step_s, corrections
+        self._adaptation = Adaptation(horizon, step_s)
         self._compensation = Compensation(horizon)
+        self._calibration = Calibration(horizon)
         # A ring by forecast step: a horizon ahead, and a horizon back for outcomes that come late.
-        self._said = np.full((2 * horizon, horizon, 2 + len(LEVELS)), np.nan)
+        self._said = np.zeros((2 * horizon, horizon, _COLUMN_COUNT))
         self._steps = np.full(2 * horizon, -1, np.int64)
         self._idle_s = np.zeros(1, np.int64)
 
@@ -36,57 +54,60 @@ class Corrector:
     ) -> tuple[Floats, Floats]:
         """Correct a model's mean [origin, lead] and quantiles [origin, lead, level].
 
-        Origins rise. `caps` [origin] is the most that the farm can give. `outcomes`
-        [origin, horizon] has the steps up to each origin as they were known then, else NaN.
+        Origins rise. `caps` [origin] is the most that the farm can give; it bounds the quantiles.
+        `outcomes` [origin, horizon] has the steps up to each origin as known then, else NaN.
         """
-        said = np.empty((*mean.shape, 2 + len(LEVELS)))
+        said = np.ones((*mean.shape, _COLUMN_COUNT))
+        said[..., _EFFECTS], units = self._adaptation.effects(origins_s, mean, quantiles)
+        said[..., _PER_UNIT] = 1 / units
         said[..., _RAW_MEAN] = np.minimum(mean, caps[:, None])
-        shifts = np.zeros(mean.shape)
-        spreads = Calibration.spreads(quantiles) * self._calibrate
-        leads = np.arange(self._horizon)
-        origins = origins_s // self._step_s
-        steps = origins[:, None] + np.arange(1 - self._horizon, self._horizon + 1)
-        slots = steps % len(self._steps)
-        past, ahead = slice(self._horizon), slice(self._horizon, None)
-        known = np.isfinite(outcomes)
+        # A quantile at calm or at full power stays there, and the others make up for it.
+        room = np.sqrt(np.abs(quantiles * (1 - quantiles)) + 1e-4)
+        room /= (room * MASSES).sum(axis=-1, keepdims=True) + 0.01
+        spreads = Calibration.spreads(quantiles) * self._on.calibrate
+        units = units * self._on.adapt
+
+        shifts, leads = np.empty(mean.shape), np.arange(self._horizon)
+        steps = origins_s[:, None] // self._step_s + np.arange(1 - self._horizon, self._horizon + 1)
+        past, ahead = steps[:, : self._horizon], steps[:, self._horizon :]
+        past_slots, ahead_slots = past % len(self._steps), ahead % len(self._steps)
+        awaited = np.where(np.isfinite(outcomes), past, -2)
         for row, cap in enumerate(caps.tolist()):
-            errors: Floats = np.zeros(self._horizon)
-            due = known[row] & (self._steps[slots[row, past]] == steps[row, past])
-            for column in due.nonzero()[0].tolist():
-                newest = self._learn(slots[row, column], outcomes[row, column])
-                if column == self._horizon - 1:
-                    errors = newest
+            now, errors = said[row], np.zeros(self._horizon)
+            for column in (self._steps[past_slots[row]] == awaited[row]).nonzero()[0].tolist():
+                self._learn(past_slots[row, column], outcomes[row, column], errors_out=errors)
+                errors *= column == self._horizon - 1  # only the origin's own error is fresh
 
-            corrected = quantiles[row] + spreads[row] * self._calibration.offsets
-            if self._compensate:
-                shifts[row] = self._compensation.gains * errors
-                corrected += shifts[row, :, None]
-            corrected.sort()
-            np.minimum(np.maximum(corrected, 0), cap, out=said[row, :, _QUANTILES])
-            said[row, :, _EARLIER_ERROR] = errors
+            shift = now[:, _EFFECTS] @ self._adaptation.weights * units[row]
+            now[:, _ADAPTED_MEAN], now[:, _EARLIER_ERROR] = now[:, _RAW_MEAN] + shift, errors
+            shifts[row] = shift + self._compensation.gains * errors
+            moved = quantiles[row] + room[row] * shifts[row, :, None]
+            moved += spreads[row] * self._calibration.offsets
+            moved.sort()
+            np.minimum(np.maximum(moved, 0), cap, out=now[:, _QUANTILES])
 
-            new = slots[row, ahead]
-            self._said[new[self._steps[new] != steps[row, ahead]]] = np.nan
-            self._steps[new] = steps[row, ahead]
-            self._said[new, leads] = said[row]
+            slots = ahead_slots[row]
+            self._said[slots[self._steps[slots] != ahead[row]]] = 0
+            self._steps[slots] = ahead[row]
+            self._said[slots, leads] = now
         return mean + shifts, said[..., _QUANTILES]
 
-    def _learn(self, slot: int, outcome: float) -> Floats:
-        """Learn from one step, once. Returns its raw errors by lead, 0 where nothing was said."""
-        said = self._said[slot]
+    def _learn(self, slot: int, outcome: float, *, errors_out: Floats) -> None:
+        """Learn from one step, once, and give the errors that compensation goes by."""
+        said, step = self._said[slot], int(self._steps[slot])
         self._steps[slot] = -1
         self._idle_s[0] = self._idle_s[0] + self._step_s if outcome < _IDLE_SHARE else 0
         # After a day of calm or outage, more of it says nothing about the errors that will follow.
         if self._idle_s[0] > DAY_S:
-            return np.zeros(self._horizon)
-        if self._calibrate:
-            self._calibration.learn(outcome, said[:, _QUANTILES])
-        if not self._compensate:
-            return np.zeros(self._horizon)
-        unsaid = np.isnan(said[:, _RAW_MEAN])
-        errors = np.where(unsaid, 0, outcome - said[:, _RAW_MEAN])
-        self._compensation.learn(errors, np.where(unsaid, 0, said[:, _EARLIER_ERROR]))
-        return errors
+            return
+        if self._on.adapt:
+            said[:, _RAW_MEAN] = (outcome - said[:, _RAW_MEAN]) * said[:, _PER_UNIT]
+            self._adaptation.learn(step, said[:, : _RAW_MEAN + 1])
+        if self._on.compensate:
+            errors_out[:] = (outcome - said[:, _ADAPTED_MEAN]) * said[:, _WAS_SAID]
+            self._compensation.learn(errors_out, said[:, _EARLIER_ERROR])
+        if self._on.calibrate:
+            self._calibration.learn(outcome, said[:, _QUANTILES], said[:, _WAS_SAID, None])
 
     def dump(self) -> bytes:
         """All that was learnt and is pending, for `restore`."""
@@ -111,10 +132,12 @@ class Corrector:
 
     def _arrays(self) -> dict[str, Floats | Integers]:
         return {
-            "debts": self._calibration.debts,
-            "bases": self._calibration.bases,
+            "moments": self._adaptation.moments,
+            "weights": self._adaptation.weights,
             "gains": self._compensation.gains,
             "variances": self._compensation.variances,
+            "debts": self._calibration.debts,
+            "bases": self._calibration.bases,
             "said": self._said,
             "steps": self._steps,
             "idle_s": self._idle_s,

@@ -13,6 +13,7 @@ MANIFEST_FILE = "manifest.json"
 GRAPH_FILE = "model.onnx"
 EXAMPLE_FILE = "example.npz"
 WEIGHTS_SUFFIX = ".weights"
+BUNDLE_FILES = (MANIFEST_FILE, GRAPH_FILE, EXAMPLE_FILE, f"*{WEIGHTS_SUFFIX}")
 
 PartName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_.-]{0,63}$")]
 
@@ -40,6 +41,7 @@ class Manifest(Document):
     spec: ModelSpec
     levels: tuple[float, ...]
     climatology: Climatology
+    adapts: bool
     compensation_gains: bool
     validation: dict[str, float]
     parts: dict[PartName, Part]

@@ -32,11 +32,12 @@ _FORMULA_SIGNS = ("=", "+", "-", "@")
 
 def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[str, int]:
     """Write the span [from_s, until_s) to a folder. Returns each table's number of rows."""
-    _refuse_to_replace_more(out)
     grid = config.grid
     with (
         closing(Store(config, read_only=True)) as store,
-        new_folder(out, marker=READINGS_FILE) as draft,
+        new_folder(
+            out, holding=(READINGS_FILE, WEATHER_FILE, SITE_FILE, "forecasts*.csv")
+        ) as draft,
     ):
         from_s, until_s = _stored_span(config, store, from_s, until_s)
         first_s, last_s = grid.ceil(from_s), grid.ceil(until_s) - grid.step_s
@@ -70,15 +71,6 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
         text = yaml.safe_dump(site, allow_unicode=True, sort_keys=False)
         (draft / SITE_FILE).write_text(text, encoding="utf-8")
     return counts
-
-
-def _refuse_to_replace_more(out: Path) -> None:
-    """An earlier dump may be replaced, but not what someone has put beside it since."""
-    for path in out.iterdir() if out.is_dir() else ():
-        if path.name not in (READINGS_FILE, WEATHER_FILE, SITE_FILE) and not path.match(
-            "forecasts*.csv"
-        ):
-            raise DataError(f"{out} holds {path.name}, which no dump wrote; name another folder")
 
 
 def _stored_span(

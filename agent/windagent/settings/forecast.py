@@ -26,6 +26,9 @@ class ForecastSettings(Section):
         lt=1,
         description="For `score: band`, the error that still counts, as a share of capacity.",
     )
+    adaptation: bool = Field(
+        default=True, description="Let the default model follow the season from its own errors."
+    )
     calibration: bool = Field(
         default=True, description="Correct the quantiles online, so that intervals hold."
     )

@@ -53,7 +53,7 @@ class Shelf:
         folder = self.bundles / bundle
         if not (folder / MANIFEST_FILE).is_file():
             shutil.rmtree(folder, ignore_errors=True)
-        with new_folder(folder, marker=MANIFEST_FILE) as draft:
+        with new_folder(folder, holding=(MANIFEST_FILE, "*")) as draft:
             for name, content in contents.items():
                 (draft / name).write_bytes(content)
 

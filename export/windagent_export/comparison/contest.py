@@ -17,7 +17,7 @@ from windagent.forecast.core import Forecaster
 from windagent.progress import progress
 from windagent_export.comparison.bootstrap import Bootstrap, difference
 from windagent_export.comparison.split import Split
-from windagent_export.comparison.trials import RECORD_FILE, Result, Trial
+from windagent_export.comparison.trials import TRIAL_FILES, Result, Trial
 from windagent_export.comparison.workers import run_trials
 from windagent_training.devices import choose_device
 
@@ -87,7 +87,7 @@ def compare(
 def _complete(trials: Mapping[str, Trial], jobs: int) -> tuple[dict[str, Result], dict[str, str]]:
     """Run the trials that have no result yet. Returns all results, and the faults."""
     for trial in trials.values():
-        check_replaceable(trial.folder, marker=RECORD_FILE)
+        check_replaceable(trial.folder, holding=TRIAL_FILES)
     results = {name: trial.result() for name, trial in trials.items()}
     waiting = {name: trial for name, trial in trials.items() if not results[name]}
     log.info("%d to train, %d kept from before", len(waiting), len(trials) - len(waiting))

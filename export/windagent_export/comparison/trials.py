@@ -25,6 +25,7 @@ from windagent_training.training import fit_run
 
 RECORD_FILE = "trial.json"
 _POINTS_FILE = "points.safetensors"
+TRIAL_FILES = (RECORD_FILE, _POINTS_FILE, "run", "bundle")
 
 
 class TrialRecord(Document):
@@ -70,7 +71,7 @@ class Trial:
             device=choose_device(self.device),
         )
         training_s = time.perf_counter() - started_s
-        with new_folder(self.folder, marker=RECORD_FILE) as draft:
+        with new_folder(self.folder, holding=TRIAL_FILES) as draft:
             run.save(draft / "run")
             bundle = export(run, draft / "bundle")
             outcomes = run_backtest(config, bundle, observations, origins_s[0], origins_s[-1] + 1)

@@ -21,6 +21,7 @@ from windagent.history import History, load_history
 from windagent.scada.link import Link
 from windagent.scada.replay import replay
 from windagent.scada.topics import Topics
+from windagent.settings.yaml_file import read_yaml
 from windagent.signals import POWER
 from windagent.times import format_time
 from windagent_export.bundling import export
@@ -72,6 +73,7 @@ def _test_span(history: History) -> tuple[int, int]:
     """The end of the last long stretch of data, from one measured step to just past another."""
     measured_s = history.series.ends_s[np.isfinite(history.series[POWER])]
     count = max(1, min(_MOST_TEST_STEPS, int(_TEST_SHARE * len(measured_s))))
+    measured_s = measured_s[len(measured_s) // 2 :]  # training keeps half at least
     spans_s = measured_s[count - 1 :] - measured_s[: len(measured_s) - count + 1]
     first = int(np.flatnonzero(spans_s <= 1.1 * spans_s.min())[-1])
     last_s = min(measured_s[first + count - 1], history.readings[POWER].ends_s[-1])
@@ -80,7 +82,7 @@ def _test_span(history: History) -> tuple[int, int]:
 
 def _live_site_file(site_file: Path, config: SiteConfig, folder: Path, port: int) -> Path:
     """The site file, cut off from the user's own broker, state and feed."""
-    given = yaml.safe_load(site_file.read_bytes())
+    _, given = read_yaml(site_file)
     kept = ("site", "forecast", "history", "signals", "weather")
     content = {key: given[key] for key in kept if given.get(key)}
     for key, section in (("history", config.history), ("weather", config.weather)):
@@ -113,8 +115,9 @@ def _next(link: Link, topic: str, folder: Path) -> dict[str, Any]:
 
 
 def _line(message: dict[str, Any]) -> str:
-    first, last = message["points"][0], message["points"][-1]
+    first, last, unit = message["points"][0], message["points"][-1], message["unit"]
     return (
-        f"{message['origin']}  {message['quality']:<8}  next step {first['mean']:7.2f} MW, "
-        f"lead {last['lead']} {last['mean']:7.2f} MW (90%: {last['p05']:.2f} to {last['p95']:.2f})"
+        f"{message['origin']}  {message['quality']:<8}  next step {first['mean']:7.2f} {unit}, "
+        f"lead {last['lead']} {last['mean']:7.2f} {unit} "
+        f"(90%: {last['p05']:.2f} to {last['p95']:.2f})"
     )

@@ -16,6 +16,7 @@ from windagent.forecast.health import Quality
 from windagent.forecast.results import Forecasts
 
 DAY_S = 86400
+CORRECTIONS = ("adaptation", "calibration", "compensation")
 SIGNALS = {"power": {"column": "power_kw", "unit": "kW"}, "wind_speed": {"column": "wind_ms"}}
 
 
@@ -163,9 +164,7 @@ def test_curtailed_steps_teach_nothing_and_are_not_scored(farm, tmp_path):
     config = load_site(farm.site_file_in(tmp_path, signals=SIGNALS | {"curtailed": {}}))
     held = with_signal(farm.history, "curtailed", lambda _, t: np.ones(len(t)))
     forecasts = forecast(farm, held, origins(farm, 2), config)
-    plain = load_site(
-        farm.site_file_in(tmp_path, forecast={"calibration": False, "compensation": False})
-    )
+    plain = load_site(farm.site_file_in(tmp_path, forecast=dict.fromkeys(CORRECTIONS, False)))
     uncorrected = forecast(farm, farm.history, origins(farm, 2), plain)
     assert_same(forecasts, uncorrected)
     calibrated = forecast(farm, farm.history, origins(farm, 2))

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from windagent.errors import FormatError
-from windagent.forecast.correction import Corrector
+from windagent.forecast.correction import Corrections, Corrector
 from windagent.forecast.distribution import LEVELS, PUBLISHED
 
 HORIZON, STEP_S = 4, 900
 NORMAL = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 
 
-def corrector(*, calibrate=True, compensate=False):
-    return Corrector(HORIZON, STEP_S, calibrate=calibrate, compensate=compensate)
+def corrector(*, calibrate=True, **others):
+    return Corrector(HORIZON, STEP_S, Corrections(calibrate=calibrate, **others))
 
 
 def correct(core, actual, *, deviation, first=0, late_steps=0):
@@ -51,6 +51,29 @@ def test_intervals_that_are_too_narrow_or_wide_come_to_hold(deviation, late_step
     assert coverage(calibrated, actual) == pytest.approx(0.9, abs=0.015)
 
 
+def test_adaptation_learns_a_bias_and_leaves_pure_noise_alone():
+    mean, _, _ = correct(corrector(adapt=True), noise(2000) + 0.04, deviation=0.1)
+    np.testing.assert_allclose(mean[0], 0.5)
+    assert mean[-96:].mean() == pytest.approx(0.54, abs=0.008)
+    mean, _, _ = correct(corrector(adapt=True), noise(2000), deviation=0.1)
+    assert np.abs(mean - 0.5).mean() < 0.008
+
+
+def test_adaptation_learns_a_daily_cycle_that_persistence_misses():
+    count = 40 * 24
+    cycle = 0.5 + 0.06 * np.sin(2 * np.pi * np.arange(-HORIZON, count + HORIZON) / 24)
+    steps = np.arange(count)[:, None] + HORIZON
+    persistence, actual = cycle[steps].repeat(HORIZON, 1), cycle[steps + np.arange(1, HORIZON + 1)]
+    mean, _ = Corrector(HORIZON, 3600, Corrections(adapt=True)).correct(
+        3600 * np.arange(count),
+        persistence,
+        persistence[..., None] + 0.1 * NORMAL,
+        np.ones(count),
+        cycle[steps + np.arange(1 - HORIZON, 1)],
+    )
+    assert np.abs(actual - mean)[-96:].mean() < 0.5 * np.abs(actual - persistence)[-96:].mean()
+
+
 def test_compensation_takes_half_of_a_lasting_error_at_most():
     mean, _, _ = correct(corrector(compensate=True), np.full(1500, 0.7), deviation=0.1)
     np.testing.assert_allclose(mean[0], 0.5)
@@ -64,7 +87,7 @@ def test_compensation_leaves_independent_errors_alone():
 
 @pytest.mark.parametrize("stuck_at", [0.0, 1.0, np.nan])
 def test_a_week_of_one_outcome_leaves_bounded_offsets_that_recover(stuck_at):
-    core, week = corrector(compensate=True), 7 * 96
+    core, week = corrector(compensate=True, adapt=True), 7 * 96
     correct(core, np.full(week, stuck_at), deviation=0.1)
     mean, quantiles, actual = correct(core, noise(2 * week), deviation=0.1, first=week)
     assert np.abs(mean - 0.5).max() < 0.25
@@ -91,7 +114,7 @@ def test_a_damaged_or_newer_state_is_refused():
 def test_a_state_for_another_horizon_is_ignored():
     core = corrector()
     correct(core, noise(50), deviation=0.01)
-    other = Corrector(8, STEP_S, calibrate=True, compensate=False)
+    other = Corrector(8, STEP_S, Corrections(calibrate=True))
     fresh = dict(np.load(io.BytesIO(other.dump())))
     other.restore(core.dump())
     np.testing.assert_equal(dict(np.load(io.BytesIO(other.dump()))), fresh)

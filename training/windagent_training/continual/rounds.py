@@ -22,7 +22,7 @@ from windagent_training.continual.strategies import Batch, Strategy, strategy_na
 from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
 from windagent_training.models.base import Model
-from windagent_training.run import RECORD_FILE, Run, load_run
+from windagent_training.run import RUN_FILES, Run, load_run
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ def update(
             f"--out {out} would replace the run that it updates, which is still needed if the "
             "gate fails; name another folder"
         )
-    check_replaceable(Path(out), marker=RECORD_FILE)
+    check_replaceable(Path(out), holding=RUN_FILES)
     parent = run if isinstance(run, Run) else load_run(run)
     _check_parent(parent, site, source="the run" if isinstance(run, Run) else run)
     candidate = fit_round(

@@ -35,6 +35,7 @@ class Model(nn.Module):
     """
 
     DEFAULTS: ClassVar[Options] = Options()
+    ADAPTS: ClassVar[bool] = False  # published models stay as their papers have them
     OUTPUTS: ClassVar[tuple[str, ...]] = ("mean", "quantiles")
 
     encoder: Encoder

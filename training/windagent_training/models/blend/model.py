@@ -30,6 +30,8 @@ class Blend(Model):
         width=64, epochs=4, patience=2, learning_rate=8e-3, weight_decay=0.1, trees=250, depth=5
     )
 
+    ADAPTS = True
+
     encoder: TabularEncoder
     network: Ensemble
     lead_basis: Tensor
@@ -43,6 +45,7 @@ class Blend(Model):
         self.trees = ObliviousTrees(trees=options.trees, depth=options.depth, outputs=knots)
         self.linear = Ridge(self.encoder.size, knots)
         self.mixer = Mixer(spec.horizon)
+        self._epochs = options.epochs
 
     def distribution(self, features: Tensor, anchors: Tensor) -> tuple[Tensor, Tensor]:
         mean, quantiles = super().distribution(features, anchors)
@@ -93,15 +96,19 @@ class Blend(Model):
         examples = Examples.join([examples, examples[first_recent : len(dataset)]])
 
         batch_size = max(_SMALLEST_BATCH, len(examples) // _FEWEST_BATCHES)
-        fit_network(
+        kept_epoch = fit_network(
             self.network,
             self.loss,
             examples,
             held_out,
-            self.options.but(batch_size=min(batch_size, self.options.batch_size)),
+            self.options.but(
+                epochs=self._epochs, batch_size=min(batch_size, self.options.batch_size)
+            ),
             training_loss=lambda batch: self.loss(batch) + self.network.sparsity_penalty(),
             label=label,
         )
+        # The refit has no validation span, so it stops where this fit did.
+        self._epochs = min(self._epochs, kept_epoch + self.options.patience)
 
         knots = [lead - 1 for lead in lead_knots(self.spec.horizon)]
         changes = (examples.changes / self.usual_changes)[:, knots]
