@@ -1,5 +1,6 @@
 """The agent as a process: its signals, and its word to systemd."""
 
+import gc
 import logging
 import signal
 from contextlib import ExitStack
@@ -20,6 +21,7 @@ def serve(site_file: Path, bundle: Path | None) -> None:
     received: set[int] = set()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: received.add(number))
+    gc.freeze()  # or a collection that walks all modules may fall between reading and forecast
     notifier = Notifier()
     with ExitStack() as stack:
         loop = Loop(site_file, config, bundle, notifier, stack)
