@@ -17,5 +17,9 @@ class FormatError(WindagentError):
     """Something that windagent stored is damaged, or comes from a newer release."""
 
 
+class NewerFormatError(FormatError):
+    """It comes from a newer release, so it is not damaged, and must not be mended."""
+
+
 class InstallError(WindagentError):
     """A command needs a package that is not installed."""

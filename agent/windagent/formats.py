@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from windagent.errors import FormatError
+from windagent.errors import FormatError, NewerFormatError
 
 
 class Record(BaseModel):
@@ -48,7 +48,7 @@ def check_version(found: object, newest: int, *, source: object) -> None:
     if not isinstance(found, int) or found < 1:
         raise FormatError(f"{source} is damaged: it states no format version")
     if found > newest:
-        raise FormatError(
+        raise NewerFormatError(
             f"{source} has format version {found}, and this windagent reads up to {newest}; "
             "install a newer windagent"
         )

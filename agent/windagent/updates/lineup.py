@@ -1,8 +1,10 @@
 """Keeps the loaded bundles in step with the stored state."""
 
 import logging
+import os
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -37,20 +39,19 @@ class Lineup:
     def __init__(
         self, config: SiteConfig, settings: UpdateSettings, shelf: Shelf, given: Path | None
     ) -> None:
-        """Load what should serve. Nothing is written until `settle`."""
+        """Load what should serve. Nothing is written until `settle`. A newer state raises."""
         self._config, self._settings, self._shelf = config, settings, shelf
         self._turn = threading.Lock()
-        self._stored: State | None = None
         self._unshelved: Bundle | None = None
         self.write_fault: str | None = None
-        faults = []
-        try:
-            self._stored = shelf.read_state()
-        except FormatError as error:
-            faults.append(str(error))
-        state = (self._stored or State()).after_requests(shelf.requests())
+        state, fault = shelf.read_state()
+        self._stored = None if fault else state
+        faults = [fault] if fault else []
+        state = state.after_requests(shelf.requests())
+        if given and state.current and not os.path.lexists(given):
+            log.info("there is no bundle at %s, so the stored one serves", given)
         # One that a release has superseded need not even fit the site any more.
-        if given and not state.supersedes(_id_in(given)):
+        elif given and not state.supersedes(_id_in(given)):
             try:
                 self._unshelved = load_fitting(given, config)
                 state = state.after_install(self._unshelved.id)
@@ -58,6 +59,9 @@ class Lineup:
                 faults.append(str(error))
         self.now = Standing(state)
         self.now = self._loaded(state, faults=faults)
+        if given and not self.now.serving and state.given not in state.rejected:
+            with suppress(WindagentError):  # superseded or not, it is better than no model
+                self.now = replace(self.now, serving=load_fitting(given, config))
 
     def settle(self) -> None:
         """Carry out requests to roll back, and store whatever is not stored yet."""

@@ -3,7 +3,7 @@
 import time
 
 from windagent.config import SiteConfig
-from windagent.errors import ConfigError
+from windagent.errors import ConfigError, FormatError
 from windagent.updates.shelf import Shelf
 
 ANSWER_WAIT_S = 3.0
@@ -19,7 +19,10 @@ def roll_back(config: SiteConfig) -> str:
         )
     shelf = Shelf(config)
     requests = shelf.requests()  # before the state: the agent stores that, and then removes these
-    state = shelf.read_state().after_requests(requests)
+    state, fault = shelf.read_state()
+    if fault:
+        raise FormatError(f"{fault}; restart the agent to mend that, or run this as its user")
+    state = state.after_requests(requests)
     if not state.current or not state.earlier:
         raise ConfigError(
             f"{shelf.folder} holds no earlier model to go back to; "
@@ -39,6 +42,6 @@ def roll_back(config: SiteConfig) -> str:
         if time.monotonic() > deadline_s:
             return f"No agent answered. When it starts, it goes back from {unwanted} to {wanted}"
         time.sleep(_TICK_S)
-    if unwanted not in shelf.read_state().rejected:
+    if unwanted not in shelf.read_state()[0].rejected:
         raise ConfigError("the agent has just taken a new release; see `windagent status` first")
     return f"The agent went back from {unwanted} to {wanted}, and will not take {unwanted} again"

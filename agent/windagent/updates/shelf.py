@@ -1,18 +1,20 @@
 """The agent's own bundles on disk, in `updates/` of its state folder."""
 
+import os
 import shutil
 from collections.abc import Container, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from windagent.config import SiteConfig
-from windagent.errors import FormatError
+from windagent.errors import ConfigError, FormatError, NewerFormatError
 from windagent.files import new_file, new_folder
 from windagent.forecast.bundle import Bundle, load_bundle
 from windagent.forecast.manifest import MANIFEST_FILE, Part
 from windagent.updates.state import State
 
 _REQUEST_SUFFIX = ".rollback"
+_ANY_BUNDLE = "[0-9a-f]" * 12
 
 
 class Shelf:
@@ -26,17 +28,30 @@ class Shelf:
         self._config = config
         self.folder = config.agent.state_dir / "updates"
         self.state_file = self.folder / "state.json"
+        self._spare_file = self.folder / "state.spare.json"
         self.bundles = self.folder / "bundles"
         self.downloads = self.folder / "downloads"
 
-    def read_state(self) -> State:
-        """The stored state, or a blank one. A damaged or newer one raises `FormatError`."""
-        try:
-            return State.from_json(self.state_file.read_bytes(), source=self.state_file)
-        except FileNotFoundError:
-            return State()
-        except OSError as error:
-            raise FormatError(f"cannot read {self.state_file}: {error.strerror}") from error
+    def read_state(self) -> tuple[State, str | None]:
+        """The state, and what is wrong if it had to be recovered. A newer one raises."""
+        fault = None
+        for path in (self.state_file, self._spare_file):
+            try:
+                state = State.from_json(path.read_bytes(), source=path)
+            except NewerFormatError as error:
+                raise NewerFormatError(f"{error}, or move {self.folder} away") from error
+            except FormatError as error:
+                fault = fault or str(error)
+            except OSError as error:
+                if isinstance(error, FileNotFoundError) and not self.bundles.exists():
+                    return State(), fault  # the agent has never had a model
+                fault = fault or f"cannot read {path}: {error.strerror}"
+            else:
+                return state, fault and f"{fault}; its spare copy is used"
+        shelved = sorted(self.bundles.glob(_ANY_BUNDLE), key=os.path.getmtime, reverse=True)
+        names = tuple(path.name for path in shelved)
+        state = State(current=names[0], earlier=names[1:]) if names else State()
+        return state, f"{fault}; the last release and what was rolled back are forgotten"
 
     def set_state_aside(self) -> None:
         """Keep an unreadable state under another name."""
@@ -44,9 +59,13 @@ class Shelf:
             self.state_file.replace(self.folder / "state.unreadable.json")
 
     def write_state(self, state: State) -> None:
-        """Replace the stored state in one step."""
+        """Replace the stored state in one step, and then its spare copy if there is room."""
         with new_file(self.state_file) as draft:
             draft.write_bytes(state.to_json())
+        with suppress(OSError, ConfigError):
+            self._spare_file.unlink(missing_ok=True)  # a stale one would be worse than none
+            with new_file(self._spare_file) as draft:
+                draft.write_bytes(state.to_json())
 
     def put(self, bundle: str, contents: Mapping[str, bytes]) -> None:
         """Store a bundle's files, all or none."""
@@ -85,7 +104,7 @@ class Shelf:
 
     def remove_drafts(self) -> None:
         """Remove the half-written states that a kill left."""
-        for draft in self.folder.glob(f".{self.state_file.name}.*"):
+        for draft in self.folder.glob(".state.*"):
             with suppress(OSError):
                 draft.unlink()
 

@@ -5,11 +5,12 @@ import logging
 import threading
 import time
 from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from windagent.config import SiteConfig
-from windagent.errors import WindagentError
+from windagent.errors import ConfigError, WindagentError
 from windagent.settings.updates import UpdateSettings
 from windagent.times import format_time
 from windagent.updates.client import FeedClient
@@ -31,7 +32,13 @@ class Updater:
     def __init__(self, config: SiteConfig, settings: UpdateSettings, given: Path | None) -> None:
         self._config, self._interval_s = config, settings.interval.total_seconds()
         self._shelf = Shelf(config)
-        self._client = FeedClient(config, settings, self._shelf)
+        self._client = cache(partial(FeedClient, config, settings, self._shelf))
+        try:
+            self._client()
+        except ConfigError:
+            # Once there is a model, a lost key or CA file stops the polls, and not the forecasts.
+            if not self._shelf.bundles.exists():
+                raise
         self.lineup = Lineup(config, settings, self._shelf, given)
         self._checked_s: int | None = None
         self._fault: str | None = None
@@ -118,14 +125,14 @@ class Updater:
 
     def _poll(self) -> None:
         now = self.lineup.now
-        release = self._client.newest(now.state)
+        release = self._client().newest(now.state)
         in_service = now.serving if now.serving and now.serving.id == release.bundle else None
         needs_repair = release.bundle == now.state.current and not in_service
         if release.sequence == now.state.sequence and not needs_repair:
             return
         self.lineup.note_fetching(release.bundle)
         try:
-            bundle = in_service or self._client.stage(release)
+            bundle = in_service or self._client().stage(release)
             if not self._stopping.is_set():
                 self.lineup.switch(release, bundle)
         finally:

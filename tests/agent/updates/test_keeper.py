@@ -1,9 +1,11 @@
 """Which bundle serves: pulled, given on the command line, or rolled back to by hand."""
 
+import os
 import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -11,7 +13,7 @@ from tests.support.agents import until
 from tests.support.commands import windagent
 from tests.support.farms import site_config
 from tests.support.feeds import wait_for_error, wait_until_serving
-from windagent.errors import ConfigError
+from windagent.errors import ConfigError, FormatError
 from windagent.updates import rollback, updater
 from windagent.updates.keeper import BundleKeeper
 from windagent.updates.release import part_path
@@ -104,14 +106,88 @@ def test_a_damaged_bundle_gives_way_to_the_one_before_and_is_fetched_again(plant
     assert keeper.status()["error"] is None
 
 
-def test_a_damaged_state_is_kept_and_reported(plant):
+def test_the_given_bundle_serves_again_if_the_stored_ones_are_lost(plant):
     release = pull(plant, bias_mw=1)
-    (plant.shelf / "state.json").write_text("{")
+    shutil.rmtree(plant.shelf / "bundles")
     keeper = plant.keeper()
-    assert "state.json is damaged" in keeper.status()["error"]
+    assert keeper.serving.id == plant.old.id
     with keeper:
         wait_until_serving(keeper, release.bundle)
+
+
+def test_a_farm_with_a_feed_needs_nothing_at_the_units_bundle_path(plant):
+    release = plant.publish(plant.old)
+    for _ in ("first start", "restart"):
+        with BundleKeeper(plant.config, plant.folder / "absent") as keeper:
+            until(lambda keeper=keeper: keeper.status()["checked"])
+            assert (keeper.serving.id, keeper.status()["error"]) == (release.bundle, None)
+
+
+@pytest.mark.parametrize("damage", [lambda path: path.write_text("{"), Path.unlink])
+def test_a_damaged_state_forgets_neither_the_sequence_nor_a_rollback(plant, monkeypatch, damage):
+    monkeypatch.setattr(rollback, "ANSWER_WAIT_S", 30)
+    good, bad = pull(plant, bias_mw=1), pull(plant, bias_mw=2)
+    with plant.keeper():
+        rollback.roll_back(plant.config)
+    damage(plant.shelf / "state.json")
+    with plant.keeper() as keeper:
+        until(lambda: keeper.status()["checked"])
+    status = keeper.status()
+    assert (keeper.serving.id, status["sequence"]) == (good.bundle, bad.sequence)
+    assert status["last_rollback"]["model"] == bad.bundle
+    assert "spare copy is used" in status["error"]
+    assert plant.keeper().status()["error"] is None
+
+
+def test_the_stored_models_outlive_the_loss_of_both_states(plant):
+    release = pull(plant, bias_mw=1)
+    os.utime(plant.shelf / "bundles" / plant.old.id, (0, 0))
+    shutil.rmtree(plant.feed)
+    for path in plant.shelf.glob("state*.json"):
+        path.write_text("{")
+    with BundleKeeper(plant.config, None) as keeper:
+        assert "state.json is damaged" in keeper.status()["error"]
+    again = BundleKeeper(plant.config, None)
+    assert (again.serving.id, again.status()["previous"]) == (release.bundle, plant.old.id)
     assert (plant.shelf / "state.unreadable.json").read_text() == "{"
+
+
+def test_a_newer_state_is_refused_and_left_as_it_is(plant):
+    def files():
+        return {path: path.read_bytes() for path in plant.shelf.rglob("*") if path.is_file()}
+
+    pull(plant, bias_mw=1)
+    path = plant.shelf / "state.json"
+    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 2'))
+    before = files()
+    with pytest.raises(FormatError, match="install a newer windagent, or move"):
+        plant.keeper()
+    refused = windagent("rollback", "-c", plant.site_file)
+    assert (refused.returncode, "format version 2" in refused.stderr) == (2, True)
+    assert files() == before
+
+
+def test_a_release_for_a_changed_site_file_waits_for_the_reload(plant):
+    pulled = pull(plant, bias_mw=1)
+    site = plant.config.site.model_copy(update={"capacity_mw": 120})
+    larger = plant.config.model_copy(update={"site": site})
+    release = plant.publish(plant.bundle(larger))
+    with plant.keeper() as keeper:
+        wait_for_error(keeper, "site.capacity_mw")
+        assert keeper.serving.id == pulled.bundle
+    with BundleKeeper(larger, plant.old.path) as keeper:
+        wait_until_serving(keeper, release.bundle)
+
+
+def test_a_lost_key_file_stops_the_polls_and_not_the_forecasts(plant):
+    serving = pull(plant, bias_mw=1)
+    away = (plant.folder / "key.pub").rename(plant.folder / "away")
+    waiting = plant.publish(bias_mw=2)
+    with plant.keeper() as keeper:
+        wait_for_error(keeper, "updates.public_keys: cannot read")
+        assert keeper.serving.id == serving.bundle
+        away.rename(plant.folder / "key.pub")
+        wait_until_serving(keeper, waiting.bundle)
 
 
 @pytest.mark.parametrize("with_feed", [True, False])
