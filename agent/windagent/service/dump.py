@@ -152,7 +152,7 @@ def _signal_entries(signals: Mapping[str, SignalSettings]) -> dict[str, dict[str
     return {
         name: {"column": _as_text(name), "kind": signal.kind.value}
         | ({"unit": signal.unit} if signal.unit else {})
-        | ({"turbines": list(signal.turbines)} if signal.turbines else {})
+        | ({"turbines": list(map(_as_text, signal.turbines))} if signal.turbines else {})
         for name, signal in signals.items()
     }
 

@@ -9,6 +9,7 @@ import yaml
 
 from tests.support.commands import windagent
 from windagent import load_site
+from windagent.errors import ConfigError
 from windagent.history import load_history
 from windagent.scada.readings import Reading
 from windagent.service.measurements import Measurements
@@ -84,3 +85,10 @@ def test_faults_name_their_fix(table, tmp_path, command, sections, fix):
     done = windagent(*command, "-c", site_file(tmp_path, **sections))
     assert done.returncode == 2
     assert fix in done.stderr
+
+
+def test_a_weather_signal_cannot_name_turbines(tmp_path):
+    path = site_file(tmp_path)
+    path.write_text(path.read_text() + "weather: {signals: {wind_speed: {turbines: [A]}}}\n")
+    with pytest.raises(ConfigError, match="remove `turbines` from its signals"):
+        load_site(path)

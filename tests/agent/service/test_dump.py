@@ -104,6 +104,23 @@ def test_turbines_come_back_by_name_and_sum_as_they_did_live(tmp_path):
     assert series["power"][1] == pytest.approx(float(first["actual"]))
 
 
+@pytest.mark.parametrize("every_s", [900, 60], ids=["as sent", "as step means"])
+def test_a_signal_comes_back_from_its_chosen_turbines_alone(tmp_path, every_s):
+    wind_ms = {"A": 4.0, "=B1": 6.0, "C": 20.0}
+    signals = {"power": {}, "wind_speed": {"turbines": ["a", "=B1"]}}
+    site_file = site_file_in(tmp_path, signals=signals)
+    with Bench(load_site(site_file)) as bench:
+        for time_s in range(START_S + every_s, START_S + 7201, every_s):
+            drift = (time_s - START_S + 899) // 900 / 10
+            power = [("power", time_s, 10 + drift, name) for name in wind_ms]
+            wind = [("wind_speed", time_s, ms + drift, name) for name, ms in wind_ms.items()]
+            bench.give(*power, *(wind if time_s % 900 == 0 else ()))
+    out = dumped(site_file)
+    assert ("turbine" in table(out / "readings.csv")[0]) == (every_s == 900)
+    series = load_history(load_site(out / "site.yaml")).series
+    np.testing.assert_allclose(series["wind_speed"][1:7], 5 + np.arange(2, 8) / 10)
+
+
 def test_what_a_wrong_clock_left_far_ahead_is_not_dumped(tmp_path):
     site_file = site_file_in(tmp_path)
     with Bench(load_site(site_file)) as bench:
