@@ -15,10 +15,11 @@ _MOST_DEFAULT_JOBS = 4  # each takes up to 1 GB
 
 def register(app: typer.Typer) -> None:
     """Add the command to the app."""
-    app.command(rich_help_panel=WORKSTATION)(compare)
+    app.command(rich_help_panel=WORKSTATION, context_settings={"allow_extra_args": True})(compare)
 
 
 def compare(
+    context: typer.Context,
     site: SiteOption,
     models: Annotated[
         list[str] | None,
@@ -42,6 +43,10 @@ def compare(
     device: DeviceOption = "auto",
 ) -> None:
     """Train, export and backtest several models on one split, beside persistence."""
+    if context.args:  # the rest of `--models a b`
+        if models is None:
+            raise ConfigError(f"put --models before '{context.args[0]}', if that is a model")
+        models = [*models, *context.args]
     extras.require("train")
     import torch
 

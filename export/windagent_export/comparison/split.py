@@ -13,6 +13,7 @@ from windagent.errors import DataError
 from windagent.forecast.distribution import LEVELS, PUBLISHED
 from windagent.observations import Observations
 from windagent.times import format_time
+from windagent_training.training import FEWEST_ORIGINS
 
 TEST_SHARE = 0.2
 
@@ -41,6 +42,11 @@ class Split:
             raise DataError(
                 f"the history runs from {first} to {last}; choose --from and --until so that "
                 f"{config.target.name} is measured both before and within the test span"
+            )
+        if (count := int((measured_s < from_s).sum())) <= FEWEST_ORIGINS:
+            raise DataError(
+                f"training needs over {FEWEST_ORIGINS} measured steps before the test span, and "
+                f"has {count}; give a later --from, or add files to the history"
             )
         return cls(config, observations, config.grid.between(from_s, measured_s[-1] + 1))
 

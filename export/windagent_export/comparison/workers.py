@@ -43,6 +43,8 @@ def _attempt(trial: Trial) -> str | None:
         trial.run()
     except WindagentError as error:
         return str(error)
+    except Exception as error:  # such as a lack of memory; the other models' work still counts
+        return f"unexpected fault: {error!r}; `windagent train` shows where"
     finally:
         logging.disable(logging.NOTSET)
         torch.set_num_threads(threads)

@@ -1,11 +1,14 @@
 """The `compare` command."""
 
+from unittest.mock import Mock
+
 import pandas as pd
 import pytest
 
 from tests.support.commands import windagent
 from tests.support.learnable import QUICK, TEST_FROM, learnable_site
 from windagent import backtest, load_bundle
+from windagent_training.models.gru import Gru
 
 SMALL = QUICK | {"epochs": 2, "trees": 5}
 
@@ -56,11 +59,13 @@ def test_it_resumes_unless_something_changed(tmp_path):
     assert trained()
 
 
-def test_one_models_fault_does_not_lose_the_others(tmp_path):
+def test_one_models_fault_does_not_lose_the_others(tmp_path, monkeypatch):
+    monkeypatch.setattr(Gru, "fit", Mock(side_effect=MemoryError))
     learnable_site(tmp_path, days=4, model=SMALL | {"heads": 3})
-    done = compare(tmp_path, "--models", "transformer,catboost", "--jobs", 1)
+    done = compare(tmp_path, "--models", "transformer,gru", "catboost", "--jobs", 1)
     assert done.returncode == 2
     assert "transformer: model.width (16) must be a multiple" in done.stderr
+    assert "gru: unexpected fault: MemoryError" in done.stderr
     assert "| catboost" in done.stdout
 
 
@@ -69,6 +74,8 @@ def test_one_models_fault_does_not_lose_the_others(tmp_path):
     [
         (("--models", "lstn"), "did you mean 'lstm'"),
         (("--models", ","), "choose from"),
+        (("lstm",), "put --models before 'lstm'"),
+        (("--from", "2025-01-02"), "give a later --from"),
         (("--from", "2026-01-01"), "choose --from and --until"),
         (("--from", "2024-01-01"), "choose --from and --until"),
         (("--until", "2024-01-01"), "choose --from and --until"),

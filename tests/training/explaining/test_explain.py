@@ -28,12 +28,18 @@ def test_shap_values_are_catboosts_own(loss, outputs):
 
 def test_each_lead_is_put_down_to_its_true_causes(tmp_path):
     site = learnable_site(tmp_path, model={"context": 8, "trees": 40, "learning_rate": 0.3})
-    importances = importance_by_lead(train(site, tmp_path / "run", model="catboost"))
+    run = train(site, tmp_path / "run", model="catboost")
+    importances = importance_by_lead(run)
     for lead, mast in ((1, "wind_speed t-1"), (2, "wind_speed")):
         causes = {"power", mast, "weather wind_speed at the lead"}
         assert set(importances[lead].nlargest(3).index) == causes
         # A uniform wind of 2 to 12 m/s is 2.5 m/s from its mean, at 4 MW for each.
         assert importances[lead][mast] == pytest.approx(10, rel=0.2)
+
+    run.model.network.gains.data[1] = 0.5  # as a round of `update` might leave it
+    np.testing.assert_allclose(
+        importance_by_lead(run).loc[importances.index], importances * [1, 0.5]
+    )
 
     (tmp_path / "history.csv").unlink()
     done = windagent("explain", tmp_path / "run", "--out", tmp_path / "plot.png")

@@ -43,4 +43,5 @@ def _by_lead(model: Blend | Boosting, features: Floats) -> Floats:
         return np.asarray(shap_values(model.trees, features, 0) @ model.lead_basis.numpy())
     leads = range(model.spec.horizon)
     values = np.stack([shap_values(model.trees, features, lead) for lead in leads], axis=2)
+    values *= model.network.gains.detach().numpy()  # 1, until `update` moves them
     return values @ MASSES if model.options.loss == "pinball" else values[..., 0]
