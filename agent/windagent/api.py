@@ -9,6 +9,7 @@ from windagent.config import SiteConfig
 from windagent.evaluation.backtest import run_backtest
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.table import columns
+from windagent.forecast.bounds import Bounds
 from windagent.forecast.bundle import Bundle
 from windagent.history import load_history
 from windagent.times import parse_limit, parse_time
@@ -26,10 +27,11 @@ def backtest(
 ) -> pd.DataFrame:
     """Forecasts from every origin from `start` and before `until`, one row a point, in MW.
 
-    The columns are those of the backtest's CSV, then `quality`. `attrs["scores"]` has the scores.
+    The columns are those of the backtest's CSV, then `quality`. `attrs["scores"]` has the scores,
+    and `attrs["interval_scores"]` those of `lower` and `upper`, where there are such columns.
     """
     from_s, until_s = parse_time(start, site.zone), parse_limit(until, site.zone)
-    return _table(run_backtest(site, bundle, load_history(site), from_s, until_s))
+    return _table(run_backtest(site, bundle, load_history(site), from_s, until_s), bundle)
 
 
 def predict(
@@ -43,10 +45,10 @@ def predict(
     origin_s = site.grid.floor(
         history.series.last_s if origin is None else parse_time(origin, site.zone)
     )
-    return _table(run_backtest(site, bundle, history, origin_s, origin_s + 1))
+    return _table(run_backtest(site, bundle, history, origin_s, origin_s + 1), bundle)
 
 
-def _table(outcomes: Outcomes) -> pd.DataFrame:
+def _table(outcomes: Outcomes, bundle: Bundle) -> pd.DataFrame:
     table = pd.DataFrame(columns(outcomes))
     for name in ("origin", "time"):
         stamps = pd.to_datetime(table[name], unit="s", utc=True)
@@ -54,4 +56,6 @@ def _table(outcomes: Outcomes) -> pd.DataFrame:
     qualities = [quality.value for quality in outcomes.forecasts.qualities]
     table["quality"] = np.repeat(qualities, outcomes.config.forecast.horizon)
     table.attrs["scores"] = outcomes.scores()
+    if bounds := Bounds.of(outcomes.config, bundle):
+        table.attrs["interval_scores"] = outcomes.interval_scores(bounds.coverage)
     return table

@@ -10,6 +10,7 @@ from windagent.settings.agent import AgentSettings
 from windagent.settings.base import Section
 from windagent.settings.forecast import ForecastSettings
 from windagent.settings.history import HistorySettings, WeatherSettings
+from windagent.settings.intervals import IntervalSettings
 from windagent.settings.loading import read_settings
 from windagent.settings.model import ModelSettings
 from windagent.settings.mqtt import MqttSettings
@@ -33,6 +34,9 @@ class SiteConfig(Section):
     signals: Signals = Field(description="What the farm measures. Only `power` is required.")
     weather: WeatherSettings | None = Field(default=None, description="Weather forecasts.")
     model: ModelSettings = Field(default_factory=ModelSettings, description="What is trained.")
+    intervals: IntervalSettings | None = Field(
+        default=None, description="Which member of the front gives `lower` and `upper`."
+    )
     mqtt: MqttSettings = Field(default_factory=MqttSettings, description="The plant's broker.")
     scada: ScadaSettings = Field(default_factory=ScadaSettings, description="Live sources.")
     updates: UpdateSettings | None = Field(default=None, description="The feed of new models.")

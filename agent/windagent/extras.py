@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from windagent.errors import InstallError
 
 _MODULES_BY_EXTRA = {
-    "train": ("torch", "catboost", "matplotlib", "onnx", "safetensors"),
+    "train": ("torch", "catboost", "matplotlib", "onnx", "pymoo", "safetensors"),
     "demo": ("amqtt",),
     "parquet": ("pyarrow",),
     "report": ("matplotlib",),

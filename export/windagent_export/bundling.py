@@ -1,27 +1,37 @@
 """From a run to a bundle that is known to behave as the trained model does."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from windagent.arrays import Floats
 from windagent.errors import WindagentError
 from windagent.files import check_replaceable, new_folder
 from windagent.forecast.bundle import Bundle, disagreement, load_bundle, pack_example
 from windagent.forecast.distribution import LEVELS
+from windagent.forecast.front import Front
 from windagent.forecast.manifest import (
     BUNDLE_FILES,
     EXAMPLE_FILE,
+    FRONT_EXAMPLE_FILE,
+    FRONT_GRAPH_FILE,
     GRAPH_FILE,
     MANIFEST_FILE,
     Manifest,
     Part,
 )
 from windagent.forecast.runtime import Graph
-from windagent_export.graph import to_onnx
+from windagent.forecast.windows import Windows
+from windagent_export.graph import front_to_onnx, to_onnx
+from windagent_training.intervals import storage
 from windagent_training.masking import mask_at_random
 from windagent_training.run import Run, load_run
 
 _EXAMPLE_WINDOWS = 4
+
+_Predict = Callable[[Windows], dict[str, Floats]]
 
 
 class ParityError(WindagentError):
@@ -36,10 +46,14 @@ def export(run: Run | str | Path, out: str | Path) -> Bundle:
     check_replaceable(Path(out), holding=BUNDLE_FILES)
     run = run if isinstance(run, Run) else load_run(run)
     contents = to_onnx(run.model, run.windows)
-    _check_parity(run, contents)
+    weights = {name: content for name, content in contents.items() if name != GRAPH_FILE}
+    graph = Graph(contents[GRAPH_FILE], weights, source="the exported graph")
+    _check_parity(run, graph.run, run.model.predict)
     example = run.windows[-_EXAMPLE_WINDOWS:]
     contents[EXAMPLE_FILE] = pack_example(example, run.model.predict(example))
     record = run.record
+    if record.front:
+        contents |= _front_parts(run, record.front)
     manifest = Manifest(
         model=record.model,
         trained_until=record.trained_until,
@@ -49,6 +63,7 @@ def export(run: Run | str | Path, out: str | Path) -> Bundle:
         adapts=run.model.ADAPTS,
         compensation_gains=record.compensation_gains,
         validation=record.validation,
+        front=record.front,
         parts={name: Part.of(content) for name, content in contents.items()},
     )
     with new_folder(Path(out), holding=BUNDLE_FILES) as draft:
@@ -58,16 +73,25 @@ def export(run: Run | str | Path, out: str | Path) -> Bundle:
     return load_bundle(out)
 
 
-def _check_parity(run: Run, contents: dict[str, bytes]) -> None:
+def _front_parts(run: Run, front: Front) -> dict[str, bytes]:
+    """A graph and an example of its own, which later rounds of learning leave as they are."""
+    networks = storage.networks_of(run)
+    content = front_to_onnx(networks, run.windows)
+    graph = Graph(content, {}, source="the exported front")
+    for member in range(len(front.members)):
+        exported = partial(graph.run, member=np.array([member]))
+        _check_parity(run, exported, partial(storage.predict, networks, member=member))
+    windows = run.windows[-_EXAMPLE_WINDOWS:]
+    example = pack_example(windows, storage.predict(networks, windows, front.middle))
+    return {FRONT_GRAPH_FILE: content, FRONT_EXAMPLE_FILE: example}
+
+
+def _check_parity(run: Run, exported: _Predict, trained: _Predict) -> None:
     """Compare the two on real windows: as they are, with inputs knocked out, and one alone."""
-    weights = {name: content for name, content in contents.items() if name != GRAPH_FILE}
-    graph = Graph(contents[GRAPH_FILE], weights, source="the exported graph")
     spec = run.record.spec
     damaged = mask_at_random(run.windows, spec, np.random.default_rng(0))
     for windows in (run.windows, damaged, run.windows[-1:]):
-        if fault := disagreement(
-            graph.run(windows), run.model.predict(windows), spec.target.full_scale
-        ):
+        if fault := disagreement(exported(windows), trained(windows), spec.target.full_scale):
             raise ParityError(
                 f"onnxruntime disagrees with the trained model: {fault}. No bundle was written; "
                 "install the versions in constraints.txt and export again"

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Mapping, Sequence
 
 import onnx
 import torch
@@ -9,6 +10,8 @@ from onnx.external_data_helper import set_external_data
 
 from windagent.forecast.manifest import GRAPH_FILE, WEIGHTS_SUFFIX
 from windagent.forecast.windows import Windows
+from windagent_training.intervals import storage
+from windagent_training.intervals.network import BoundNetworks
 from windagent_training.models.base import Model
 
 OPSET = 17
@@ -20,24 +23,8 @@ def to_onnx(model: Model, windows: Windows) -> dict[str, bytes]:
 
     So a round of learning that moves only `network` leaves the other files as they were.
     """
-    inputs = list(windows.by_name())
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        # The tracing exporter is deprecated, but it takes 0.1 s on a recurrent network where its
-        # successor takes 10 s. Whatever it warns of, the parity check has the last word.
-        warnings.simplefilter("ignore")
-        torch.onnx.export(
-            model.eval(),
-            model.tensors(windows[:2]),
-            buffer,  # type: ignore[arg-type]
-            input_names=inputs,
-            output_names=list(model.OUTPUTS),
-            dynamic_axes={name: {0: "batch"} for name in [*inputs, *model.OUTPUTS]},
-            opset_version=OPSET,
-            do_constant_folding=False,  # folding would drop the names that say whose a tensor is
-            dynamo=False,
-        )
-    graph = onnx.load_from_string(buffer.getvalue())
+    inputs = dict(zip(windows.by_name(), model.tensors(windows[:2]), strict=True))
+    graph = onnx.load_from_string(_trace(model, inputs, model.OUTPUTS))
     weights: dict[str, bytearray] = {}
     for tensor in graph.graph.initializer:
         if "." in tensor.name and tensor.data_type == onnx.TensorProto.FLOAT and tensor.raw_data:
@@ -48,3 +35,31 @@ def to_onnx(model: Model, windows: Windows) -> dict[str, bytes]:
             content += tensor.raw_data
             tensor.ClearField("raw_data")
     return {GRAPH_FILE: graph.SerializeToString()} | {n: bytes(c) for n, c in weights.items()}
+
+
+def front_to_onnx(networks: BoundNetworks, windows: Windows) -> bytes:
+    """A front's graph, weights included. It runs only the `member` that it is given."""
+    inputs = {"history": torch.tensor(windows.history[:2]), "member": torch.tensor([0])}
+    return _trace(networks, inputs, storage.OUTPUTS)
+
+
+def _trace(
+    module: torch.nn.Module, inputs: Mapping[str, torch.Tensor], outputs: Sequence[str]
+) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # The tracing exporter is deprecated, but it takes 0.1 s on a recurrent network where its
+        # successor takes 10 s. Whatever it warns of, the parity check has the last word.
+        warnings.simplefilter("ignore")
+        torch.onnx.export(
+            module.eval(),
+            tuple(inputs.values()),
+            buffer,  # type: ignore[arg-type]
+            input_names=list(inputs),
+            output_names=list(outputs),
+            dynamic_axes={name: {0: "batch"} for name in [*inputs, *outputs] if name != "member"},
+            opset_version=OPSET,
+            do_constant_folding=False,  # folding would drop the names that say whose a tensor is
+            dynamo=False,
+        )
+    return buffer.getvalue()

@@ -6,11 +6,18 @@ from windagent import lazy
 
 if TYPE_CHECKING:
     from windagent_training.continual.rounds import update
+    from windagent_training.intervals.runs import add_intervals
     from windagent_training.run import load_run
     from windagent_training.training import train
 
-__all__ = ["load_run", "train", "update"]
+__all__ = ["add_intervals", "load_run", "train", "update"]
 
 __getattr__ = lazy.exports(
-    __name__, {"load_run": "run", "train": "training", "update": "continual.rounds"}
+    __name__,
+    {
+        "add_intervals": "intervals.runs",
+        "load_run": "run",
+        "train": "training",
+        "update": "continual.rounds",
+    },
 )

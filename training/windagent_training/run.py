@@ -11,6 +11,7 @@ from windagent.errors import FormatError
 from windagent.files import new_folder
 from windagent.forecast.bundle import disagreement
 from windagent.forecast.fallback import Climatology
+from windagent.forecast.front import Front
 from windagent.forecast.manifest import Part, PartName
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows
@@ -32,6 +33,7 @@ class RunRecord(Document):
     """What was trained, on what, and how well it did. `trained_until` is the last step seen.
 
     A run from `update` names its round's `strategy`, and has a `gate` on the steps after that.
+    One from `intervals` has a `front`, whose weights are attachments.
     """
 
     KIND = "windagent run"
@@ -49,6 +51,7 @@ class RunRecord(Document):
     round: int = 1
     strategy: str | None = None
     gate: Gate | None = None
+    front: Front | None = None
     parts: dict[PartName, Part] = {}  # noqa: RUF012
 
 

@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
+from windagent import extras
 from windagent.cli.options import WORKSTATION, FromOption, SiteOption, UntilOption
+from windagent.errors import ConfigError
 
 log = logging.getLogger(__name__)
 
@@ -22,23 +24,39 @@ def backtest(
     start: FromOption,
     out: Annotated[Path, typer.Option(metavar="CSV", help="The table to write.")],
     until: UntilOption = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="HTML", help="Also write a page of scores and plots.")
+    ] = None,
 ) -> None:
     """Forecast from every origin of a past span, as the agent would have."""
     from windagent.config import load_site
-    from windagent.evaluation.backtest import run_backtest
+    from windagent.evaluation.backtest import leak_warnings, run_backtest
+    from windagent.evaluation.intervals import describe_intervals
     from windagent.evaluation.metrics import describe
     from windagent.evaluation.table import write_csv
+    from windagent.forecast.bounds import Bounds
     from windagent.forecast.bundle import load_bundle
     from windagent.history import load_history
     from windagent.times import parse_limit, parse_time
 
+    if report:
+        extras.require("report", needed_by="--report")
+        if report.resolve() == out.resolve():
+            raise ConfigError(f"--report and --out both name {out}; give each a file of its own")
     config = load_site(site)
     from_s, until_s = parse_time(start, config.zone), parse_limit(until, config.zone)
-    loaded = load_bundle(bundle)
-    outcomes = run_backtest(config, loaded, load_history(config), from_s, until_s)
+    loaded, history = load_bundle(bundle), load_history(config)
+    outcomes = run_backtest(config, loaded, history, from_s, until_s)
     write_csv(outcomes, out)
-    trained_until = loaded.manifest.trained_until
-    if outcomes.forecasts.origins_s[0] < parse_time(trained_until, config.zone):
-        log.warning("the model has seen data up to %s, so these scores flatter it", trained_until)
+    for warning in leak_warnings(outcomes, loaded):
+        log.warning("%s", warning)
     typer.echo(f"Wrote {len(outcomes.forecasts)} forecasts to {out}")
     typer.echo(describe(outcomes.scores(), config.target))
+    bounds = Bounds.of(config, loaded)
+    if bounds and (figures := outcomes.interval_scores(bounds.coverage)):
+        typer.echo(f"lower to upper, for {bounds.coverage:.1%}: {describe_intervals(figures)}")
+    if report:
+        from windagent.evaluation.report import write_report
+
+        write_report(report, outcomes, loaded, history)
+        typer.echo(f"Wrote the report to {report}")

@@ -8,7 +8,7 @@ from windagent.forecast.core import Forecaster
 from windagent.forecast.results import Forecasts
 from windagent.observations import Observations
 from windagent.progress import progress
-from windagent.times import format_time
+from windagent.times import format_time, parse_time
 
 _BATCH_ORIGINS = 1024
 
@@ -33,3 +33,15 @@ def run_backtest(
             batches.append(forecaster.forecast(observations, batch_s))
             advance(format_time(int(batch_s[-1]), config.zone))
     return Outcomes.of(config, Forecasts.join(batches), series)
+
+
+def leak_warnings(outcomes: Outcomes, bundle: Bundle) -> list[str]:
+    """A sentence for each part of the bundle that has seen some of the backtest's span."""
+    seen_until = {"model": bundle.manifest.trained_until}
+    if front := bundle.manifest.front:
+        seen_until["front"] = front.validated_until
+    return [
+        f"the {part} has seen data up to {until}, so these scores flatter it"
+        for part, until in seen_until.items()
+        if outcomes.forecasts.origins_s[0] < parse_time(until, outcomes.config.zone)
+    ]

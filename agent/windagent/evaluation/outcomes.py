@@ -8,6 +8,7 @@ import numpy as np
 from windagent.arrays import Floats, Integers
 from windagent.config import SiteConfig
 from windagent.curtailment import actuals
+from windagent.evaluation.intervals import interval_scores
 from windagent.evaluation.metrics import scores
 from windagent.forecast.results import Forecasts
 from windagent.series import Series
@@ -38,3 +39,9 @@ class Outcomes:
     def scores(self) -> dict[str, float]:
         """The figures of `windagent.evaluation.metrics.scores`."""
         return scores(self.forecasts.points, self.actual, self.last, self.config.target.full_scale)
+
+    def interval_scores(self, coverage: float) -> dict[str, float]:
+        """The figures of `windagent.evaluation.intervals` for `lower` and `upper`."""
+        lower, upper = self.forecasts.points["lower"], self.forecasts.points["upper"]
+        full_scale = self.config.target.full_scale
+        return interval_scores(lower, upper, self.actual, coverage=coverage, full_scale=full_scale)

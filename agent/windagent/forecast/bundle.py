@@ -7,11 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.arrays import Floats, Integers
 from windagent.errors import FormatError
 from windagent.forecast.distribution import LEVELS
 from windagent.forecast.manifest import (
     EXAMPLE_FILE,
+    FRONT_EXAMPLE_FILE,
+    FRONT_FILES,
+    FRONT_GRAPH_FILE,
     GRAPH_FILE,
     MANIFEST_FILE,
     WEIGHTS_SUFFIX,
@@ -35,6 +38,13 @@ class Bundle:
     path: Path
     manifest: Manifest
     graph: Graph
+    front_graph: Graph | None = None
+
+    def bounds(self, windows: Windows, member: int) -> Floats:
+        """One member of the front's lower and upper [2, origin, lead], in the target's unit."""
+        assert self.front_graph is not None
+        outputs = self.front_graph.run(windows, member=np.array([member], np.int64))
+        return np.array([outputs["lower"], outputs["upper"]], float)
 
 
 def load_bundle(path: str | Path) -> Bundle:
@@ -45,7 +55,8 @@ def load_bundle(path: str | Path) -> Bundle:
     folder = Path(path)
     text = _read(folder / MANIFEST_FILE)
     manifest = Manifest.from_json(text, source=folder / MANIFEST_FILE)
-    if missing := {GRAPH_FILE, EXAMPLE_FILE} - manifest.parts.keys():
+    needed = {GRAPH_FILE, EXAMPLE_FILE, *(FRONT_FILES if manifest.front else ())}
+    if missing := needed - manifest.parts.keys():
         raise FormatError(f"{folder / MANIFEST_FILE} is damaged: it lists no {min(missing)}")
     if manifest.levels != tuple(LEVELS):
         raise FormatError(f"{folder / MANIFEST_FILE} is damaged: it lists other quantile levels")
@@ -55,10 +66,19 @@ def load_bundle(path: str | Path) -> Bundle:
             raise FormatError(f"{folder / name} does not match its hash; copy the bundle again")
     weights = {name: content for name, content in parts.items() if name.endswith(WEIGHTS_SUFFIX)}
     graph = Graph(parts[GRAPH_FILE], weights, source=folder)
-    windows, expected = _unpack_example(parts[EXAMPLE_FILE])
-    if fault := disagreement(graph.run(windows), expected, manifest.spec.target.full_scale):
-        raise FormatError(f"{folder} does not reproduce its stored example: {fault}")
-    return Bundle(bundle_id(text), folder, manifest, graph)
+    checks: list[tuple[Graph, str, dict[str, Integers]]] = [(graph, EXAMPLE_FILE, {})]
+    front_graph = None
+    if front := manifest.front:
+        if max(front.shape.leads) > manifest.spec.horizon:
+            raise FormatError(f"{folder / MANIFEST_FILE} is damaged: its front has other leads")
+        front_graph = Graph(parts[FRONT_GRAPH_FILE], {}, source=folder / FRONT_GRAPH_FILE)
+        checks.append((front_graph, FRONT_EXAMPLE_FILE, {"member": np.array([front.middle])}))
+    for checked, name, shared in checks:
+        windows, expected = _unpack_example(parts[name])
+        found = checked.run(windows, **shared)
+        if fault := disagreement(found, expected, manifest.spec.target.full_scale):
+            raise FormatError(f"{folder} does not reproduce its stored example: {fault}")
+    return Bundle(bundle_id(text), folder, manifest, graph, front_graph)
 
 
 def bundle_id(manifest_text: bytes) -> str:

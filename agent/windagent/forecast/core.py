@@ -1,5 +1,7 @@
 """The forecasting core. The backtest and the agent both drive it, so they cannot differ."""
 
+import logging
+
 import numpy as np
 
 from windagent.arrays import Flags, Floats, Integers
@@ -7,6 +9,7 @@ from windagent.config import SiteConfig
 from windagent.curtailment import recent_actuals
 from windagent.errors import FormatError
 from windagent.forecast import distribution
+from windagent.forecast.bounds import Bounds
 from windagent.forecast.bundle import Bundle
 from windagent.forecast.correction import Corrections, Corrector
 from windagent.forecast.distribution import LEVELS, MASSES, PUBLISHED
@@ -17,6 +20,8 @@ from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows, cut_windows
 from windagent.observations import Observations
 from windagent.signals import Kind
+
+log = logging.getLogger(__name__)
 
 _CONTEXT_WITHOUT_MODEL = 96
 
@@ -47,6 +52,9 @@ class Forecaster:
             calibrate=config.forecast.calibration,
         )
         self._corrector = Corrector(self.spec.horizon, self.spec.step_s, corrections)
+        self._bounds = Bounds.of(config, bundle)
+        if self._bounds and (shortfall := self._bounds.shortfall(config)):
+            log.warning("%s", shortfall)
 
     @property
     def lookback_s(self) -> int:
@@ -86,6 +94,10 @@ class Forecaster:
             )
         mean = np.minimum(np.maximum(mean - above_cap, 0), caps[:, None])
         quantiles = np.minimum(quantiles, caps[:, None, None])
+        points = self._points(mean, quantiles)
+        if self._bounds:
+            bounds = self._bounds.around(windows, quantiles, modelled).clip(0, caps[:, None])
+            points["lower"], points["upper"] = (bounds * self._full_scale).round(DECIMALS)
 
         lacking = degraded_reasons(windows, self.spec)
         name = self.spec.target.name
@@ -100,7 +112,7 @@ class Forecaster:
             for fell, texts in zip(fallback.tolist(), reasons, strict=True)
         ]
         model = self.bundle.id if self.bundle else None
-        return Forecasts(model, origins_s, self._points(mean, quantiles), qualities, reasons)
+        return Forecasts(model, origins_s, points, qualities, reasons)
 
     def _predict(self, windows: Windows) -> tuple[Floats, Floats, dict[str, Flags]]:
         """The model's mean and quantiles as shares, and reasons not to use them."""

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import NonNegativeInt, StringConstraints
 
 from windagent.forecast.fallback import Climatology
+from windagent.forecast.front import Front
 from windagent.forecast.spec import ModelSpec
 from windagent.formats import Document, Record
 
@@ -13,7 +14,8 @@ MANIFEST_FILE = "manifest.json"
 GRAPH_FILE = "model.onnx"
 EXAMPLE_FILE = "example.npz"
 WEIGHTS_SUFFIX = ".weights"
-BUNDLE_FILES = (MANIFEST_FILE, GRAPH_FILE, EXAMPLE_FILE, f"*{WEIGHTS_SUFFIX}")
+FRONT_FILES = FRONT_GRAPH_FILE, FRONT_EXAMPLE_FILE = "front.onnx", "front.npz"
+BUNDLE_FILES = (MANIFEST_FILE, GRAPH_FILE, EXAMPLE_FILE, *FRONT_FILES, f"*{WEIGHTS_SUFFIX}")
 
 PartName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_.-]{0,63}$")]
 
@@ -44,4 +46,5 @@ class Manifest(Document):
     adapts: bool
     compensation_gains: bool
     validation: dict[str, float]
+    front: Front | None = None
     parts: dict[PartName, Part]

@@ -49,8 +49,8 @@ class Graph:
         """Where the graph really runs: `cuda` or `cpu`."""
         return "cuda" if _CUDA in self._session.get_providers() else "cpu"
 
-    def run(self, windows: Windows) -> dict[str, Floats]:
-        """The graph's outputs by name: at least `mean` and `quantiles`, in the target's unit."""
+    def run(self, windows: Windows, **shared: Any) -> dict[str, Floats]:
+        """The graph's outputs by name, in the target's unit. `shared` inputs have no batch axis."""
         count = len(windows)
         # A lone row takes another matrix kernel, whose last bits differ. With a second one, the
         # agent's forecast is exactly the backtest's.
@@ -58,7 +58,7 @@ class Graph:
             windows = windows[np.r_[:count, 0]]
         batches = []
         for start in range(0, count, _BATCH_WINDOWS):
-            arrays = windows[start : start + _BATCH_WINDOWS].by_name()
+            arrays = windows[start : start + _BATCH_WINDOWS].by_name() | shared
             try:
                 batches.append(self._session.run(None, {key: arrays[key] for key in self._inputs}))
             except Exception as error:

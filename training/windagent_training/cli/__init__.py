@@ -2,11 +2,12 @@
 
 import typer
 
-from windagent_training.cli import explain, train, update
+from windagent_training.cli import explain, intervals, train, update
 
 
 def register(app: typer.Typer) -> None:
     """Add the commands to the `windagent` app."""
     train.register(app)
     update.register(app)
+    intervals.register(app)
     explain.register(app)

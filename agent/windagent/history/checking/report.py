@@ -1,51 +1,27 @@
 """`check --report`: one HTML file with the series, the gaps and the power curve."""
 
-import base64
-import io
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from windagent.arrays import Floats
 from windagent.config import SiteConfig
-from windagent.files import new_file
 from windagent.history.checking.summary import Summary, as_text, power_curve, wind_signal
 from windagent.history.load import History
+from windagent.pages import BLUE, GREY, ORANGE, RED, WIDTH_INCHES, write_page
 from windagent.signals import POWER, Kind, standard_unit
 
-_WIDTH_INCHES = 11
 _COLUMN_COUNT = 1000
 _MOST_POINTS = 40_000
 _MOST_SIGNALS = 12
-_BLUE, _ORANGE, _RED, _GREY = "#1f6fb2", "#e69f00", "#c0392b", "#444444"
 
-_PAGE = """\
-<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>History of {{ summary.site }}</title>
-<style>
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
-img { max-width: 100% }
-pre { background: #f4f5f7; padding: 1rem; overflow-x: auto; font-size: 14px }
-.warning { border-left: 4px solid #e69f00; padding-left: 1rem }
-</style>
-<h1>History of {{ summary.site }}</h1>
-{% for warning in summary.warnings %}<p class="warning">{{ warning }}</p>
-{% endfor %}
-{% for title, caption, picture in figures %}<h2>{{ title }}</h2>
-<p>{{ caption }}</p>
-{% if picture %}<img alt="{{ title }}" src="data:image/png;base64,{{ picture }}">{% endif %}
-{% endfor %}
+_BODY = """\
+{{ pictures() }}
 <h2>What was read</h2>
 <pre>{{ text }}</pre>
-</html>
 """
 
 
@@ -57,20 +33,8 @@ def write_report(path: Path, history: History, config: SiteConfig, summary: Summ
         ("Gaps", "Red marks steps that are missing or were set aside.", _gaps(history, config)),
         ("Power curve", "One dot a step." if curve else "There is too little wind data.", curve),
     ]
-    page = Environment(autoescape=True).from_string(_PAGE)
-    pictures = [(title, caption, drawn and _as_png(drawn)) for title, caption, drawn in figures]
-    with new_file(path) as draft:
-        draft.write_text(
-            page.render(summary=summary, figures=pictures, text=as_text(summary)), "utf-8"
-        )
-
-
-def _as_png(figure: Figure) -> str:
-    picture = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a signal's name in a script that has no font
-        figure.savefig(picture, format="png", dpi=100, metadata={"Software": None})
-    return base64.b64encode(picture.getvalue()).decode()
+    title = f"History of {summary['site']}"
+    write_page(path, title, summary["warnings"], figures, _BODY, text=as_text(summary))
 
 
 def _columns(history: History) -> tuple[Any, Any]:
@@ -94,18 +58,18 @@ def _label_times(axes: Any, config: SiteConfig) -> None:
 
 def _series(history: History, config: SiteConfig) -> Figure:
     names, (starts, times) = history.series.names[:_MOST_SIGNALS], _columns(history)
-    figure = Figure(figsize=(_WIDTH_INCHES, 0.6 + 1.6 * len(names)), layout="constrained")
+    figure = Figure(figsize=(WIDTH_INCHES, 0.6 + 1.6 * len(names)), layout="constrained")
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(panels, names, strict=True):
         values, kind = history.series[name], config.kinds[name]
         if kind is Kind.WIND_DIRECTION:  # a plain mean of directions would mislead
-            axes.plot(times, values[starts], ".", color=_BLUE, markersize=2)
+            axes.plot(times, values[starts], ".", color=BLUE, markersize=2)
         else:
             low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-            axes.fill_between(times, low, high, color=_BLUE, alpha=0.25, linewidth=0)
-            axes.plot(times, _means(values, starts), color=_BLUE, linewidth=0.7)
+            axes.fill_between(times, low, high, color=BLUE, alpha=0.25, linewidth=0)
+            axes.plot(times, _means(values, starts), color=BLUE, linewidth=0.7)
         if name == POWER:
-            axes.axhline(config.site.capacity_mw, color=_GREY, linestyle="--", linewidth=0.8)
+            axes.axhline(config.site.capacity_mw, color=GREY, linestyle="--", linewidth=0.8)
         axes.set_title(f"{name} ({standard_unit(kind)})", loc="left", size=10, parse_math=False)
         axes.margins(x=0)
     _label_times(panels[-1], config)
@@ -115,7 +79,7 @@ def _series(history: History, config: SiteConfig) -> Figure:
 def _gaps(history: History, config: SiteConfig) -> Figure:
     series, (starts, times) = history.series, _columns(history)
     names = series.names[:_MOST_SIGNALS]
-    figure = Figure(figsize=(_WIDTH_INCHES, 0.7 + 0.35 * len(names)), layout="constrained")
+    figure = Figure(figsize=(WIDTH_INCHES, 0.7 + 0.35 * len(names)), layout="constrained")
     axes = figure.subplots()
     shares = np.array([_means(np.isnan(series[name]) * 1.0, starts) for name in names])
     edges = np.r_[times, np.datetime64(series.last_s + series.grid.step_s, "s")]
@@ -131,17 +95,17 @@ def _curve(history: History, config: SiteConfig) -> Figure | None:
     wind, curve = wind_signal(history, config), power_curve(history, config)
     if wind is None or curve is None:
         return None
-    figure = Figure(figsize=(_WIDTH_INCHES, 5), layout="constrained")
+    figure = Figure(figsize=(WIDTH_INCHES, 5), layout="constrained")
     axes = figure.subplots()
     for label, steps, colour in (
-        ("ordinary", ~curve.outage & ~curve.curtailment, _BLUE),
-        ("suspected curtailment", curve.curtailment, _ORANGE),
-        ("suspected outage", curve.outage, _RED),
+        ("ordinary", ~curve.outage & ~curve.curtailment, BLUE),
+        ("suspected curtailment", curve.curtailment, ORANGE),
+        ("suspected outage", curve.outage, RED),
     ):
         shown = np.flatnonzero(steps)[:: len(steps) // _MOST_POINTS + 1]
         wind_ms, power_mw = history.series[wind][shown], history.series[POWER][shown]
         axes.plot(wind_ms, power_mw, ".", color=colour, markersize=2, alpha=0.4, label=label)
-    axes.plot(curve.speeds_ms, curve.power_mw, color=_GREY, label="upper quartile")
+    axes.plot(curve.speeds_ms, curve.power_mw, color=GREY, label="upper quartile")
     axes.set_xlabel(f"{wind} (m/s)", parse_math=False)
     axes.set_ylabel("power (MW)")
     axes.legend(markerscale=6, loc="upper left")

@@ -1,0 +1,87 @@
+"""Adds a front to a run."""
+
+import logging
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from windagent.config import SiteConfig
+from windagent.errors import ConfigError, DataError
+from windagent.files import check_replaceable
+from windagent.forecast.front import Front, Member
+from windagent.history import load_history
+from windagent.times import format_time, parse_time
+from windagent_training.continual.spans import last_target
+from windagent_training.datasets import Dataset
+from windagent_training.devices import choose_device
+from windagent_training.intervals.search import Search, find_front
+from windagent_training.intervals.storage import attachments_of
+from windagent_training.run import RUN_FILES, Run, load_run
+from windagent_training.training import FEWEST_ORIGINS, VALIDATION_SHARE
+
+log = logging.getLogger(__name__)
+
+
+def add_intervals(
+    run: Run | str | Path,
+    site: SiteConfig,
+    out: str | Path,
+    *,
+    until: str | datetime | None = None,
+    device: str = "auto",
+    **options: Any,
+) -> Run:
+    """Evolve a front on the site's stamps before `until`, and write the run with it to `out`.
+
+    Without `until`, the span ends where the run's did. `options` are those of the command, as in
+    `leads=(1, 4)`. The run's model is not changed, and an earlier front is replaced.
+    """
+    search, chosen_device = Search(**options), choose_device(device)
+    check_replaceable(Path(out), holding=RUN_FILES)
+    source = "the run" if isinstance(run, Run) else run
+    run = run if isinstance(run, Run) else load_run(run)
+    spec = run.record.spec
+    if spec.site != site.site.name:
+        raise ConfigError(
+            f"{source} was trained for the site '{spec.site}', and the site file is for "
+            f"'{site.site.name}'; use the site file that it was trained with"
+        )
+    spec.check_fits(site, source=source)
+    search.check(spec)
+    own_end_s = parse_time(run.record.trained_until, site.zone) + 1
+    until_s = own_end_s if until is None else parse_time(until, site.zone)
+    dataset = Dataset.of(site, spec, load_history(site), until_s=until_s)
+    if len(dataset) < FEWEST_ORIGINS:
+        raise DataError(
+            f"a front needs {FEWEST_ORIGINS} measured steps, and has {len(dataset)} before "
+            f"{format_time(int(until_s), site.zone)}; add files or give a later --until"
+        )
+    result = with_front(run, *dataset.split(VALIDATION_SHARE), search, chosen_device)
+    result.save(Path(out))
+    return result
+
+
+def with_front(
+    run: Run, training: Dataset, validation: Dataset, search: Search, device: torch.device
+) -> Run:
+    """The run, with a front that is evolved on one span and chosen on the other."""
+    log.info(
+        "evolving bounds on %s: %d origins, and %d for validation",
+        *(device, len(training), len(validation)),
+    )
+    networks, scores = find_front(training, validation, search, device)
+    front = Front(
+        shape=networks.shape,
+        optimiser=search.optimiser,
+        validated_from=format_time(int(validation.origins_s[0]), validation.config.zone),
+        validated_until=last_target(validation),
+        members=tuple(Member(pinaw=w, piee=e, picp=c) for w, e, c in scores.tolist()),
+    )
+    return replace(
+        run,
+        record=run.record.model_copy(update={"front": front}),
+        attachments=run.attachments | attachments_of(networks, run.windows),
+    )

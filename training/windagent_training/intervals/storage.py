@@ -1,0 +1,47 @@
+"""A front's networks among a run's attachments."""
+
+import torch
+
+from windagent.arrays import Floats
+from windagent.errors import FormatError
+from windagent.forecast.bundle import disagreement
+from windagent.forecast.windows import Windows
+from windagent_training.intervals.network import BoundNetworks
+from windagent_training.run import Run, Tensors
+
+OUTPUTS = ("lower", "upper")
+_WEIGHTS, _OUTPUTS = "front", "front-outputs"
+_CHECKED_WINDOWS = 8
+
+
+@torch.no_grad()
+def predict(networks: BoundNetworks, windows: Windows, member: int) -> dict[str, Floats]:
+    """What the exported graph must give for these windows."""
+    bounds = networks(torch.tensor(windows.history), torch.tensor([member]))
+    return {name: bound.numpy() for name, bound in zip(OUTPUTS, bounds, strict=True)}
+
+
+def attachments_of(networks: BoundNetworks, windows: Windows) -> dict[str, Tensors]:
+    """The weights, and outputs that `networks_of` must reproduce."""
+    outputs = {name: torch.tensor(bound) for name, bound in _example(networks, windows).items()}
+    return {_WEIGHTS: networks.state_dict(), _OUTPUTS: outputs}
+
+
+def networks_of(run: Run) -> BoundNetworks:
+    """The networks of a run that has a front. Raises `FormatError` if they have changed."""
+    front, full_scale = run.record.front, run.record.spec.target.full_scale
+    assert front is not None
+    networks = BoundNetworks(front.shape, full_scale, len(front.members))
+    fix = "run `windagent intervals` again"
+    try:
+        networks.load_state_dict(run.attachments[_WEIGHTS])
+        expected = {name: bound.numpy() for name, bound in run.attachments[_OUTPUTS].items()}
+    except (KeyError, RuntimeError) as error:
+        raise FormatError(f"the run's front does not fit its record; {fix}") from error
+    if fault := disagreement(_example(networks, run.windows), expected, full_scale):
+        raise FormatError(f"the run's front no longer gives what it gave: {fault}; {fix}")
+    return networks.eval()
+
+
+def _example(networks: BoundNetworks, windows: Windows) -> dict[str, Floats]:
+    return predict(networks, windows[:_CHECKED_WINDOWS], len(networks.genomes) // 2)
