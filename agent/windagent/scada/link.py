@@ -94,11 +94,12 @@ def _tls_context(tls: TlsSettings) -> ssl.SSLContext:
 
 
 class Message(NamedTuple):
-    """A message from the broker."""
+    """A message from the broker. `connection` is the link's `connection_count` as it came."""
 
     topic: str
     payload: bytes
     retained: bool
+    connection: int
 
 
 class Link:
@@ -109,6 +110,7 @@ class Link:
 
     def __init__(self, settings: MqttSettings, *, subscriptions: Sequence[str]) -> None:
         self.subscribed = threading.Event()
+        self.connection_count = 0
         self._settings, self._subscriptions = settings, subscriptions
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._client = configured_client(settings)
@@ -144,10 +146,12 @@ class Link:
         if reason.is_failure:
             log.warning("the broker refused the connection: %s", reason)
         else:
+            self.connection_count += 1
             client.subscribe([(topic, 1) for topic in self._subscriptions])
 
     def _on_connect_fail(self, *_: object) -> None:
         log.warning("no broker at %s:%d; trying again", self._settings.host, self._settings.port)
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        self._inbox.put(Message(message.topic, bytes(message.payload), message.retain))
+        payload = bytes(message.payload)
+        self._inbox.put(Message(message.topic, payload, message.retain, self.connection_count))

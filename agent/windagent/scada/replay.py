@@ -5,6 +5,7 @@ import logging
 import math
 import time
 from collections import deque
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from windagent.config import SiteConfig
@@ -23,7 +24,6 @@ log = logging.getLogger(__name__)
 CONNECT_TIMEOUT_S = 10
 AGENT_START_S = 5
 AGENT_PATIENCE_S = BROKER_PATIENCE_S = 60
-RESEND_PAUSE_S = 5
 BLIND_MESSAGES_PER_S = 500
 
 _POLL_S = 0.2
@@ -81,8 +81,11 @@ class _Sender:
         self._from_s = self._sent_s = from_s
         self._unanswered: deque[Publication] = deque(maxlen=_MANY_UNANSWERED)
         self._open_steps_s: deque[int] = deque(maxlen=_MOST_STEPS_AHEAD + 1)
-        self._online = self._followed = self._overtaken = self._broker_was_lost = False
-        self._published_at_s = self._forecast_at_s = -math.inf
+        self._followed = self._overtaken = False
+        self._published_at_s = self._advanced_at_s = self._origin_s = -math.inf
+        # The link's connections: the one that carried all unanswered messages, and the one on
+        # which the agent last said that it is online.
+        self._sent_on, self._online_on = 1, 0
 
     def find_agent(self) -> None:
         """Wait for the broker, and a little for an agent that is still starting."""
@@ -112,16 +115,15 @@ class _Sender:
         """Publish one message, once that is safe."""
         self._listen(0)
         self._wait_for_agent()
-        if self._broker_was_lost:
-            self._publish_again()
         if not self._followed or len(self._unanswered) == _MANY_UNANSWERED:
             self.listen_until(self._published_at_s + 1 / BLIND_MESSAGES_PER_S)
-        self._publish(publication)
         self._unanswered.append(publication)
         if publication.topic == self._topics.scada:
             self._sent_s = publication.time_s
             if (end_s := self._config.grid.ceil(publication.time_s)) not in self._open_steps_s:
                 self._open_steps_s.append(end_s)
+        self._publish(publication)
+        self._recover()
 
     def how_to_resume(self) -> str:
         """The option that starts again at the first message which may not have arrived."""
@@ -132,9 +134,17 @@ class _Sender:
             f"go on with --from {format_time(max(self._from_s, step_start_s), self._config.zone)}"
         )
 
+    @property
+    def _online(self) -> bool:
+        return self._online_on == self._link.connection_count
+
+    @property
+    def _cut_off(self) -> bool:
+        return not self._link.subscribed.is_set() or self._link.connection_count != self._sent_on
+
     def _expects_forecasts(self) -> bool:
-        awaited = self._online and self._config.agent.clock == "data" and not self._overtaken
-        return self._followed or awaited
+        awaited = self._online_on > 0 and self._config.agent.clock == "data"
+        return self._followed or (awaited and not self._overtaken)
 
     def _is_ahead(self) -> bool:
         many = len(self._unanswered) == _MANY_UNANSWERED
@@ -142,51 +152,46 @@ class _Sender:
         return self._expects_forecasts() and len(self._open_steps_s) > most_steps
 
     def _wait_for_agent(self) -> None:
-        since_s, lost = time.monotonic(), False
+        since_s = time.monotonic()
         while self._is_ahead():
-            if time.monotonic() - max(since_s, self._forecast_at_s) > AGENT_PATIENCE_S:
-                raise WindagentError(
-                    f"the agent has sent no forecast for {AGENT_PATIENCE_S} s; "
-                    f"look at its log, then {self.how_to_resume()}"
-                )
-            self._listen(_POLL_S)
-            if not self._link.subscribed.is_set():
-                self._wait_for_broker(time.monotonic())
-                since_s = time.monotonic()
-            # The agent may reconnect later than this, so once is not always enough.
-            lost |= self._broker_was_lost
-            if lost and time.monotonic() - self._published_at_s > RESEND_PAUSE_S:
-                self._publish_again()
+            self._listen_for_agent(since_s)
+            self._recover()
 
-    def _publish_again(self) -> None:
-        """A broker that restarted may have lost what it held, and repeats do no harm."""
-        self._broker_was_lost = False
-        for publication in list(self._unanswered) if self._expects_forecasts() else ():
-            self._publish(publication)
+    def _listen_for_agent(self, since_s: float) -> None:
+        if time.monotonic() - max(since_s, self._advanced_at_s) > AGENT_PATIENCE_S:
+            raise WindagentError(
+                f"the agent has sent no forecast for {AGENT_PATIENCE_S} s; "
+                f"look at its log, then {self.how_to_resume()}"
+            )
+        self._listen(_POLL_S)
+
+    def _recover(self) -> None:
+        """Repeat what a broker that restarted may have lost, once the agent is back as well.
+
+        Any sooner, the agent might get only the later messages, and its receipt would cover all.
+        """
+        while self._cut_off:
+            if not self._link.subscribed.wait(BROKER_PATIENCE_S):
+                raise self._broker_gone()
+            connection, since_s = self._link.connection_count, time.monotonic()
+            expected, unsure = self._expects_forecasts(), list(self._unanswered)
+            while expected and not self._online:
+                self._listen_for_agent(since_s)
+            self._sent_on, self._advanced_at_s = connection, time.monotonic()
+            for publication in unsure if expected else unsure[-1:]:
+                self._publish(publication)
 
     def _publish(self, publication: Publication) -> None:
-        since_s = time.monotonic()
-        while True:
-            self._wait_for_broker(since_s)
-            receipt = self._link.publish(publication.topic, publication.content)
-            self._published_at_s = time.monotonic()
-            try:
-                while not receipt.is_published() and self._link.subscribed.is_set():
-                    if time.monotonic() - since_s > BROKER_PATIENCE_S:
-                        raise self._broker_gone()
-                    receipt.wait_for_publish(_POLL_S)
-                if receipt.is_published():
-                    return
-            except RuntimeError:  # how paho says that the connection went just now
-                time.sleep(_POLL_S)
-
-    def _wait_for_broker(self, since_s: float) -> None:
-        if not self._link.subscribed.is_set():
-            self._broker_was_lost = True
-            if not self._link.subscribed.wait(
-                max(0, since_s + BROKER_PATIENCE_S - time.monotonic())
-            ):
-                raise self._broker_gone()
+        """Return when the broker has the message, or when there is a need to `_recover`."""
+        if self._cut_off:
+            return
+        receipt = self._link.publish(publication.topic, publication.content)
+        self._published_at_s = time.monotonic()
+        with suppress(RuntimeError):  # how paho says that the connection went just now
+            while not receipt.is_published() and not self._cut_off:
+                if time.monotonic() - self._published_at_s > BROKER_PATIENCE_S:
+                    raise self._broker_gone()
+                receipt.wait_for_publish(_POLL_S)
 
     def _broker_gone(self) -> WindagentError:
         return WindagentError(
@@ -195,21 +200,29 @@ class _Sender:
         )
 
     def _listen(self, timeout_s: float) -> None:
-        self._broker_was_lost |= not self._link.subscribed.is_set()
         while message := self._link.receive(timeout_s):
             timeout_s = 0
             try:
                 self._hear(message)
             except (ValueError, LookupError, TypeError, RecursionError, ConfigError):
                 log.debug("ignored a message on %s that is not an agent's", message.topic)
+        if not self._cut_off:
+            self._take_receipt()
 
     def _hear(self, message: Message) -> None:
         content = json.loads(message.payload)
         if message.topic == self._topics.status:
-            self._online = bool(content["online"])
-            return
-        origin_s = parse_time(str(content["origin"]), self._config.zone)
-        self._forecast_at_s = time.monotonic()
+            self._online_on = message.connection if content["online"] else 0
+            is_current = content["online"] and content.get("origin")
+        else:
+            is_current = not message.retained  # which an earlier agent may have left
+        if is_current:
+            origin_s = parse_time(str(content["origin"]), self._config.zone)
+            if origin_s != self._origin_s:
+                self._origin_s, self._advanced_at_s = origin_s, time.monotonic()
+
+    def _take_receipt(self) -> None:
+        origin_s = self._origin_s
         if origin_s > self._config.grid.ceil(self._sent_s):
             if not self._overtaken and self._config.agent.clock == "data":
                 log.warning(

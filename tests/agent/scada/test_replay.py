@@ -3,7 +3,6 @@
 import _thread
 import json
 import math
-import subprocess
 import threading
 import time
 from contextlib import ExitStack, contextmanager
@@ -13,7 +12,7 @@ import numpy as np
 import pytest
 
 from tests.support.agents import until
-from tests.support.brokers import MOSQUITTO, mosquitto, needs_mosquitto
+from tests.support.brokers import Mosquitto, mosquitto, needs_mosquitto
 from tests.support.farms import site_config
 from tests.support.readings import T0
 from windagent.binning import Readings
@@ -27,7 +26,7 @@ from windagent.scada.topics import Topics
 from windagent.signals import Kind
 from windagent.times import format_time
 from windagent.weather import WeatherRows
-from windagent_export.demo.broker import free_port, wait_until_listening
+from windagent_export.demo.broker import free_port
 
 TOPICS = Topics("test")
 
@@ -44,7 +43,7 @@ def config_on(port, clock="data"):
 
 
 @contextmanager
-def stand_in(config, *, answers=lambda stamps_s: True, origin_s=None):
+def stand_in(config, *, answers=lambda stamps_s: True, origin_s=None, back_after_s=1):
     """Yields the stamps that it has read. While `answers` allows, it forecasts from the last."""
     stamps_s, stop, decoder = [], threading.Event(), Decoder(config)
 
@@ -53,7 +52,11 @@ def stand_in(config, *, answers=lambda stamps_s: True, origin_s=None):
         return link.publish(TOPICS.forecast, content, retain=True)
 
     def serve():
+        announced_on = 1
         while not stop.is_set():
+            if link.subscribed.is_set() and announced_on != link.connection_count:
+                announced_on = link.connection_count
+                link.publish(TOPICS.status, {"online": True}, retain=True)
             if message := link.receive(0.01):
                 readings = decoder.decode(message.topic, message.payload, T0, False).readings
                 stamps_s.extend(reading.time_s for reading in readings)
@@ -62,6 +65,7 @@ def stand_in(config, *, answers=lambda stamps_s: True, origin_s=None):
 
     with Link(config.mqtt, subscriptions=[TOPICS.scada]) as link:
         assert link.subscribed.wait(60)
+        link._client.reconnect_delay_set(back_after_s, back_after_s)
         link.publish(TOPICS.status, {"online": True}, retain=True).wait_for_publish(60)
         thread = threading.Thread(target=serve)
         thread.start()
@@ -146,25 +150,32 @@ def test_speed_sets_the_pace_and_ctrl_c_says_how_to_go_on(broker_port, caplog):
     assert "go on with --from 2026-03-01T10:30" in caplog.text
 
 
+def test_a_forecast_that_an_earlier_agent_left_at_the_broker_is_no_receipt(broker_port, caplog):
+    config = config_on(broker_port)
+    with Link(config.mqtt, subscriptions=[TOPICS.forecast]) as link:
+        assert link.subscribed.wait(60)
+        left = {"origin": format_time(T0 + 10**6, config.zone)}
+        link.publish(TOPICS.forecast, left, retain=True).wait_for_publish(60)
+    with stand_in(config):
+        replay(config, history_of(12), T0, math.inf, 0)
+    assert "already forecast" not in caplog.text
+
+
 @needs_mosquitto
-def test_what_a_restarting_broker_lost_is_sent_again(tmp_path, monkeypatch):
-    monkeypatch.setattr(replaying, "RESEND_PAUSE_S", 0.3)
-    with ExitStack() as first, ExitStack() as second:
-        port = first.enter_context(mosquitto(tmp_path))
-        config, history, restarted = config_on(port), history_of(40), threading.Event()
+@pytest.mark.parametrize("back_after_s", [0.1, 1.5], ids=["agent first", "replay first"])
+def test_what_a_restarting_broker_lost_is_sent_again(tmp_path, back_after_s):
+    with Mosquitto(tmp_path) as broker:
+        config, history, restarted = config_on(broker.port), history_of(40), threading.Event()
 
         def restart_once(stamps_s):
             if not restarted.is_set() and len(stamps_s) == 9:
-                first.close()
+                broker.stop()
                 stamps_s.clear()  # as if the broker had never passed them on
-                command = [MOSQUITTO, "-c", tmp_path / "mosquitto.conf"]
-                broker = second.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-                second.callback(broker.terminate)
-                wait_until_listening(port, broker)
+                broker.start()
                 restarted.set()
             return restarted.is_set() and stamps_s
 
-        with stand_in(config, answers=restart_once) as stamps_s:
+        with stand_in(config, answers=restart_once, back_after_s=back_after_s) as stamps_s:
             replay(config, history, T0, math.inf, 0)
             until(lambda: T0 + 40 * 900 in stamps_s)
     assert set(stamps_s) == set(history.readings["power"].ends_s)
