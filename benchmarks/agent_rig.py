@@ -81,7 +81,8 @@ class Workshop:
                 content[section]["files"] = [str(self.site_file.parent / name) for name in files]
             content["site"] |= site
             content["mqtt"] = {"port": broker.port, "protocol": protocol}
-            content["agent"] = {"clock": "data", "state_dir": str(state_dir or "state")}
+            content["agent"] = {"clock": "data", "warm_start": False}
+            content["agent"]["state_dir"] = str(state_dir or "state")
             site_file = Path(folder, "site.yaml")
             site_file.write_text(yaml.safe_dump(content, sort_keys=False))
             config = load_site(site_file)

@@ -81,7 +81,7 @@ def measure(site_file, bundles, folder):
     with web_server(feed) as server, embedded_broker() as port:
         live = yaml.safe_load(site_file.read_bytes()) | {
             "mqtt": {"port": port},
-            "agent": {"clock": "data"},
+            "agent": {"clock": "data", "warm_start": False},
             "updates": {"source": server.url, "public_keys": ["key.pub"], "interval": "50ms"},
         }
         (folder / "site.yaml").write_text(yaml.safe_dump(live, sort_keys=False))

@@ -3,6 +3,7 @@
 The files are read by a child process, which takes pandas and their size away with it.
 """
 
+import glob
 import io
 import logging
 import subprocess
@@ -14,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from windagent import quality, turbines
-from windagent.config import load_site
+from windagent.config import SiteConfig, load_site
 from windagent.errors import WindagentError
 from windagent.scada.readings import Reading, WeatherRun
 from windagent.service.agent import Agent
@@ -35,7 +36,7 @@ class WarmStart:
     ) -> None:
         self.error: str | None = None
         self._site_file, self._agent, self._store, self._wake = site_file, agent, store, wake
-        self._wanted = agent.config.agent.warm_start and not store.recall(_DONE)
+        self._wanted = not store.recall(_DONE) and _is_wanted(agent.config)
         self._child: subprocess.Popen[bytes] | None = None
         self._output: Future[tuple[bytes, bytes]] = Future()
         self._hold_until_s = 0.0
@@ -88,6 +89,14 @@ class WarmStart:
         self._store.remember(_DONE, True)
         self._wanted = False
         log.info("warm start: took %d readings from the history", sum(map(len, signals)))
+
+
+def _is_wanted(config: SiteConfig) -> bool:
+    """A replay starts warm unless told otherwise, so that it gives the backtest's numbers."""
+    if config.agent.warm_start is not None:
+        return config.agent.warm_start
+    patterns = config.history.files if config.history and config.agent.clock == "data" else ()
+    return any(each.exists() or glob.glob(str(each), recursive=True) for each in patterns)  # noqa: PTH207
 
 
 def _write_history(site_file: str, from_s: float, until_s: float) -> None:

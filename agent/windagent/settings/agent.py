@@ -27,8 +27,10 @@ class AgentSettings(Section):
         default=timedelta(seconds=10),
         description="How long after a step's end to wait for its readings; half a step at most.",
     )
-    warm_start: bool = Field(
-        default=False, description="Fill an empty database from the history files."
+    warm_start: bool | None = Field(
+        default=None,
+        description="Fill an empty database from the history files. "
+        "The default is to do so with `clock: data`, if they are there.",
     )
     retention: Duration = Field(
         default=timedelta(days=400),
