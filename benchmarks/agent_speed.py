@@ -8,6 +8,7 @@ import itertools
 import random
 import shutil
 import statistics
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -139,9 +140,12 @@ def turbines(workshop: Workshop, scale: float) -> Iterator[Line]:
             rig.answer()
             delays_ms.append(1000 * (time.perf_counter() - sent_s))
         in_bulk(rig, end_s + 1, end_s + STEP_S - seconds)
-        agent_load, peak_mb = load(rig, end_s + STEP_S), rig.peak_mb
+        agent_load = load(rig, end_s + STEP_S)
+        # A start has the most to read back just before a step's end.
+        in_bulk(rig, end_s + STEP_S + 2, end_s + 2 * STEP_S - 1)
+        peak_mb = rig.peak_mb
     with workshop.rig(turbines=TURBINES, state_dir=state_dir) as rig:
-        ready_s = rig.ready_s
+        ready_s, peak_mb = rig.ready_s, max(peak_mb, rig.peak_mb)
     with workshop.rig(bare_every=10**9) as rig:
         bare_load, bare_mb = load(rig, STEP_S), rig.peak_mb
     title = f"{TURBINES} turbines at 1 Hz"
@@ -192,7 +196,11 @@ def main() -> None:
     options = parser.parse_args()
     random.seed(1)
     workshop = prepare()
-    lines = [line for name in options.only for line in parts[name](workshop, options.scale)]
+    lines = []
+    for name in options.only:
+        for line in parts[name](workshop, options.scale):
+            print(*line, sep=" | ", file=sys.stderr)  # so that an interrupted run is not lost
+            lines.append(line)
     table = [("Measure", "Agent", "Bare paho client", "Target"), ("---",) * 4, *lines]
     text = "\n".join(f"| {' | '.join(line)} |" for line in table)
     (OUT / "table.md").write_text(text + "\n")

@@ -14,12 +14,11 @@ from windagent.forecast.results import Forecasts
 from windagent.series import Series
 from windagent.service.measurements import stored_tracks
 from windagent.service.steps import Steps
-from windagent.service.store import Store
+from windagent.service.store import READING, Store
 
 _MOST_READINGS = 5_000_000
 _BLOCK_STEPS = 2048
 _SAME_RATE = 1.25
-_READING = np.dtype([("time_s", float), ("track", np.int64), ("value", float)])
 
 
 class Table(NamedTuple):
@@ -53,7 +52,7 @@ def readings_as_sent(
     count = store.reading_count(after_s, last_s, most=_MOST_READINGS)
     if store.thinned_until_s >= from_s or count == _MOST_READINGS:
         return None
-    readings = np.fromiter(store.readings(after_s, last_s), _READING)
+    readings = np.fromiter(store.readings(after_s, last_s), READING)
     ids = set(np.unique(readings["track"]).tolist())
     tracks = sorted((t for t in stored_tracks(config, store) if t.id in ids), key=lambda t: t.id)
     names = sorted({track.turbine for track in tracks})

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from windagent import quality, turbines
 from windagent.arrays import Floats
 from windagent.config import SiteConfig
@@ -95,7 +97,7 @@ class Measurements:
                 self._stale.add(track)
             if time_s > self.newest_s:
                 self.newest_s = time_s
-            if time_s - track.period_s < track.tail.from_s:
+            if time_s <= self._closed_s or time_s - track.period_s < track.tail.from_s:
                 late.append((track, time_s))
         self._store.put_readings(rows)
         if late:
@@ -207,21 +209,26 @@ class Measurements:
                     young[track_id].note(time_s)
 
     def _reload(self, tracks: Sequence[Track], latest_s: float) -> None:
+        """Read the open steps back. A reading that reaches into a closed one counts as late."""
         for track in tracks:
-            track.tail = Tail(track.kind, self._grid, self._tail_from_s(track))
+            track.tail = Tail(track.kind, self._grid, self._closed_s)
         self._fill(tracks, [track.tail for track in tracks], latest_s)
+        self._mark_late((track, track.tail.first_s) for track in tracks if track.tail.first_s)
         self._stale.clear()
 
     def _fill(self, tracks: Sequence[Track], tails: Sequence[Tail], last_s: float) -> None:
         if not tracks:
             return
         by_id = {track.id: (track, tail) for track, tail in zip(tracks, tails, strict=True)}
-        after_s = min(tail.from_s for tail in tails)
-        for time_s, track_id, value in self._store.readings(after_s, last_s, list(by_id)):
-            track, tail = by_id[track_id]
-            tail.add(time_s, math.nan if value is None else value, track.period_s)
-            if time_s > track.last_s:
-                track.last_s = time_s
+        # A period more, to know which tracks were still speaking as their tails begin.
+        after_s = min(tail.from_s - track.period_s for track, tail in by_id.values())
+        for block in self._store.reading_blocks(after_s, last_s, list(by_id)):
+            order = block["track"].argsort(kind="stable")
+            for rows in np.split(order, np.diff(block["track"][order]).nonzero()[0] + 1):
+                track, tail = by_id[block["track"].item(rows[0])]
+                stamps_s = block["time_s"][rows]
+                tail.extend(stamps_s, block["value"][rows], track.period_s)
+                track.last_s = max(track.last_s, stamps_s.item(-1))
 
     def _mark_late(self, stamps: Iterable[tuple[Track, float]]) -> None:
         grid, marks = self._grid, set[tuple[int, int]]()

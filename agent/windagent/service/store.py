@@ -5,9 +5,11 @@ import math
 import zlib
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from contextlib import suppress
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windagent.arrays import Floats
 from windagent.config import SiteConfig
@@ -19,8 +21,9 @@ from windagent.times import DAY_S
 from windagent.weather import WeatherRows
 
 DATABASE_FILE = "agent.sqlite"
+READING = np.dtype([("time_s", float), ("track", np.int64), ("value", float)])
 
-_PAGE_ROWS = 10_000
+_PAGE_ROWS, _BLOCK_ROWS = 10_000, 100_000
 _THINNED_MEANS = 32
 
 
@@ -91,6 +94,14 @@ class Store:
         while rows := self._read(query, *after, last_s, *tracks):
             yield from rows
             after = rows[-1][:2]
+
+    def reading_blocks(
+        self, after_s: float, last_s: float, tracks: Sequence[int]
+    ) -> Iterator[NDArray[np.void]]:
+        """The rows of `readings` as arrays of `READING`, in bounded memory."""
+        rows = self.readings(after_s, last_s, tracks)
+        while len(block := np.fromiter(islice(rows, _BLOCK_ROWS), READING)):
+            yield block
 
     def reading_count(self, after_s: float, last_s: float, *, most: int) -> int:
         """How many rows `readings` would give, counting no further than `most`."""

@@ -37,6 +37,11 @@ class Tail:
         self._folded_until_s = -math.inf
         self._unfolded_count = 0
 
+    @property
+    def first_s(self) -> float | None:
+        """Its first stamp."""
+        return self._entries[0] if self._entries else None
+
     def add(self, time_s: float, value: float, period_s: float) -> bool:
         """Take a reading in. Returns False if it falls among folded ones, and so is left out."""
         entries = self._entries
@@ -52,10 +57,18 @@ class Tail:
             entries[at : at + _WIDTH * repeated] = array("d", (time_s, value, 0, 1))
         self._unfolded_count += 1
         if self._unfolded_count >= _FOLD_AT_ENTRIES:
-            self._unfolded_count = _LEFT_UNFOLDED
-            if period_s * _LEFT_UNFOLDED < self._grid.step_s:
-                self._fold(period_s)
+            self._fold(period_s)
         return True
+
+    def extend(self, stamps_s: Floats, values: Floats, period_s: float) -> None:
+        """Take in many readings at once. They rise, and follow all that it has."""
+        entries = np.zeros((len(stamps_s), _WIDTH))
+        entries[:, 0], entries[:, 1], entries[:, 3] = stamps_s, values, 1
+        entries = entries[stamps_s > self.from_s]
+        self._entries.frombytes(entries.tobytes())
+        self._unfolded_count += len(entries)
+        if self._unfolded_count >= _FOLD_AT_ENTRIES:
+            self._fold(period_s)
 
     def trim(self, from_s: float) -> None:
         """Forget the readings up to the end of a step."""
@@ -77,9 +90,10 @@ class Tail:
         )
 
     def _fold(self, period_s: float) -> None:
+        self._unfolded_count = _LEFT_UNFOLDED
         step_start_s = self._grid.ceil(max(self._folded_until_s, 0)) - self._grid.step_s
         start, stop = self._after(step_start_s), len(self._entries) - _WIDTH * _LEFT_UNFOLDED
-        if stop > start:
+        if stop > start and period_s * _LEFT_UNFOLDED < self._grid.step_s:
             entries = np.array(self._entries[start:stop]).reshape(-1, _WIDTH)
             folded = _folded(entries, self.kind, self._grid, period_s)
             self._entries[start:stop] = array("d", folded.tobytes())
@@ -133,6 +147,8 @@ class Track:
             gap_s, self.last_s = time_s - self.last_s, time_s
             same = abs(gap_s - self._gap_s) < _SAME_GAP_S
             self._gap_s, self._equal_gap_count = gap_s, self._equal_gap_count + 1 if same else 1
+        elif self.knows_period:  # stragglers lie far apart, whatever the rate
+            return ()
         self._stamps_s.append(time_s)
         if self._equal_gap_count >= _GAPS_THAT_SET_A_RATE and self._gap_s <= self._longest_s:
             del self._stamps_s[: -_GAPS_THAT_SET_A_RATE - 1]

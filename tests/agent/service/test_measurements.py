@@ -4,7 +4,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from tests.support.farms import site_config
@@ -38,10 +38,13 @@ def close(measurements):
 @given(
     period_s=st.sampled_from([2, 7, 60, 600, 900, 3600]),
     late_share=st.sampled_from([0, 0.02, 0.3]),
+    restart_share=st.sampled_from([0, 0.5]),
     seed=st.integers(0, 1000),
 )
+@example(period_s=60, late_share=0.02, restart_share=0.5, seed=509)
+@example(period_s=2, late_share=0.3, restart_share=0, seed=1000)
 def test_late_repeated_and_unordered_readings_end_in_the_same_means(
-    tmp_path_factory, period_s, late_share, seed
+    tmp_path_factory, period_s, late_share, restart_share, seed
 ):
     random, step_count = np.random.default_rng(seed), int(np.clip(period_s // 20, 4, 60))
     stamps_s = START_S + np.arange(period_s, step_count * STEP_S + 1, period_s, dtype=float)
@@ -63,6 +66,9 @@ def test_late_repeated_and_unordered_readings_end_in_the_same_means(
                 for row in sent[due][arrivals_s[due].argsort(kind="stable")]
                 for name, column in zip(SIGNALS, values, strict=True)
             )
+            if random.random() < restart_share:
+                closed_s, measurements = START_S + (step - 1) * STEP_S, Measurements(config, store)
+                measurements.begin(closed_s, was_closed_s=closed_s, latest_s=np.inf)
             live = close(measurements)
 
     readings = {
