@@ -1,5 +1,6 @@
 """The agent's commands."""
 
+import gc
 import json
 import math
 from pathlib import Path
@@ -23,8 +24,11 @@ def run(
     ] = None,
 ) -> None:
     """Read SCADA over MQTT, and publish a forecast each step."""
+    gc.disable()  # imports leave little garbage, and looking for it slows the start
     from windagent.service.process import serve
 
+    gc.freeze()  # or a collection that walks all modules may fall between reading and forecast
+    gc.enable()
     serve(site, bundle)
 
 

@@ -65,6 +65,10 @@ class Clock(ABC):
     def latest_s(self, now: Now) -> float:
         """The latest stamp that can be true."""
 
+    def is_outdated(self, origin_s: int, now: Now) -> bool:
+        """Whether an agent that had kept up would have a later origin by now."""
+        return False
+
     def problem(self, now: Now) -> str | None:
         """What a person should know of the latest stamps."""
         return None
@@ -96,6 +100,9 @@ class WallClock(Clock):
             self.set_aside_count += len(readings) - len(kept)
             self._ahead_at_s = now.steady_s
         return kept
+
+    def is_outdated(self, origin_s: int, now: Now) -> bool:
+        return now.wall_s >= origin_s + self._grid.step_s
 
     def problem(self, now: Now) -> str | None:
         if now.steady_s - self._ahead_at_s > 2 * max(self._grid.step_s, MOST_AHEAD_S):

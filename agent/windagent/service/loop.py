@@ -1,6 +1,7 @@
 """One site file's agent on its broker: read, commit, acknowledge, forecast, send."""
 
 import json
+import logging
 import math
 import queue
 import time
@@ -26,6 +27,8 @@ from windagent.updates.keeper import BundleKeeper
 
 if TYPE_CHECKING:
     from windagent.service.http import View
+
+log = logging.getLogger(__name__)
 
 _TICK_S = 0.1
 _COMMIT_WITHIN_S = 0.1
@@ -54,8 +57,8 @@ class Loop:
         notifier: Notifier,
         stack: ExitStack,
     ) -> None:
-        self.reload_error: str | None = None
-        self._config, self._notifier, self._topics = config, notifier, Topics(config.site.name)
+        self._reload_error: str | None = None
+        self.config, self._notifier, self._topics = config, notifier, Topics(config.site.name)
         stack.enter_context(state_dir.claimed(config.agent.state_dir))
         self._keeper = stack.enter_context(BundleKeeper(config, bundle))
         self._store = stack.enter_context(closing(Store(config)))
@@ -98,7 +101,7 @@ class Loop:
         if made or waiting >= _BROKER_WINDOW or now.steady_s >= self._commit_at_s:
             self._commit()
         if made or events.answers or events.began:
-            self._outbox.send(now.steady_s)
+            self._outbox.send(now)
         agent.after_sending()
 
         if events.began or now.steady_s >= self._tidy_at_s:
@@ -124,8 +127,13 @@ class Loop:
         self._agent.take(self._collect(), _now())
         self._agent.commit()
 
+    def note_failed_reload(self, error: Exception) -> None:
+        """Report it until the next reload."""
+        self._reload_error = f"the reload failed, so the earlier settings stay: {error}"
+        log.error("%s", self._reload_error)
+
     def _new_session(self) -> Session:
-        config, wanted = self._config, self._intake.subscriptions
+        config, wanted = self.config, self._intake.subscriptions
         # A lasting session remembers the topics of earlier site files too.
         earlier = self._store.recall("subscriptions") or []
         self._store.remember("subscriptions", sorted({*earlier, *wanted}))
@@ -156,7 +164,7 @@ class Loop:
         if announce:
             self._beat_at_s = now.steady_s
         self._report(now)
-        self._outbox.send(now.steady_s)
+        self._outbox.send(now)
         if now.steady_s >= self._chores_at_s:
             started_s = time.thread_time()
             self._agent.tidy()
@@ -175,7 +183,7 @@ class Loop:
             *(f"a damaged database was put aside as {path}" for path in database.damaged_files),
             updates.get("error"),
             self._warm_start.error,
-            self.reload_error,
+            self._reload_error,
             None if self._sources.alive() else "a source has stopped",
         ]
         counts = {**self._intake.counts, "connections": session.connection_count}
@@ -198,14 +206,14 @@ class Loop:
 
     def _publish_status(self, status: dict[str, Any]) -> int | None:
         payload = json.dumps(status).encode()
-        state_dir.write_status(self._config.agent.state_dir, payload)
+        state_dir.write_status(self.config.agent.state_dir, payload)
         return self._session.publish(self._topics.status, payload, retain=True)
 
     def _view(self) -> "View":
         from windagent.service.http import View
 
         turning = time.monotonic() - self._turned_at_s < _STALLED_AFTER_S
-        forecast = self._agent.latest.get(self._config.target.name)
+        forecast = self._agent.latest.get(self.config.target.name)
         return View(self._status, forecast, turning and self._sources.alive())
 
 

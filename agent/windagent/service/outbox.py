@@ -9,6 +9,7 @@ from windagent.forecast.health import Quality
 from windagent.scada.session import Events, Session
 from windagent.scada.topics import Topics
 from windagent.service.agent import Agent
+from windagent.service.clocks import Now
 from windagent.service.store import Store
 from windagent.times import parse_time
 
@@ -40,17 +41,18 @@ class Outbox:
             for target in self._agent.latest:
                 self._store.mark_unsent(self._newest_s(target), target)
 
-    def send(self, steady_s: float) -> None:
+    def send(self, now: Now) -> None:
         """Publish what waits, as far as the broker keeps up. All of it must be committed."""
         if not self._session.ready:
             return
         flying = set(self._in_flight.values())
-        resting = [target for target, at_s in self._retry_at_s.items() if steady_s < at_s]
+        resting = [target for target, at_s in self._retry_at_s.items() if now.steady_s < at_s]
         for origin_s, target, payload in self._store.unsent(_MOST_IN_FLIGHT, but_for=resting):
             if payload is None:
                 self._store.mark_sent(origin_s, target)
             elif (origin_s, target) not in flying:
                 newest = target in self._agent.latest and origin_s == self._newest_s(target)
+                newest &= not self._agent.clock.is_outdated(origin_s, now)
                 if message_id := self._session.publish(self._topic(target), payload, retain=newest):
                     self._in_flight[message_id] = (origin_s, target)
                 if newest and self._config.agent.flat_topics:

@@ -1,6 +1,5 @@
 """The agent as a process: its signals, and its word to systemd."""
 
-import gc
 import logging
 import signal
 from contextlib import ExitStack
@@ -8,8 +7,11 @@ from pathlib import Path
 
 from windagent.config import SiteConfig, load_site
 from windagent.errors import ConfigError, WindagentError
+from windagent.forecast.bundle import load_bundle
+from windagent.scada.link import configured_client
 from windagent.service.loop import Loop
 from windagent.service.notify import Notifier
+from windagent.updates.shelf import load_fitting
 
 log = logging.getLogger(__name__)
 
@@ -21,12 +23,11 @@ def serve(site_file: Path, bundle: Path | None) -> None:
     received: set[int] = set()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: received.add(number))
-    gc.freeze()  # or a collection that walks all modules may fall between reading and forecast
     notifier = Notifier()
     with ExitStack() as stack:
         loop = Loop(site_file, config, bundle, notifier, stack)
         while True:
-            log.info("running %s", config.site.name)
+            log.info("running %s", loop.config.site.name)
             notifier.ready()
             while not received:
                 loop.turn()
@@ -34,27 +35,39 @@ def serve(site_file: Path, bundle: Path | None) -> None:
             if received:
                 break
             notifier.reloading()
-            loop.finish(for_good=False)
-            loop, config = _reopen(site_file, config, bundle, notifier, stack)
+            loop = _reload(loop, site_file, bundle, notifier, stack)
         notifier.stopping()
         loop.finish(for_good=True)
 
 
-def _reopen(
-    site_file: Path, working: SiteConfig, bundle: Path | None, notifier: Notifier, stack: ExitStack
-) -> tuple[Loop, SiteConfig]:
-    """The loop for the site file, or for the settings that worked before if it is now wrong."""
-    stack.close()
+def _reload(
+    loop: Loop, site_file: Path, bundle: Path | None, notifier: Notifier, stack: ExitStack
+) -> Loop:
+    """A loop for the files as they are now, or if they are wrong, for the settings that worked."""
     try:
         config = load_site(site_file)
-        return Loop(site_file, config, bundle, notifier, stack), config
+        _try_files(config, bundle)
     except WindagentError as error:
+        loop.note_failed_reload(error)
+        return loop
+    loop.finish(for_good=False)
+    stack.close()
+    try:
+        return Loop(site_file, config, bundle, notifier, stack)
+    except WindagentError as error:  # what only opening shows, such as a port that is taken
         stack.close()
-        complaint = f"the reload failed, so the earlier settings stay: {error}"
-    log.error("%s", complaint)
-    loop = Loop(site_file, working, bundle, notifier, stack)
-    loop.reload_error = complaint
-    return loop, working
+        loop = Loop(site_file, loop.config, bundle, notifier, stack)
+        loop.note_failed_reload(error)
+        return loop
+
+
+def _try_files(config: SiteConfig, bundle: Path | None) -> None:
+    """Raise while the running loop, which holds what these files had before, can still go on."""
+    configured_client(config.mqtt)
+    if bundle and not config.updates:
+        load_fitting(bundle, config)
+    for path in config.agent.extra_bundles:
+        load_bundle(path)
 
 
 def _check_paths(config: SiteConfig, bundle: Path | None) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from windagent import load_site
 from windagent.scada.decoding import Decoder
 from windagent.scada.readings import Reading, WeatherRun
 from windagent.service.clocks import MOST_CAUGHT_UP_STEPS
+from windagent.service.outbox import Outbox
 from windagent.service.status import status_of
 from windagent.times import DAY_S, HOUR_S, parse_time
 
@@ -102,6 +104,19 @@ def test_after_a_stop_each_missed_origin_is_forecast_from_the_backlog(wall):
         (message,) = wall.give(*row(step, power_mw=20.0 * step))
         assert message["points"][0]["mean"] == pytest.approx(21 * step, abs=1)
     assert wall.origins_s == [at(step) for step in range(4)]
+
+
+def test_while_it_catches_up_no_missed_origin_is_retained(wall):
+    """The broker may hold a later one, as when the state folder comes from a backup."""
+    wall.restart(after_s=3 * STEP_S + 60)
+    flags, session = [], SimpleNamespace(ready=True)
+    session.publish = lambda *_, retain: flags.append(retain)
+    for step in (1, 2, 3):
+        wall.give(*row(step))
+        wall.store.mark_unsent(at(step), "power")
+        Outbox(wall.config, wall.store, session, wall.agent).send(wall.now)
+        wall.store.mark_sent(at(step), "power")
+    assert flags == [False, False, True]
 
 
 def test_a_clock_that_leaps_ahead_and_back_never_silences_or_wipes_the_agent(wall):

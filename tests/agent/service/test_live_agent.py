@@ -2,6 +2,7 @@
 
 import json
 import resource
+import shutil
 import signal
 import socket
 import time
@@ -70,9 +71,7 @@ def get(port, path):
 def test_live_forecasts_equal_the_backtest_and_the_status_tells_of_them(
     farm, broker_port, tmp_path
 ):
-    site_file = farm.site_file_in(
-        tmp_path, mqtt={"port": broker_port}, agent={"clock": "data", "warm_start": True}
-    )
+    site_file = farm.site_file_in(tmp_path, mqtt={"port": broker_port}, agent={"clock": "data"})
     from_s, config = farm.test_from_s, load_site(site_file)
     expected = run_backtest(config, farm.bundle, farm.history, from_s, from_s + DAY_S).forecasts
     with plant_at(site_file) as plant, plant.agent("--bundle", farm.bundle.path) as agent:
@@ -150,6 +149,24 @@ def test_systemd_hears_of_readiness_progress_reloads_and_the_stop(tmp_path, monk
             agent.terminate()
             expect(b"STOPPING=1")
             assert agent.wait(PATIENCE_S) == 0
+
+
+@pytest.mark.parametrize("spoilt", ["password", "bundle/manifest.json", "site.yaml"])
+def test_a_reload_with_a_spoilt_file_leaves_the_agent_as_it_was(
+    farm, broker_port, tmp_path, spoilt
+):
+    (tmp_path / "password").write_text("secret")
+    shutil.copytree(farm.bundle.path, tmp_path / "bundle")
+    mqtt = {"port": broker_port, "username": "wind", "password_file": "password"}
+    site_file = farm.site_file_in(tmp_path, mqtt=mqtt)
+    with plant_at(site_file) as plant, plant.agent("--bundle", tmp_path / "bundle") as agent:
+        plant.status()
+        (tmp_path / spoilt).write_bytes(b"\xff[")
+        agent.send_signal(signal.SIGHUP)
+        status = plant.status(lambda status: status["problems"])
+    assert "the reload failed" in status["problems"][0]
+    assert status["model"] == farm.bundle.id
+    assert plant.log.read_text().count("connected to the broker") == 1
 
 
 @needs_mosquitto
