@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 
-from windagent.errors import ConfigError, DataError
+from windagent.errors import DataError
 from windagent.observations import Observations
 from windagent.settings.model import ModelSettings
 from windagent.times import DAY_S, parse_time
@@ -51,11 +51,6 @@ def test_every_model_can_be_updated(farm, name, monkeypatch):
     config, until_s = farm.config.model_copy(update={"model": tiny}), farm.history.series.first_s
     first = fit_run(config, farm.history, name, until_s=until_s + 3 * DAY_S)
     arguments, until_s = (first, config, farm.history), until_s + 5 * DAY_S
-    if not trainable(first.model):
-        with pytest.raises(ConfigError, match=r"no network to move; use --strategy batch"):
-            fit_round(*arguments, "ie-mas", until_s=until_s)
-        assert fit_round(*arguments, "batch", until_s=until_s).record.round == 2
-        return
     second = fit_round(*arguments, "ie-mas", until_s=until_s)
     assert not weights(second).equal(weights(first))
     moved_parts = {name.split(".")[0] for name in changed(first, second)}

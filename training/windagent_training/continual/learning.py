@@ -5,8 +5,7 @@ import copy
 import numpy as np
 import torch
 
-from windagent.errors import ConfigError, DataError
-from windagent_training.continual.importance import trainable
+from windagent.errors import DataError
 from windagent_training.continual.memory import (
     IMPORTANCES,
     SAMPLE,
@@ -42,11 +41,6 @@ def move_network(
     The passes are few and fixed: a round's own validation span is too short to stop early by.
     A short round holds only a few turns of the weather, so it takes smaller steps.
     """
-    if not trainable(parent.model):
-        raise ConfigError(
-            f"a {parent.record.model} model has no network to move; use --strategy batch, "
-            "with the old data in the site's history"
-        )
     model = copy.deepcopy(parent.model).to(device)
     training, held_out = new.split(VALIDATION_SHARE) if _needs_held_out(model) else (new, None)
     sample = Sample.from_tensors(parent.attachments[SAMPLE])

@@ -14,7 +14,6 @@ from windagent_training.continual.importance import (
     MEASURED_EXAMPLES,
     Importances,
     sensitivity,
-    trainable,
 )
 from windagent_training.datasets import Dataset
 from windagent_training.examples import Examples
@@ -81,9 +80,7 @@ class Sample:
 
 
 def importances_on(model: Model, dataset: Dataset) -> Importances:
-    """Ω of the model's network on a span. It is empty for a model that has no network."""
-    if not trainable(model):
-        return {}
+    """Ω of the model's network on a span."""
     return sensitivity(model.network, model.encode(dataset.spread(MEASURED_EXAMPLES)))
 
 
