@@ -26,13 +26,22 @@ class Connection(NamedTuple):
     resumed: bool
 
 
-def dial(settings: MqttSettings, client_id: str, will: tuple[str, bytes]) -> Connection:
-    """Connect, however long it takes, or raise what went wrong."""
+def dial(
+    settings: MqttSettings, client_id: str, will: tuple[str, bytes], *, afresh: bool = False
+) -> Connection:
+    """Connect, however long it takes, or raise what went wrong.
+
+    `afresh` drops a session that the broker kept, and the messages that wait in it.
+    """
     for protocol in ("5", "3.1.1") if settings.protocol == "auto" else (settings.protocol,):
         client = configured_client(settings, client_id, version_5=protocol == "5", durable=True)
         client.will_set(*will, qos=1, retain=True)
         if connection := _connect(client, settings, protocol):
-            return connection
+            if not (afresh and connection.resumed):
+                return connection
+            hang_up(client)
+            _drop_session(settings, client_id, protocol)
+            return dial(settings, client_id, will)
     raise ConnectionError("it did not accept MQTT; check mqtt.protocol and mqtt.tls")
 
 
@@ -42,12 +51,21 @@ def hang_up(client: Client) -> None:
         connection.close()
 
 
-def _connect(client: Client, settings: MqttSettings, protocol: str) -> Connection | None:
+def _drop_session(settings: MqttSettings, client_id: str, protocol: str) -> None:
+    """MQTT 3.1.1 has no other way to do so than a visit with a clean one."""
+    client = configured_client(settings, client_id, version_5=protocol == "5")
+    if _connect(client, settings, protocol, lasting=False):
+        client.disconnect()
+
+
+def _connect(
+    client: Client, settings: MqttSettings, protocol: str, *, lasting: bool = True
+) -> Connection | None:
     """None if the broker does not seem to speak this version."""
     answers = []
     client.on_connect = lambda _client, _data, flags, reason, _: answers.append((flags, reason))
     options: dict[str, Any] = {}
-    if protocol == "5":
+    if protocol == "5" and lasting:
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         properties.SessionExpiryInterval = int(settings.session_expiry.total_seconds())
         properties.ReceiveMaximum = _MOST_UNACKNOWLEDGED

@@ -54,6 +54,7 @@ class Session:
         subscriptions: Sequence[str],
         will: tuple[str, bytes],
         dropped_subscriptions: Sequence[str] = (),
+        afresh: bool = False,
     ) -> None:
         configured_client(settings)  # bad TLS or password files fail here, at the start
         self.ready = False
@@ -64,6 +65,7 @@ class Session:
         self.connection_count = 0
         self._settings, self._client_id, self._will = settings, client_id, will
         self._subscriptions, self._dropped = list(subscriptions), list(dropped_subscriptions)
+        self._afresh = afresh
         self._client: Client | None = None
         self._dialling: Future[Connection] | None = None
         self._dial_at_s = self._connected_at_s = 0.0
@@ -167,7 +169,9 @@ class Session:
     def _dial(self, attempt: "Future[Connection]") -> None:
         """Names, TCP and TLS can each block for long, so this has a thread to itself."""
         try:
-            attempt.set_result(dial(self._settings, self._client_id, self._will))
+            connection = dial(self._settings, self._client_id, self._will, afresh=self._afresh)
+            self._afresh = False
+            attempt.set_result(connection)
         except Exception as error:
             attempt.set_exception(error)
         self.wake()

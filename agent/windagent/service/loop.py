@@ -137,12 +137,15 @@ class Loop:
         # A lasting session remembers the topics of earlier site files too.
         earlier = self._store.recall("subscriptions") or []
         self._store.remember("subscriptions", sorted({*earlier, *wanted}))
+        is_new = not (config.agent.state_dir / state_dir.STATUS_FILE).exists()
         return Session(
             config.mqtt,
             config.mqtt.client_id or f"windagent-{config.site.name}",
             subscriptions=wanted,
             dropped_subscriptions=[topic for topic in earlier if topic not in wanted],
             will=(self._topics.status, json.dumps(last_will(config)).encode()),
+            # What is left of an earlier replay would set a new one's clock.
+            afresh=is_new and config.agent.clock == "data",
         )
 
     def _deliver(self, content: Decoded) -> None:

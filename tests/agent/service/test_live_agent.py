@@ -198,6 +198,23 @@ def test_forecasts_wait_on_disk_for_the_broker_and_only_the_newest_is_retained(t
 
 
 @needs_mosquitto
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_what_is_left_of_a_replay_does_not_reach_a_new_state_folder(tmp_path, protocol):
+    with Mosquitto(tmp_path) as broker:
+        site_file = site_file_in(tmp_path, broker.port, mqtt={"protocol": protocol})
+        with plant_at(site_file) as plant:
+            with plant.agent():
+                plant.status()
+            until(lambda: not plant.heard("status")[-1]["online"])
+            plant.send(rows(plant, 50, 52))
+            shutil.rmtree(plant.config.agent.state_dir)
+            with plant.agent():
+                plant.status()
+                plant.send(rows(plant, 0, 1))
+                assert plant.forecasts(1)[0]["origin"] == rows(plant, 0, 1)[0]["time"]
+
+
+@needs_mosquitto
 def test_a_forecast_that_the_broker_refuses_is_reported_and_kept(tmp_path):
     (tmp_path / "acl").write_text("topic readwrite windagent/test/scada\ntopic read windagent/#\n")
     with Mosquitto(tmp_path, f"allow_anonymous true\nacl_file {tmp_path}/acl") as broker:
