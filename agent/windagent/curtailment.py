@@ -7,6 +7,7 @@ from windagent.config import SiteConfig
 from windagent.series import Series
 from windagent.signals import POWER, Kind
 
+_LIMITING_KINDS = frozenset({Kind.CURTAILED, Kind.SETPOINT})
 _SETPOINT_MARGIN_SHARE = 0.02
 _LARGEST_ESTIMATED_SHARE = 0.1
 
@@ -37,9 +38,10 @@ def actuals(
     """
     target = config.target
     values = np.minimum(series.at(ends_s, target.name, known_at_s=known_at_s), target.full_scale)
-    estimated = series.estimated_share(ends_s, target.name, known_at_s=known_at_s)
-    values[estimated > _LARGEST_ESTIMATED_SHARE] = np.nan
-    if config.forecasts_power:
+    if series.estimated is not None:
+        estimated = series.estimated_share(ends_s, target.name, known_at_s=known_at_s)
+        values[estimated > _LARGEST_ESTIMATED_SHARE] = np.nan
+    if config.forecasts_power and _LIMITING_KINDS.intersection(config.kinds.values()):
         values[curtailed(series, config, ends_s, known_at_s=known_at_s)] = np.nan
     return values
 

@@ -14,6 +14,8 @@ _SOLVED_EVERY_STEPS = 4
 _DEVIATIONS_P10_TO_P90 = 2.56
 _USUAL_DEVIATION_SHARE = 0.15
 _USUAL_LEVEL_SHARE = 0.3
+_HARMONICS = np.arange(1, 4)
+_TURNS_PER_S = 2j * np.pi * _HARMONICS / DAY_S
 # Each effect is scaled to the size that it plausibly has, so that one penalty suits them all.
 _DAILY_SIZE, _GAIN_SIZE, _BIAS_SIZE, _LEVEL_SIZE = 0.025, 0.15, 0.1, 0.2
 
@@ -26,7 +28,11 @@ class Adaptation:
     """
 
     def __init__(self, horizon: int, step_s: int) -> None:
-        self._step_s = step_s
+        leads = np.arange(1, horizon + 1)
+        self._usual = _USUAL_DEVIATION_SHARE * np.sqrt(leads / horizon)
+        # Each harmonic's change from the origin to each lead; complex, for its cosine and sine.
+        changes = (np.exp(leads[:, None] * step_s * _TURNS_PER_S) - 1) / _HARMONICS
+        self._daily_changes = _DAILY_SIZE * changes / self._usual[:, None]
         self._kept_share = 1 - step_s / MEMORY_S
         # A horizon of leads, over a horizon of origins, is about one independent error.
         self._penalty = _PENALTY * horizon**2 * np.eye(EFFECT_COUNT)
@@ -37,22 +43,17 @@ class Adaptation:
         self, origins_s: Integers, mean: Floats, quantiles: Floats
     ) -> tuple[Floats, Floats]:
         """The effects [origin, lead, effect], and the unit [origin, lead] that they are in."""
-        leads = np.arange(mean.shape[1] + 1)
-        usual = _USUAL_DEVIATION_SHARE * np.sqrt(leads[1:] / leads[-1])
         width = quantiles[..., PUBLISHED["p90"]] - quantiles[..., PUBLISHED["p10"]]
         own, level = width / _DEVIATIONS_P10_TO_P90, mean[:, :1]
-
-        orders = np.arange(1, 4)
-        days = (origins_s[:, None] + self._step_s * leads) % DAY_S / DAY_S
-        angles = 2 * np.pi * days[..., None] * orders
-        waves = np.concatenate([np.sin(angles) / orders, np.cos(angles) / orders], axis=-1)
+        phases = np.exp(origins_s[:, None, None] % DAY_S * _TURNS_PER_S)
 
         effects = np.empty((*mean.shape, EFFECT_COUNT))
-        effects[..., :6] = (waves[:, 1:] - waves[:, :1]) * (_DAILY_SIZE * own / usual)[..., None]
-        effects[..., 6] = _GAIN_SIZE * (mean - level)
-        effects[..., 7] = _BIAS_SIZE * own
-        effects[..., 8] = _LEVEL_SIZE * own * (level - _USUAL_LEVEL_SHARE)
-        units = (usual + own) / 2
+        effects[..., :6] = (phases * self._daily_changes).view(float)
+        effects[..., 6] = _BIAS_SIZE
+        effects[..., 7] = _LEVEL_SIZE * (level - _USUAL_LEVEL_SHARE)
+        effects[..., :8] *= own[..., None]
+        effects[..., 8] = _GAIN_SIZE * (mean - level)
+        units = (self._usual + own) / 2
         return effects / units[..., None], units
 
     def learn(self, step: int, effects_and_errors: Floats) -> None:

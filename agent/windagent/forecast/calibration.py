@@ -33,11 +33,16 @@ class Calibration:
     def __init__(self, horizon: int) -> None:
         self.debts = np.zeros((horizon, len(LEVELS)))
         self.bases = np.zeros((horizon, len(LEVELS)))
+        # At full size, since broadcasting would take longer than the arithmetic.
+        self._lowest, self._highest, self._after_below, self._after_above = (
+            np.tile(row, (horizon, 1))
+            for row in (_LOWEST, _HIGHEST, _RATES * (LEVELS - 1), _RATES * LEVELS)
+        )
 
     @property
     def offsets(self) -> Floats:
         """[lead, level], in units of `spreads`."""
-        return _within(self.bases + self.debts, _LOWEST, _HIGHEST)
+        return _clamp(self.bases + self.debts, self._lowest, self._highest)
 
     @staticmethod
     def spreads(quantiles: Floats) -> Floats:
@@ -45,17 +50,17 @@ class Calibration:
         median = quantiles[..., PUBLISHED["p50"], None]
         return 2 * np.abs(quantiles - median) + _SMALLEST_SPREAD_SHARE
 
-    def learn(self, outcome: float, quantiles: Floats, said: Floats) -> None:
-        """Learn from one step's `quantiles` [lead, level], where `said` [lead, 1] is 1."""
-        surprises = LEVELS - (outcome < quantiles + _EDGE_SHARE)
-        self.debts[:] = _within(
-            self.debts + _RATES * surprises * said, -_LARGEST_DEBT, _LARGEST_DEBT
-        )
-        self.bases[:] = _within(
-            self.bases + self.debts * (said / SETTLING_STEPS), _LOWEST, _HIGHEST
-        )
+    def learn(self, outcome: float, quantiles: Floats, said: Floats | None) -> None:
+        """Learn from one step's `quantiles` [lead, level]: all, or where `said` [lead, 1] is 1."""
+        moves = np.where(outcome - _EDGE_SHARE < quantiles, self._after_below, self._after_above)
+        self.debts += moves if said is None else moves * said
+        _clamp(self.debts, -_LARGEST_DEBT, _LARGEST_DEBT)
+        self.bases += (self.debts if said is None else self.debts * said) / SETTLING_STEPS
+        _clamp(self.bases, self._lowest, self._highest)
 
 
-def _within(values: Floats, lowest: Floats | float, highest: Floats | float) -> Floats:
-    """`np.clip` without its overhead, which a year's backtest would notice."""
-    return np.minimum(np.maximum(values, lowest), highest)
+def _clamp(values: Floats, lowest: Floats | float, highest: Floats | float) -> Floats:
+    """`np.clip` in place and without its overhead, which a year's backtest would notice."""
+    np.maximum(values, lowest, out=values)
+    np.minimum(values, highest, out=values)
+    return values

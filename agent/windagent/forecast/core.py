@@ -1,6 +1,8 @@
 """The forecasting core. The backtest and the agent both drive it, so they cannot differ."""
 
 import logging
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -43,6 +45,8 @@ class Forecaster:
         else:
             self.spec = ModelSpec.for_site(config, context=_CONTEXT_WITHOUT_MODEL)
             self.climatology = climatology or Climatology.generic()
+        capping = [name for name, kind in config.kinds.items() if kind is Kind.AVAILABLE_CAPACITY]
+        self._cap_signals = capping if config.forecasts_power else []
         compensate = config.forecast.compensation
         if compensate == "auto":
             compensate = bundle is not None and bundle.manifest.compensation_gains
@@ -76,33 +80,32 @@ class Forecaster:
         """
         windows = cut_windows(observations, self.spec, origins_s)
         mean, quantiles, unusable = self._predict(windows)
-        fallback = np.any(list(unusable.values()), axis=0)
-        caps = self._caps(observations, origins_s)
+        fallback = reduce(or_, unusable.values())
+        caps, modelled = self._caps(observations, origins_s), ~fallback
 
+        rows: slice | Flags = slice(None)  # a slice spares the usual case its copies
         if fallback.any():
+            rows = modelled
             mean[fallback], quantiles[fallback] = self._fall_back(windows[fallback])
-        # A cap takes from the mean what the distribution has above it.
-        above_cap = np.maximum(quantiles - caps[:, None, None], 0) @ MASSES
-        if (modelled := ~fallback).any():
-            recent = recent_actuals(observations.series, self._config, origins_s)
-            mean[modelled], quantiles[modelled] = self._corrector.correct(
-                origins_s[modelled],
-                mean[modelled],
-                quantiles[modelled],
-                caps[modelled],
-                recent[modelled] / self._full_scale,
-            )
-        mean = np.minimum(np.maximum(mean - above_cap, 0), caps[:, None])
-        quantiles = np.minimum(quantiles, caps[:, None, None])
+        if self._cap_signals:  # a cap takes from the mean what the distribution has above it
+            above_cap = np.maximum(quantiles - caps[:, None, None], 0) @ MASSES
+        recent = recent_actuals(observations.series, self._config, origins_s) / self._full_scale
+        mean[rows], quantiles[rows] = self._corrector.correct(
+            origins_s[rows], mean[rows], quantiles[rows], caps[rows], recent[rows]
+        )
+        if self._cap_signals:
+            mean, quantiles = mean - above_cap, np.minimum(quantiles, caps[:, None, None])
+        mean = np.minimum(np.maximum(mean, 0), caps[:, None])
         points = self._points(mean, quantiles)
         if self._bounds:
             bounds = self._bounds.around(windows, quantiles, modelled).clip(0, caps[:, None])
             points["lower"], points["upper"] = (bounds * self._full_scale).round(DECIMALS)
 
         lacking = degraded_reasons(windows, self.spec)
-        name = self.spec.target.name
-        estimated = observations.series.estimated_share(origins_s, name, known_at_s=origins_s)
-        lacking[f"{name} is estimated for silent turbines"] = estimated > 0
+        if (series := observations.series).estimated is not None:
+            name = self.spec.target.name
+            estimated = series.estimated_share(origins_s, name, known_at_s=origins_s)
+            lacking[f"{name} is estimated for silent turbines"] = estimated > 0
         reasons = [
             tuple(text for text, rows in (unusable if fell else lacking).items() if rows[row])
             for row, fell in enumerate(fallback.tolist())
@@ -117,17 +120,20 @@ class Forecaster:
     def _predict(self, windows: Windows) -> tuple[Floats, Floats, dict[str, Flags]]:
         """The model's mean and quantiles as shares, and reasons not to use them."""
         unusable = fallback_reasons(windows, self.spec)
-        shape = (len(windows), self.spec.horizon)
-        mean, quantiles = np.zeros(shape), np.zeros((*shape, len(LEVELS)))
-        if self.bundle is None:
-            return mean, quantiles, {"no model": np.ones(len(windows), bool)}
         try:
-            outputs = self.bundle.graph.run(windows)
+            outputs = self.bundle.graph.run(windows) if self.bundle else None
+            fault = "no model"
         except FormatError as error:
-            return mean, quantiles, {f"the model failed: {error}": np.ones(len(windows), bool)}
-        mean[:], quantiles[:] = outputs["mean"], outputs["quantiles"]
-        unusable["the model gave no number"] = ~np.isfinite(mean + quantiles.sum(-1)).all(axis=1)
-        return mean / self._full_scale, quantiles / self._full_scale, unusable
+            outputs, fault = None, f"the model failed: {error}"
+        if outputs is None:
+            blank = np.zeros((len(windows), self.spec.horizon, len(LEVELS)))
+            return blank.sum(-1), blank, {fault: np.ones(len(windows), bool)}
+        mean, quantiles = (
+            np.divide(outputs[name], self._full_scale, dtype=float)
+            for name in ("mean", "quantiles")
+        )
+        unusable["the model gave no number"] = ~np.isfinite(mean.sum(1) + quantiles.sum((1, 2)))
+        return mean, quantiles, unusable
 
     def _fall_back(self, windows: Windows) -> tuple[Floats, Floats]:
         last, age_steps = _last_known(windows.history[..., 0])
@@ -137,11 +143,10 @@ class Forecaster:
     def _caps(self, observations: Observations, origins_s: Integers) -> Floats:
         """The share of capacity that was last reported as available, within the last horizon."""
         caps, known_at_s = np.ones(len(origins_s)), origins_s[:, None]
-        recent_s = known_at_s + self.spec.step_s * np.arange(1 - self.spec.horizon, 1)
-        for name, kind in self._config.kinds.items():
-            if kind is Kind.AVAILABLE_CAPACITY and self._config.forecasts_power:
-                available_mw = observations.series.at(recent_s, name, known_at_s=known_at_s)
-                caps = np.fmin(caps, _last_known(available_mw)[0] / self._full_scale)
+        for name in self._cap_signals:
+            recent_s = known_at_s + self.spec.step_s * np.arange(1 - self.spec.horizon, 1)
+            available_mw = observations.series.at(recent_s, name, known_at_s=known_at_s)
+            caps = np.fmin(caps, _last_known(available_mw)[0] / self._full_scale)
         return caps
 
     def _points(self, mean: Floats, quantiles: Floats) -> dict[str, Floats]:

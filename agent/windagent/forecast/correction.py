@@ -57,10 +57,11 @@ class Corrector:
         Origins rise. `caps` [origin] is the most that the farm can give; it bounds the quantiles.
         `outcomes` [origin, horizon] has the steps up to each origin as known then, else NaN.
         """
-        said = np.ones((*mean.shape, _COLUMN_COUNT))
+        said = np.zeros((*mean.shape, _COLUMN_COUNT))
+        said[..., _WAS_SAID] = 1
         said[..., _EFFECTS], units = self._adaptation.effects(origins_s, mean, quantiles)
         said[..., _PER_UNIT] = 1 / units
-        said[..., _RAW_MEAN] = np.minimum(mean, caps[:, None])
+        said[..., _RAW_MEAN] = said[..., _ADAPTED_MEAN] = np.minimum(mean, caps[:, None])
         # A quantile at calm or at full power stays there, and the others make up for it.
         room = np.sqrt(np.abs(quantiles * (1 - quantiles)) + 1e-4)
         room /= (room * MASSES).sum(axis=-1, keepdims=True) + 0.01
@@ -73,18 +74,21 @@ class Corrector:
         past_slots, ahead_slots = past % len(self._steps), ahead % len(self._steps)
         awaited = np.where(np.isfinite(outcomes), past, -2)
         for row, cap in enumerate(caps.tolist()):
-            now, errors = said[row], np.zeros(self._horizon)
+            now, errors = said[row], None
             for column in (self._steps[past_slots[row]] == awaited[row]).nonzero()[0].tolist():
-                self._learn(past_slots[row, column], outcomes[row, column], errors_out=errors)
-                errors *= column == self._horizon - 1  # only the origin's own error is fresh
+                learnt = self._learn(past_slots.item(row, column), outcomes.item(row, column))
+                errors = learnt if column == self._horizon - 1 else None  # else they are stale
 
             shift = now[:, _EFFECTS] @ self._adaptation.weights * units[row]
-            now[:, _ADAPTED_MEAN], now[:, _EARLIER_ERROR] = now[:, _RAW_MEAN] + shift, errors
-            shifts[row] = shift + self._compensation.gains * errors
-            moved = quantiles[row] + room[row] * shifts[row, :, None]
+            now[:, _ADAPTED_MEAN] += shift
+            if errors is not None:
+                now[:, _EARLIER_ERROR] = errors
+                shift += self._compensation.gains * errors
+            shifts[row] = shift
+            moved = quantiles[row] + room[row] * shift[:, None]
             moved += spreads[row] * self._calibration.offsets
             moved.sort()
-            np.minimum(np.maximum(moved, 0), cap, out=now[:, _QUANTILES])
+            now[:, _QUANTILES] = np.minimum(np.maximum(moved, 0.0), cap)
 
             slots = ahead_slots[row]
             self._said[slots[self._steps[slots] != ahead[row]]] = 0
@@ -92,22 +96,30 @@ class Corrector:
             self._said[slots, leads] = now
         return mean + shifts, said[..., _QUANTILES]
 
-    def _learn(self, slot: int, outcome: float, *, errors_out: Floats) -> None:
-        """Learn from one step, once, and give the errors that compensation goes by."""
-        said, step = self._said[slot], int(self._steps[slot])
+    def _learn(self, slot: int, outcome: float) -> Floats | None:
+        """Learn from one step, once. Returns the errors that compensation goes by, if any."""
+        said, step = self._said[slot], self._steps.item(slot)
         self._steps[slot] = -1
-        self._idle_s[0] = self._idle_s[0] + self._step_s if outcome < _IDLE_SHARE else 0
+        self._idle_s[0] = idle_s = (
+            self._idle_s.item() + self._step_s if outcome < _IDLE_SHARE else 0
+        )
         # After a day of calm or outage, more of it says nothing about the errors that will follow.
-        if self._idle_s[0] > DAY_S:
-            return
+        if idle_s > DAY_S:
+            return None
+        was_said = said[:, _WAS_SAID]
         if self._on.adapt:
             said[:, _RAW_MEAN] = (outcome - said[:, _RAW_MEAN]) * said[:, _PER_UNIT]
             self._adaptation.learn(step, said[:, : _RAW_MEAN + 1])
-        if self._on.compensate:
-            errors_out[:] = (outcome - said[:, _ADAPTED_MEAN]) * said[:, _WAS_SAID]
-            self._compensation.learn(errors_out, said[:, _EARLIER_ERROR])
         if self._on.calibrate:
-            self._calibration.learn(outcome, said[:, _QUANTILES], said[:, _WAS_SAID, None])
+            whole = np.count_nonzero(was_said) == self._horizon
+            self._calibration.learn(
+                outcome, said[:, _QUANTILES], None if whole else was_said[:, None]
+            )
+        if not self._on.compensate:
+            return None
+        errors: Floats = (outcome - said[:, _ADAPTED_MEAN]) * was_said
+        self._compensation.learn(errors, said[:, _EARLIER_ERROR])
+        return errors
 
     def dump(self) -> bytes:
         """All that was learnt and is pending, for `restore`."""

@@ -31,7 +31,7 @@ def fallback_reasons(windows: Windows, spec: ModelSpec) -> dict[str, Flags]:
 def degraded_reasons(windows: Windows, spec: ModelSpec) -> dict[str, Flags]:
     """Reasons why the model works from less than it should, each with its origins."""
     missing = np.isnan(windows.history)
-    reasons = {f"{spec.target.name} history has gaps": missing[..., 0].mean(axis=1) > 0.5}
+    reasons = {f"{spec.target.name} history has gaps": 2 * missing[..., 0].sum(1) > spec.context}
     for column, signal in enumerate(spec.signals):
         reasons[f"{signal.name} is late or missing"] = missing[:, -1, column]
     ahead = np.isnan(windows.weather[:, spec.context : spec.context + spec.horizon])

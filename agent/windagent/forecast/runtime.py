@@ -55,7 +55,7 @@ class Graph:
         # A lone row takes another matrix kernel, whose last bits differ. With a second one, the
         # agent's forecast is exactly the backtest's.
         if count % _BATCH_WINDOWS == 1:
-            windows = windows[np.r_[:count, 0]]
+            windows = windows[np.arange(count + 1) % count]
         batches = []
         for start in range(0, count, _BATCH_WINDOWS):
             arrays = windows[start : start + _BATCH_WINDOWS].by_name() | shared
@@ -63,7 +63,10 @@ class Graph:
                 batches.append(self._session.run(None, {key: arrays[key] for key in self._inputs}))
             except Exception as error:
                 raise FormatError(f"onnxruntime cannot run {self._source}: {error}") from error
-        outputs = (np.concatenate(parts)[:count] for parts in zip(*batches, strict=True))
+        joined = (
+            batches[0] if len(batches) == 1 else map(np.concatenate, zip(*batches, strict=True))
+        )
+        outputs = (array[:count] for array in joined)
         return dict(zip(self._outputs, outputs, strict=True))
 
 
