@@ -115,7 +115,7 @@ def front_study(arguments):
     for seed in range(arguments.seeds):
         fronts[f"Front, seed {seed}"] = evolved(spans, Search(leads=(1,), seed=seed))
     if arguments.paper:
-        fronts["As published, 60 × 800"] = evolved(spans, PAPER)
+        fronts["Random start, 60 × 800"] = evolved(spans, PAPER)
     print(f"The tight reference is PINAW {reference[0]:.4f}, PIEE {reference[1]:.4f}.\n")
     return [
         {
@@ -197,7 +197,7 @@ def time_study(arguments):
     rows = []
     for name, options, target_s in (
         ("Defaults, the whole horizon", "", 120),
-        ("As published, 60 × 800", paper, 300),
+        ("Random start, 60 × 800", paper, 300),
     ):
         started_s = time.perf_counter()
         subprocess.run(

@@ -14,10 +14,8 @@ from windagent.errors import ConfigError
 @contextmanager
 def new_file(path: Path) -> Iterator[Path]:
     """Yield a draft to write, which replaces `path` if the block ends without an error."""
-    with _reporting(path):
-        if path.exists() and not path.is_file():
-            raise ConfigError(f"{path} is a folder or a device; name a file to write")
-        path = path.resolve()
+    check_writable(path)
+    path = path.resolve()
     with _draft_beside(path) as draft:
         yield draft
         _flush(draft)
@@ -47,12 +45,18 @@ def new_folder(path: Path, *, holding: Sequence[str]) -> Iterator[Path]:
         shutil.rmtree(earlier, ignore_errors=True)
 
 
+def check_writable(path: Path) -> None:
+    """Raise `ConfigError` if `new_file` would refuse `path`; call it ahead of long work."""
+    with _reporting(path):
+        _check_parent(path)
+        if path.exists() and not path.is_file():
+            raise ConfigError(f"{path} is a folder or a device; name a file to write")
+
+
 def check_replaceable(path: Path, *, holding: Sequence[str]) -> None:
     """Raise `ConfigError` if `new_folder` would refuse `path`; call it ahead of long work."""
     with _reporting(path):
-        nearest = next(parent for parent in path.resolve().parents if parent.exists())
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-            raise ConfigError(f"cannot write {path}: {nearest} is not a writable folder")
+        _check_parent(path)
         names = sorted(entry.name for entry in path.iterdir()) if path.exists() else []
     strays = [name for name in names if not any(fnmatch(name, own) for own in holding)]
     if strays or (names and holding[0] not in names):
@@ -60,6 +64,12 @@ def check_replaceable(path: Path, *, holding: Sequence[str]) -> None:
             f"{path} holds {(strays or names)[0]}, which would be lost; "
             "move it, or name a new or empty folder"
         )
+
+
+def _check_parent(path: Path) -> None:
+    nearest = next((parent for parent in path.resolve().parents if parent.exists()), path)
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise ConfigError(f"cannot write {path}: {nearest} is not a writable folder")
 
 
 @contextmanager

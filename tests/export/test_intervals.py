@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import windagent as api
-from tests.support.agents import Bench, rows_of, runs_of
+from tests.support.agents import PATIENCE_S, Bench, plant_at, rows_of, runs_of
 from tests.support.commands import windagent
 from windagent.errors import FormatError
 from windagent.evaluation.backtest import run_backtest
@@ -17,6 +17,7 @@ from windagent.forecast.core import Forecaster
 from windagent.forecast.manifest import FRONT_FILES
 from windagent.forecast.results import Forecasts
 from windagent.observations import Observations
+from windagent.scada.link import Link
 from windagent.service.outbox import _numbers
 from windagent.settings.intervals import IntervalSettings
 from windagent.times import DAY_S, HOUR_S, parse_time
@@ -188,3 +189,38 @@ def test_bad_options_get_one_clear_error(farm, tmp_path, option, value, said):
     assert result.returncode == 2
     assert said in result.stderr
     assert not out.exists()
+
+
+@pytest.mark.parametrize("failure", ["nan", "error"])
+def test_a_failing_front_leaves_the_central_interval(farm, bundle, failure):
+    class Broken:
+        def run(self, windows, **inputs):
+            if failure == "error":
+                raise FormatError("out of memory")
+            return {k: v * np.nan for k, v in bundle.front_graph.run(windows, **inputs).items()}
+
+    config = asking(farm, coverage=0.9)
+    points = points_of(farm, config, replace(bundle, front_graph=Broken()), days=0.1)
+    np.testing.assert_allclose(points["lower"], points["p05"], atol=1e-5)
+    np.testing.assert_allclose(points["upper"], points["p95"], atol=1e-5)
+
+
+def test_flat_bounds_are_cleared_when_a_model_without_a_front_takes_over(
+    farm, bundle, broker_port, tmp_path
+):
+    settings = {"clock": "data", "warm_start": False, "flat_topics": True}
+    site_file = farm.site_file_in(tmp_path, mqtt={"port": broker_port}, agent=settings)
+    with plant_at(site_file) as plant:
+        topic = plant.topics.flat("power", "4/upper")
+        with Link(plant.config.mqtt, subscriptions=[topic]) as link:
+            assert link.subscribed.wait(PATIENCE_S)
+            payloads = []
+            for served, time in ((bundle, "2025-02-01T00:00"), (farm.bundle, "2025-02-01T00:15")):
+                with plant.agent("--bundle", served.path) as agent:
+                    plant.status(lambda status, served=served: status["model"] == served.id)
+                    plant.send({"time": time, "power": 9000, "wind_speed": 6})
+                    payloads.append(link.receive(PATIENCE_S).payload)
+                    agent.terminate()
+                    agent.wait(PATIENCE_S)
+    assert float(payloads[0]) > 9
+    assert payloads[1] == b""

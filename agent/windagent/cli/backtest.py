@@ -34,6 +34,7 @@ def backtest(
     from windagent.evaluation.intervals import describe_intervals
     from windagent.evaluation.metrics import describe
     from windagent.evaluation.table import write_csv
+    from windagent.files import check_writable
     from windagent.forecast.bounds import Bounds
     from windagent.forecast.bundle import load_bundle
     from windagent.history import load_history
@@ -43,6 +44,8 @@ def backtest(
         extras.require("report", needed_by="--report")
         if report.resolve() == out.resolve():
             raise ConfigError(f"--report and --out both name {out}; give each a file of its own")
+    for path in filter(None, (out, report)):
+        check_writable(path)
     config = load_site(site)
     from_s, until_s = parse_time(start, config.zone), parse_limit(until, config.zone)
     loaded, history = load_bundle(bundle), load_history(config)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 from windagent.config import SiteConfig
@@ -82,7 +83,16 @@ class Outbox:
         return int(parse_time(self._agent.latest[target]["origin"], self._config.zone))
 
     def _send_flat(self, target: str, origin_s: int) -> None:
-        for leaf, number in _numbers(self._agent.latest[target], origin_s):
+        message = self._agent.latest[target]
+        key, has_bounds = f"flat bounds of {target}", "lower" in message["points"][0]
+        had_bounds = bool(self._store.recall(key))
+        if has_bounds != had_bounds:
+            self._store.remember(key, has_bounds)
+        if had_bounds and not has_bounds:  # else they would stay retained beside newer numbers
+            for point, name in product(message["points"], ("lower", "upper")):
+                topic = self._topics.flat(target, f"{point['lead']}/{name}")
+                self._session.publish(topic, b"", retain=True)
+        for leaf, number in _numbers(message, origin_s):
             topic = self._topics.flat(target, leaf)
             text = f"{number:.6f}" if isinstance(number, float) else str(number)
             self._session.publish(topic, text.encode(), retain=True)

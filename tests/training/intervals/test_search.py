@@ -1,12 +1,17 @@
+from dataclasses import replace
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 import torch
 
+from tests.support.observations import with_signal
+from windagent.errors import DataError
 from windagent.evaluation.intervals import interval_scores
 from windagent.forecast.front import Shape
 from windagent.forecast.spec import ModelSpec
 from windagent_training.datasets import Dataset
-from windagent_training.intervals import objectives, preparation
+from windagent_training.intervals import objectives, optimisers, preparation
 from windagent_training.intervals.network import GENE_LIMIT, BoundNetworks
 from windagent_training.intervals.objectives import Scorer, hypervolume
 from windagent_training.intervals.optimisers import OPTIMISERS, evolve, learn_from_elites
@@ -110,3 +115,27 @@ def test_the_papers_options_work_together(dataset):
         fixed = Search(**vars(search) | {"hidden": hidden, "lags": networks.shape.lags})
         other = find_front(training, validation, fixed, torch.device("cpu"))[1]
         assert hypervolume(other) <= hypervolume(scores)
+
+
+def test_a_flat_validation_span_is_refused(dataset):
+    outage = replace(dataset, targets=np.zeros_like(dataset.targets))
+    with pytest.raises(DataError, match="hardly moves"):
+        find_front(dataset, outage, Search(), torch.device("cpu"))
+
+
+@pytest.mark.parametrize(("name", "learns"), [("insga2", True), ("nsga2", False)])
+def test_only_insga2_learns_from_elites(networks, cases, name, learns):
+    first = random_genomes(networks, 8, np.random.default_rng(0))
+    with patch.object(optimisers, "learn_from_elites", wraps=learn_from_elites) as learning:
+        evolve(name, Scorer(networks, cases), first, 2, seed=0)
+    assert learning.called == learns
+
+
+def test_a_spike_is_neither_an_origin_nor_a_target(farm, dataset):
+    spike_s = dataset.origins_s[200]
+    calm = with_signal(
+        farm.history, "power", lambda _, t: np.where(t == spike_s, 35, 5 + t % 7 / 9)
+    )
+    kept = preparation.without_outliers(Dataset.of(farm.config, dataset.spec, calm))
+    assert spike_s not in kept.origins_s
+    assert np.nanmax(kept.targets) < 0.1

@@ -81,7 +81,10 @@ def intervals(
     }
     for label, wanted in choices.items():
         own = front.members[front.choose(wanted)]
-        typer.echo(f"  {label:24}PICP {own.picp:.3f}, PINAW {own.pinaw:.4f}, PIEE {own.piee:.5f}")
+        figures = f"PICP {own.picp:.3f}, PINAW {own.pinaw:.4f}, PIEE {own.piee:.5f}"
+        typer.echo(
+            f"  {label:24}{figures}{' (not reached)' if wanted and not own.meets(wanted) else ''}"
+        )
 
 
 def _leads(text: str) -> tuple[int, ...]:

@@ -40,6 +40,20 @@ class INSGA2(NSGA2):  # type: ignore[misc]
         return Population.merge(super()._infill(), Population.new(X=learners))
 
 
+class MOPSO(MOPSO_CD):  # type: ignore[misc]
+    """pymoo's MOPSO with an archive no larger than the others' fronts, so that they compare."""
+
+    def __init__(self, pop_size: int, **options: Any) -> None:
+        super().__init__(
+            pop_size, archive_size=pop_size, max_velocity_rate=_FASTEST_PARTICLE_SHARE, **options
+        )
+
+    def _update_archive(self, pop: Population) -> Any:
+        archive = super()._update_archive(pop)
+        archive.max_size = None  # it is pruned here; its own pruning would ignore the seed
+        return archive
+
+
 def learn_from_elites(
     genomes: Floats, ranks: Floats, crowding: Floats, count: int, random: np.random.Generator
 ) -> Floats:
@@ -59,7 +73,7 @@ def learn_from_elites(
 OPTIMISERS: dict[str, Callable[..., Any]] = {
     "insga2": lambda **shared: INSGA2(eliminate_duplicates=False, **shared),
     "nsga2": lambda **shared: NSGA2(eliminate_duplicates=False, **shared),
-    "mopso": lambda **shared: MOPSO_CD(max_velocity_rate=_FASTEST_PARTICLE_SHARE, **shared),
+    "mopso": MOPSO,
 }
 
 

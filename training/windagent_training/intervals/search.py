@@ -29,6 +29,7 @@ _MOST_HIDDEN = 64
 _POPULATIONS = (4, 500)
 _SAMPLE_ORIGINS = 8192
 _FEWEST_TARGETS = 16
+_LEAST_RANGE_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,11 @@ def find_front(
 ) -> tuple[BoundNetworks, Floats]:
     """The members that none beats on validation, narrowest first, and their `Scorer` scores."""
     spec, lags = training.spec, search.lags or min(_LAGS, training.spec.context)
+    if np.nanmax(validation.targets) - np.nanmin(validation.targets) < _LEAST_RANGE_SHARE:
+        raise DataError(
+            f"{spec.target.name} hardly moves in the validation span, so any bounds would seem "
+            "to hold; add history or give another --until"
+        )
     if search.three_sigma:
         count, training = len(training), preparation.without_outliers(training)
         log.info("the 3-sigma filter set %d steps aside", count - len(training))
