@@ -50,7 +50,7 @@ class MOPSO(MOPSO_CD):  # type: ignore[misc]
 
     def _update_archive(self, pop: Population) -> Any:
         archive = super()._update_archive(pop)
-        archive.max_size = None  # it is pruned here; its own pruning would ignore the seed
+        archive.max_size *= 2  # room for the offspring: its own pruning would ignore the seed
         return archive
 
 
