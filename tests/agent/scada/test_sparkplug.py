@@ -170,6 +170,15 @@ def test_a_lasting_gap_drops_held_values_and_asks_for_a_birth():
     assert plant.send(21, "NBIRTH/E", POWER, seq=0).asks(100) == []
 
 
+@pytest.mark.parametrize("born_seq", [0, 253])
+def test_messages_that_swap_behind_a_lost_one_leave_the_newer_value(born_seq):
+    plant = Plant().born(seq=born_seq)
+    for ahead in (3, 2):
+        plant.send(1, "NDATA/E", metric(value=float(ahead), alias=1), seq=(born_seq + ahead) % 256)
+    plant.readings(10)
+    assert plant.values(20) == [3]
+
+
 def test_a_long_burst_after_a_gap_is_not_kept_waiting():
     plant = Plant().born()
     for seq in range(2, 300):

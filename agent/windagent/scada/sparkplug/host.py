@@ -167,7 +167,7 @@ class SparkplugHost(Consumer):
         session.wants_birth = True
         while session.waiting:
             self._release(session, now_s)
-            session.next_seq = next(iter(session.waiting))
+            session.next_seq = _earliest(list(session.waiting))
             self._drain(session, now_s)
 
     def _apply(self, session: _Session, event: _Event, now_s: float) -> None:
@@ -203,6 +203,11 @@ class SparkplugHost(Consumer):
         longer_s = min(2 * pause_s, _LONGEST_REBIRTH_PAUSE_S)
         self._asked[node] = now_s, longer_s if waited_s < 2 * pause_s else SHORTEST_REBIRTH_PAUSE_S
         return True
+
+
+def _earliest(seqs: list[int]) -> int:
+    """The first to be sent of some neighbours in a count that wraps."""
+    return min(seqs, key=lambda seq: (seq - seqs[0] + 128) % 256)
 
 
 def _bd_seq(message: Message) -> float | None:
