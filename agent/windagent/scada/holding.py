@@ -19,6 +19,7 @@ Stream = tuple[str, str]
 
 LONGEST_PERIOD_S = 10
 _LONGEST_PAUSE_S = 120
+_MOST_BACKFILLED = 20_000
 
 
 class _Track:
@@ -99,7 +100,8 @@ class Holder:
             if time_s == -math.inf or (time_s > wall_s and not self._follows_stamps):
                 continue
             track = self._backfills.get((signal, turbine))
-            if track is None or not 0 <= time_s - track.since_s <= self._step_s:
+            full = len(self._ready) >= _MOST_BACKFILLED  # one change can fill a step of periods
+            if full or track is None or not 0 <= time_s - track.since_s <= self._step_s:
                 track = self._backfills[signal, turbine] = _Track(self._kinds[signal], time_s)
             for end_s in range(self._end_of(track.since_s), int(time_s) + 1, self._periods.step_s):
                 self._ready.append(Reading(signal, end_s, track.close(end_s), turbine))

@@ -101,3 +101,12 @@ class TestHeldGateways:
         held.take("plant/P", b"7", T0, False)
         held.disconnected(T0 + 5)
         assert means(held.readings(T0 + 100)) == [(10, 7), (20, None)]
+
+
+def test_a_long_backfill_is_bounded_and_loses_no_change():
+    holder, count = Holder(CONFIG), 2000
+    changes = [Reading("power", T0 - 900 * (count - n), n / 100) for n in range(count)]
+    holder.backfill(changes, T0)
+    readings = holder.take(T0)
+    assert len(readings) < 23_000
+    assert {c.value for c in changes} <= {round(r.value, 2) for r in readings}

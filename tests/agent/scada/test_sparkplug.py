@@ -267,3 +267,12 @@ def test_damaged_messages_in_any_order_leave_it_able_to_go_on(clock):
         plant.readings(at)
     plant.send(3000, "NBIRTH/E", POWER, seq=0).send(3010, "NDATA/E", seq=1)
     assert plant.by_turbine(3010)[""] == 10
+
+
+def test_an_old_repeat_is_no_gap_and_brings_no_stale_value():
+    plant = Plant().born()
+    for seq in (1, 2, 1):
+        plant.send(10, "NDATA/E", metric(value=float(seq), alias=1), seq=seq)
+    plant.readings(13)
+    assert plant.values(20) == [2]
+    assert plant.host.status()["sequence_gaps"] == 0

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 REORDER_S = 2
 SHORTEST_REBIRTH_PAUSE_S = 30
 _LONGEST_REBIRTH_PAUSE_S = 900
+_REMEMBERED = 32
 _MOST_WAITING = 32
 _KNOWN_TAGS_PER_LIMIT = 10
 _LEVELS = {"NBIRTH": 4, "NDATA": 4, "NDEATH": 4, "DBIRTH": 5, "DDATA": 5, "DDEATH": 5}
@@ -44,6 +46,7 @@ class _Session:
     catalogs: dict[str, Catalog] = field(default_factory=dict)
     waiting: dict[int, _Event] = field(default_factory=dict)
     gap_since_s: float = 0
+    seen: deque[tuple[int, float]] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))
 
 
 class SparkplugHost(Consumer):
@@ -143,6 +146,11 @@ class SparkplugHost(Consumer):
         """Apply a message in its turn. A node and its devices share one count."""
         session = self._sessions.setdefault(node, _Session(wants_birth=True))
         seq = event.message.seq
+        if seq is not None and math.isfinite(event.message.time_s):
+            # By its stamp too, since a node whose new birth was missed uses the numbers again.
+            if (seq, event.message.time_s) in session.seen:
+                return
+            session.seen.append((seq, event.message.time_s))
         if seq is None or session.next_seq is None:
             self._apply(session, event, now_s)
         elif (seq + 1) % 256 != session.next_seq:  # else it repeats the last
