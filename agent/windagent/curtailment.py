@@ -48,6 +48,5 @@ def actuals(
 
 def recent_actuals(series: Series, config: SiteConfig, origins_s: Integers) -> Floats:
     """`actuals` [origin, horizon] for the steps up to each origin, as they were known then."""
-    known_at_s = origins_s[:, None]
-    ends_s = known_at_s + config.grid.step_s * np.arange(1 - config.forecast.horizon, 1)
-    return actuals(series, config, ends_s, known_at_s=known_at_s)
+    ends_s = config.grid.up_to(origins_s, config.forecast.horizon)
+    return actuals(series, config, ends_s, known_at_s=origins_s[:, None])

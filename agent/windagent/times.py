@@ -42,6 +42,14 @@ class Grid:
         """The step ends from `from_s` up to, and not including, `until_s`."""
         return np.arange(self.ceil(from_s), self.ceil(until_s), self.step_s, dtype=np.int64)
 
+    def after(self, origins_s: Integers, count: int) -> Integers:
+        """The ends of the `count` steps that follow each origin: [origin, step]."""
+        return origins_s[:, None] + self.step_s * np.arange(1, count + 1)
+
+    def up_to(self, origins_s: Integers, count: int) -> Integers:
+        """The ends of the `count` steps that lead up to each origin, its own last."""
+        return origins_s[:, None] + self.step_s * np.arange(1 - count, 1)
+
 
 def parse_time(text: str | datetime, zone: ZoneInfo) -> float:
     """Seconds for an ISO 8601 time, which is in `zone` unless it has an offset."""

@@ -8,7 +8,7 @@ from windagent.arrays import Floats
 from windagent.curtailment import recent_actuals
 from windagent.evaluation.metrics import scores
 from windagent.forecast.correction import Corrections, Corrector
-from windagent.forecast.distribution import PUBLISHED, declared
+from windagent.forecast.distribution import published
 from windagent_training.datasets import Dataset
 from windagent_training.models.base import Model
 
@@ -27,8 +27,7 @@ def assess(model: Model, held_out: Dataset) -> Assessment:
     """Score a model on origins that it was not fitted on."""
     mean, quantiles = predict_shares(model, held_out)
     target, origins_s = held_out.spec.target, held_out.origins_s
-    points = {"mean": mean, "declared": declared(mean, quantiles, held_out.config)}
-    points |= {name: quantiles[..., level] for name, level in PUBLISHED.items()}
+    points = published(mean, quantiles, held_out.config)
     last = held_out.observations.series.at(origins_s, target.name, known_at_s=origins_s)
     last = (last / target.full_scale).clip(0, 1)
     plain, compensated = (

@@ -7,13 +7,15 @@ import torch
 from safetensors import SafetensorError
 from safetensors.torch import load, save
 
-from windagent.errors import FormatError
+from windagent.config import SiteConfig
+from windagent.errors import ConfigError, FormatError
 from windagent.files import new_folder
 from windagent.forecast.bundle import disagreement
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.front import Front
 from windagent.forecast.manifest import Part, PartName
 from windagent.forecast.spec import ModelSpec
+from windagent.forecast.stored import StoredFolder
 from windagent.forecast.windows import Windows
 from windagent.formats import Document
 from windagent_training.continual.gate import Gate
@@ -87,11 +89,9 @@ class Run:
 def load_run(path: str | Path) -> Run:
     """Read a run's folder. A damaged run, or one from a newer release, raises `FormatError`."""
     folder = Path(path)
-    record = RunRecord.from_json(_read(folder / RECORD_FILE), source=folder / RECORD_FILE)
-    contents = {name: _read(folder / name) for name in record.parts}
-    for name, content in contents.items():
-        if Part.of(content) != record.parts[name]:
-            raise FormatError(f"{folder / name} does not match its hash; copy the run again")
+    stored = StoredFolder(folder, "run", "train")
+    record = RunRecord.from_json(stored.read(RECORD_FILE), source=folder / RECORD_FILE)
+    contents = stored.read_parts(record.parts)
     model = model_class(record.model)(record.spec, record.options)
     try:
         groups = {name.removesuffix(_SUFFIX): load(content) for name, content in contents.items()}
@@ -107,10 +107,15 @@ def load_run(path: str | Path) -> Run:
     return Run(record, model.eval(), windows, groups)
 
 
-def _read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise FormatError(
-            f"cannot read {path}: {error.strerror}; a run is a folder from `windagent train`"
-        ) from error
+def run_for_site(run: Run | str | Path, config: SiteConfig) -> Run:
+    """A run, or the one in a folder. Raises `ConfigError` unless it was trained for this site."""
+    source = "the run" if isinstance(run, Run) else run
+    run = run if isinstance(run, Run) else load_run(run)
+    spec = run.record.spec
+    if spec.site != config.site.name:
+        raise ConfigError(
+            f"{source} was trained for the site '{spec.site}', and the site file is for "
+            f"'{config.site.name}'; use the site file that it was trained with, or train again"
+        )
+    spec.check_fits(config, source=source)
+    return run

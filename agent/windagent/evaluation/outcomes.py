@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
 from windagent.arrays import Floats, Integers
 from windagent.config import SiteConfig
 from windagent.curtailment import actuals
@@ -31,7 +29,7 @@ class Outcomes:
     def of(cls, config: SiteConfig, forecasts: Forecasts, series: Series) -> Self:
         """Look up what happened after each forecast."""
         origins_s = forecasts.origins_s
-        ends_s = origins_s[:, None] + config.grid.step_s * np.arange(1, config.forecast.horizon + 1)
+        ends_s = config.grid.after(origins_s, config.forecast.horizon)
         actual = actuals(series, config, ends_s)
         last = series.at(origins_s, config.target.name, known_at_s=origins_s)
         return cls(config, forecasts, ends_s, actual, last.clip(0, config.target.full_scale))

@@ -19,9 +19,9 @@ from windagent.forecast.manifest import (
     MANIFEST_FILE,
     WEIGHTS_SUFFIX,
     Manifest,
-    Part,
 )
 from windagent.forecast.runtime import Graph
+from windagent.forecast.stored import StoredFolder
 from windagent.forecast.windows import Windows
 
 _TOLERANCE_SHARE = 1e-4
@@ -53,17 +53,15 @@ def load_bundle(path: str | Path) -> Bundle:
     A damaged bundle, or one from a newer release, raises `FormatError`.
     """
     folder = Path(path)
-    text = _read(folder / MANIFEST_FILE)
+    stored = StoredFolder(folder, "bundle", "export")
+    text = stored.read(MANIFEST_FILE)
     manifest = Manifest.from_json(text, source=folder / MANIFEST_FILE)
     needed = {GRAPH_FILE, EXAMPLE_FILE, *(FRONT_FILES if manifest.front else ())}
     if missing := needed - manifest.parts.keys():
         raise FormatError(f"{folder / MANIFEST_FILE} is damaged: it lists no {min(missing)}")
     if manifest.levels != tuple(LEVELS):
         raise FormatError(f"{folder / MANIFEST_FILE} is damaged: it lists other quantile levels")
-    parts = {name: _read(folder / name) for name in manifest.parts}
-    for name, content in parts.items():
-        if Part.of(content) != manifest.parts[name]:
-            raise FormatError(f"{folder / name} does not match its hash; copy the bundle again")
+    parts = stored.read_parts(manifest.parts)
     weights = {name: content for name, content in parts.items() if name.endswith(WEIGHTS_SUFFIX)}
     graph = Graph(parts[GRAPH_FILE], weights, source=folder)
     checks: list[tuple[Graph, str, dict[str, Integers]]] = [(graph, EXAMPLE_FILE, {})]
@@ -117,12 +115,3 @@ def _unpack_example(content: bytes) -> tuple[Windows, dict[str, Floats]]:
     with np.load(io.BytesIO(content), allow_pickle=False) as stored:
         arrays = dict(stored)
     return Windows(arrays.pop("history"), arrays.pop("weather"), arrays.pop("clock")), arrays
-
-
-def _read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise FormatError(
-            f"cannot read {path}: {error.strerror}; a bundle is a folder from `windagent export`"
-        ) from error

@@ -14,7 +14,7 @@ from windagent.forecast import distribution
 from windagent.forecast.bounds import Bounds
 from windagent.forecast.bundle import Bundle
 from windagent.forecast.correction import Corrections, Corrector
-from windagent.forecast.distribution import LEVELS, MASSES, PUBLISHED
+from windagent.forecast.distribution import LEVELS, MASSES
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.health import Quality, degraded_reasons, fallback_reasons
 from windagent.forecast.results import DECIMALS, Forecasts
@@ -144,16 +144,15 @@ class Forecaster:
         """The share of capacity that was last reported as available, within the last horizon."""
         caps, known_at_s = np.ones(len(origins_s)), origins_s[:, None]
         for name in self._cap_signals:
-            recent_s = known_at_s + self.spec.step_s * np.arange(1 - self.spec.horizon, 1)
+            recent_s = self._config.grid.up_to(origins_s, self.spec.horizon)
             available_mw = observations.series.at(recent_s, name, known_at_s=known_at_s)
             caps = np.fmin(caps, _last_known(available_mw)[0] / self._full_scale)
         return caps
 
     def _points(self, mean: Floats, quantiles: Floats) -> dict[str, Floats]:
-        declared = distribution.declared(mean, quantiles, self._config)
-        shares = np.array([mean, declared, *(quantiles[..., at] for at in PUBLISHED.values())])
-        values = (shares * self._full_scale).round(DECIMALS)
-        return dict(zip(["mean", "declared", *PUBLISHED], values, strict=True))
+        shares = distribution.published(mean, quantiles, self._config)
+        values = (np.array(list(shares.values())) * self._full_scale).round(DECIMALS)
+        return dict(zip(shares, values, strict=True))
 
 
 def _last_known(values: Floats) -> tuple[Floats, Integers]:

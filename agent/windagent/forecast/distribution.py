@@ -21,6 +21,12 @@ CR_FLOOR_SHARE = 0.2
 """The `cr` score divides errors by actual power, but by no less than this share of capacity."""
 
 
+def published(mean: Floats, quantiles: Floats, config: SiteConfig) -> dict[str, Floats]:
+    """The values of a forecast's points by name, in the order of messages and tables."""
+    levels = {name: quantiles[..., level] for name, level in PUBLISHED.items()}
+    return {"mean": mean, "declared": declared(mean, quantiles, config), **levels}
+
+
 def declared(mean: Floats, quantiles: Floats, config: SiteConfig) -> Floats:
     """The value that is best for the site's `score`. All values are shares of full scale.
 

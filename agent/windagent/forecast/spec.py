@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Self
 
-import numpy as np
 from pydantic import PositiveInt
 
 from windagent.arrays import Integers
@@ -12,6 +11,7 @@ from windagent.errors import ConfigError
 from windagent.formats import Record
 from windagent.signals import CONTROL_KINDS, Kind, standard_unit
 from windagent.target import Target
+from windagent.times import Grid
 
 
 class SignalSpec(Record):
@@ -54,7 +54,7 @@ class ModelSpec(Record):
 
     def lead_ends_s(self, origins_s: Integers) -> Integers:
         """The end of the step at each lead: [origin, lead]."""
-        return origins_s[:, None] + self.step_s * np.arange(1, self.horizon + 1)
+        return Grid(self.step_s).after(origins_s, self.horizon)
 
     def check_fits(self, config: SiteConfig, *, source: object) -> None:
         """Raise `ConfigError` unless the site supplies what the model was trained on."""

@@ -84,6 +84,6 @@ class Split:
         """The reading at each origin as [origin, 1], and what followed it."""
         config, series, now_s = self.config, self.observations.series, origins_s[:, None]
         last = series.at(now_s, config.target.name, known_at_s=now_s)
-        ends_s = now_s + config.grid.step_s * np.arange(1, config.forecast.horizon + 1)
+        ends_s = config.grid.after(origins_s, config.forecast.horizon)
         actual = np.where(np.isnan(last), np.nan, actuals(series, config, ends_s))
         return last.clip(0, config.target.full_scale), actual

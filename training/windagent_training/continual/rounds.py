@@ -22,7 +22,7 @@ from windagent_training.continual.strategies import Batch, Strategy, strategy_na
 from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
 from windagent_training.models.base import Model
-from windagent_training.run import RUN_FILES, Run, load_run
+from windagent_training.run import RUN_FILES, Run, run_for_site
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +49,13 @@ def update(
             "gate fails; name another folder"
         )
     check_replaceable(Path(out), holding=RUN_FILES)
-    parent = run if isinstance(run, Run) else load_run(run)
-    _check_parent(parent, site, source="the run" if isinstance(run, Run) else run)
+    parent = run_for_site(run, site)
+    if parent.record.gate and not parent.record.gate.passed:
+        log.warning(
+            "%s failed its own gate, so beating it says little; to be compared with the last "
+            "good model, update that run instead",
+            "the run" if isinstance(run, Run) else run,
+        )
     candidate = fit_round(
         parent, site, load_history(site), strategy, until_s=until_s, seed=seed, device=chosen_device
     )
@@ -118,19 +123,3 @@ def _rmse(model: Model, sample: Sample) -> float:
     """In percent of full scale."""
     errors = model.predict(sample.windows)["mean"] / model.spec.target.full_scale - sample.targets
     return round(100 * float(np.sqrt(np.nanmean(errors**2))), 3)
-
-
-def _check_parent(parent: Run, config: SiteConfig, *, source: object) -> None:
-    record = parent.record
-    if record.spec.site != config.site.name:
-        raise ConfigError(
-            f"{source} was trained for the site '{record.spec.site}', and the site file is for "
-            f"'{config.site.name}'; use the site file that it was trained with, or train again"
-        )
-    record.spec.check_fits(config, source=source)
-    if record.gate and not record.gate.passed:
-        log.warning(
-            "%s failed its own gate, so beating it says little; to be compared with the last "
-            "good model, update that run instead",
-            source,
-        )

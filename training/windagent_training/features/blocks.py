@@ -78,9 +78,8 @@ def channel_count(signals: Sequence[SignalSpec]) -> int:
     return sum(2 if signal.kind is Kind.WIND_DIRECTION else 1 for signal in signals)
 
 
-def time_of_day(clock: Tensor, harmonics: int = 1) -> Tensor:
-    """[batch, 2 · harmonics]: sines and cosines of the hour."""
-    orders = torch.arange(1, harmonics + 1, device=clock.device)
-    angles = clock[:, :1] * (orders * (math.pi / 12))
+def time_of_day(clock: Tensor) -> Tensor:
+    """[batch, 2]: the sine and cosine of the hour."""
+    angles = clock[:, :1] * (math.pi / 12)
     # In single precision, onnxruntime's last bit depends on a value's place in the batch.
     return torch.cat([angles, angles + math.pi / 2], dim=1).double().sin().float()

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 
 from windagent.config import SiteConfig
-from windagent.errors import ConfigError, DataError
+from windagent.errors import DataError
 from windagent.files import check_replaceable
 from windagent.forecast.front import Front, Member
 from windagent.history import load_history
@@ -19,7 +19,7 @@ from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
 from windagent_training.intervals.search import Search, find_front
 from windagent_training.intervals.storage import attachments_of
-from windagent_training.run import RUN_FILES, Run, load_run
+from windagent_training.run import RUN_FILES, Run, run_for_site
 from windagent_training.training import FEWEST_ORIGINS, VALIDATION_SHARE
 
 log = logging.getLogger(__name__)
@@ -41,15 +41,8 @@ def add_intervals(
     """
     search, chosen_device = Search(**options), choose_device(device)
     check_replaceable(Path(out), holding=RUN_FILES)
-    source = "the run" if isinstance(run, Run) else run
-    run = run if isinstance(run, Run) else load_run(run)
+    run = run_for_site(run, site)
     spec = run.record.spec
-    if spec.site != site.site.name:
-        raise ConfigError(
-            f"{source} was trained for the site '{spec.site}', and the site file is for "
-            f"'{site.site.name}'; use the site file that it was trained with"
-        )
-    spec.check_fits(site, source=source)
     search.check(spec)
     own_end_s = parse_time(run.record.trained_until, site.zone) + 1
     until_s = own_end_s if until is None else parse_time(until, site.zone)
