@@ -27,5 +27,5 @@ format: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[cpu,train,demo,bench,dev]'
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[cpu,train,demo,fleet,bench,dev]'
 	touch $@
