@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from benchmarks.markdown import print_table
 from benchmarks.peers import PEERS
 from windagent import load_site
 from windagent.evaluation.backtest import run_backtest
@@ -104,13 +105,10 @@ def _median_ms(forecast: Callable[[int], object], case: Case) -> float:
     return 1000 * float(np.median(durations_s))
 
 
-def report(results: pd.DataFrame) -> str:
+def report(results: pd.DataFrame) -> None:
     """Every result, then the default against the best peer of each site and figure."""
-    lines = ["| Site | Model | " + " | ".join(_HEADINGS.values()) + " |", "|---" * 8 + "|"]
-    for (site, model), row in results.iterrows():
-        lines.append(
-            f"| {site} | {model} | " + " | ".join(f"{row[k]:.2f}" for k in _HEADINGS) + " |"
-        )
+    rows = ([*case, *(f"{row[key]:.2f}" for key in _HEADINGS)] for case, row in results.iterrows())
+    print_table(["Site", "Model", *_HEADINGS.values()], rows)
     own, peers = results.xs("default", level=1), results.drop("default", level=1).groupby(level=0)
     against = pd.concat(
         [
@@ -121,9 +119,8 @@ def report(results: pd.DataFrame) -> str:
         axis=1,
     )
     against.loc["mean"] = against.mean()
-    lines += ["", "| Site | RMSE ratio | Pinball ratio | CR gain |", "|---" * 4 + "|"]
-    lines += [f"| {s} | {r:.3f} | {p:.3f} | {c:+.1f} |" for s, r, p, c in against.itertuples()]
-    return "\n".join(lines)
+    rows = ([site, f"{r:.3f}", f"{p:.3f}", f"{c:+.1f}"] for site, r, p, c in against.itertuples())
+    print_table(["Site", "RMSE ratio", "Pinball ratio", "CR gain"], rows)
 
 
 def main() -> None:
@@ -151,7 +148,7 @@ def main() -> None:
                 with new_file(path) as draft:
                     draft.write_text(json.dumps(figures))
             results[site_file.stem, name] = json.loads(path.read_text())
-    print(report(pd.DataFrame.from_dict(results, orient="index")))
+    report(pd.DataFrame.from_dict(results, orient="index"))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.bad_messages import bad_messages
+from benchmarks.markdown import print_table
 from tests.support.agents import plant_at, until
 from tests.support.brokers import Mosquitto
 from tests.support.commands import started
@@ -196,11 +197,7 @@ def main() -> None:
     def new_folder() -> Path:
         return Path(tempfile.mkdtemp(dir=OUT)).absolute()
 
-    lines = [
-        "| Clock | MQTT | Readings | Lost | Steps with a wrong count or mean | Origins "
-        "| Without a forecast | Forecasts that came again |",
-        "|---" * 8 + "|",
-    ]
+    rows = []
     for clock, protocol in (("wall", "5"), ("data", "3.1.1")):
         losses = kill_and_restart(
             new_folder(),
@@ -210,15 +207,22 @@ def main() -> None:
             seed=options.seed,
             protocol=protocol,
         )
-        lines.append(f"| {clock} | {protocol} | " + " | ".join(f"{n:,}" for n in losses) + " |")
+        rows.append([clock, protocol, *(f"{n:,}" for n in losses)])
+    readings = ["Readings", "Lost", "Steps with a wrong count or mean"]
+    forecasts = ["Origins", "Without a forecast", "Forecasts that came again"]
+    print_table(["Clock", "MQTT", *readings, *forecasts], rows)
     pelting = pelt(new_folder(), count=options.bad_messages, seed=options.seed)
-    lines += [
-        "",
-        "| Bad messages sent | Counted | Good readings answered | Rows stored | Log lines | Exit |",
-        "|---" * 6 + "|",
-        "| " + " | ".join(f"{n:,}" for n in (options.bad_messages, *pelting)) + " |",
-    ]
-    print("\n".join(lines))
+    print_table(
+        [
+            "Bad messages sent",
+            "Counted",
+            "Good readings answered",
+            "Rows stored",
+            "Log lines",
+            "Exit",
+        ],
+        [[f"{n:,}" for n in (options.bad_messages, *pelting)]],
+    )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ Accuracy is kept under out/continual, so a stopped run resumes. Delete it when t
 
 import argparse
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -18,6 +18,7 @@ import pandas as pd
 import torch
 
 from benchmarks.continual_protocol import Protocol, Rounds
+from benchmarks.markdown import print_table
 from windagent.files import new_file
 from windagent_training.continual.strategies import (
     STRATEGIES,
@@ -83,7 +84,7 @@ def report_accuracy(sites: Sequence[Path], seeds: int) -> None:
     _print_means(rows, ["site", "strategy"])
     by_network = rows.groupby(["site", "network", "strategy"], sort=False).rmse
     cells = by_network.agg(lambda rmse: f"{rmse.mean():.2f} ± {rmse.std():.2f}")
-    _print_table(cells.unstack(sort=False).reset_index())
+    _print_frame(cells.unstack(sort=False).reset_index())
     ablated = measure(sites, ["lstm"], seeds, {"ie-mas": IE_MAS, **ABLATIONS}, span="test")
     _print_means(ablated, ["site", "strategy"])
 
@@ -107,7 +108,7 @@ def report_time(site: Path) -> None:
     seconds.loc["all four"] = seconds.sum()
     shares = seconds.div(seconds.batch, axis=0)
     cells = seconds.map("{:.1f} s".format) + shares.map(" ({:.0%})".format)
-    _print_table(cells.rename_axis("network").reset_index())
+    _print_frame(cells.rename_axis("network").reset_index())
 
 
 def _first_round(protocol: Protocol, network: str, seed: int, folder: Path) -> Run:
@@ -135,15 +136,11 @@ def _print_means(rows: pd.DataFrame, keys: list[str]) -> None:
         "gates": "gates passed, of 3",
     }
     means = rows.groupby(keys, sort=False)[[name for name in headings if name in rows]].mean()
-    _print_table(means.map("{:.3f}".format).rename(columns=headings).reset_index())
+    _print_frame(means.map("{:.3f}".format).rename(columns=headings).reset_index())
 
 
-def _print_table(table: pd.DataFrame) -> None:
-    def line(cells: Iterable[str]) -> str:
-        return f"| {' | '.join(cells)} |"
-
-    rule = ["---"] * table.shape[1]
-    print(*map(line, [table.columns, rule, *table.to_numpy()]), "", sep="\n", flush=True)
+def _print_frame(table: pd.DataFrame) -> None:
+    print_table(table.columns, table.to_numpy())
 
 
 def main() -> None:

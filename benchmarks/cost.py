@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from benchmarks.markdown import print_table
 from windagent import load_site
 from windagent.config import SiteConfig
 from windagent.history import load_history
@@ -99,9 +100,8 @@ def main() -> None:
                 "Its peak memory": f"{tenfold_mb:.0f} MB",
             }
         )
-    print("| | default | mlp |\n|---|---|---|")
-    for figure in columns[0]:
-        print(f"| {figure} | {columns[0][figure]} | {columns[1][figure]} |")
+    rows = ([figure, *(column[figure] for column in columns)] for figure in columns[0])
+    print_table(["", "default", "mlp"], rows)
 
 
 if __name__ == "__main__":

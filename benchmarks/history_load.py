@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from benchmarks.markdown import print_table
 from windagent.config import load_site
 from windagent.history import load_history
 
@@ -26,6 +27,16 @@ SIGNALS = {
     "wind_direction": {"column": "Wdir"},
 }
 BLANK_SHARE = 0.01
+HEADINGS = (
+    "Layout",
+    "Turbines",
+    "Rows",
+    "Load, s",
+    "µs a row",
+    "Peak, GB",
+    "pandas, s",
+    "pandas, GB",
+)
 
 
 def generate(folder: Path, turbine_count: int, days: int) -> None:
@@ -92,6 +103,22 @@ def in_child(reader: str, site: Path) -> dict[str, float]:
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
+def compare(folder: Path, turbine_count: int, *, long_form: bool) -> list[object]:
+    """A row of the table."""
+    site = write_site(folder, turbine_count, long_form=long_form)
+    ours, bare = in_child("windagent", site), in_child("pandas", site)
+    return [
+        "one long file" if long_form else "a file a turbine",
+        turbine_count,
+        f"{ours['rows']:,}",
+        f"{ours['seconds']:.1f}",
+        f"{1e6 * ours['seconds'] / ours['rows']:.2f}",
+        f"{ours['gb']:.2f}",
+        f"{bare['seconds']:.1f}",
+        f"{bare['gb']:.2f}",
+    ]
+
+
 def main() -> None:
     """Generate the files, load them, and print a table."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -106,17 +133,8 @@ def main() -> None:
 
     folder, count = options.out / f"{options.days}-days", options.turbines
     generate(folder, count, options.days)
-    print("| Layout | Turbines | Rows | Load, s | µs a row | Peak, GB | pandas, s | pandas, GB |")
-    print("|---|--:|--:|--:|--:|--:|--:|--:|")
-    for turbines, long_form in ((count // 4, 0), (count // 2, 0), (count, 0), (count, 1)):
-        site = write_site(folder, turbines, long_form=bool(long_form))
-        ours, bare = in_child("windagent", site), in_child("pandas", site)
-        print(
-            f"| {'one long file' if long_form else 'a file a turbine'} | {turbines} "
-            f"| {ours['rows']:,} | {ours['seconds']:.1f} "
-            f"| {1e6 * ours['seconds'] / ours['rows']:.2f} | {ours['gb']:.2f} "
-            f"| {bare['seconds']:.1f} | {bare['gb']:.2f} |"
-        )
+    cases = ((count // 4, False), (count // 2, False), (count, False), (count, True))
+    print_table(HEADINGS, (compare(folder, count, long_form=long) for count, long in cases))
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from benchmarks.markdown import print_table
 from windagent import load_bundle, load_site
 from windagent.evaluation.backtest import run_backtest
 from windagent.evaluation.intervals import interval_scores
@@ -233,9 +234,7 @@ def main():
     arguments = parser.parse_args()
     OUT.mkdir(parents=True, exist_ok=True)
     rows = STUDIES[arguments.study](arguments)
-    print(f"| {' | '.join(rows[0])} |\n{'|---' * len(rows[0])}|")
-    for row in rows:
-        print(f"| {' | '.join(row.values())} |")
+    print_table(list(rows[0]), (row.values() for row in rows))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.markdown import print_table
 from windagent import load_site
 from windagent.evaluation.backtest import run_backtest
 from windagent.forecast.health import Quality
@@ -77,10 +78,8 @@ def measure(site_file, model):
         ]
         hours = [(count + config.forecast.horizon) * step_s / HOUR_S for count in verdicts if count]
         change = np.sqrt(np.nanmean(errors**2) / np.nanmean(old_errors**2)) - 1
-        yield (
-            f"| {config.site.name} | {name} | {change:+.1%} | {len(hours)} of {len(starts)} "
-            f"| {f'{np.median(hours):.0f} h' if hours else ''} |"
-        )
+        median = f"{np.median(hours):.0f} h" if hours else ""
+        yield config.site.name, name, f"{change:+.1%}", f"{len(hours)} of {len(starts)}", median
 
 
 def main():
@@ -89,8 +88,9 @@ def main():
     parser.add_argument("--model", default="mlp")
     arguments = parser.parse_args()
     rows = [row for path in arguments.site_files for row in measure(path, arguments.model)]
-    print("| Site | New model | RMSE over the span | Rolled back | Median time to that |")
-    print("|---|---|---|---|---|", *rows, sep="\n")
+    print_table(
+        ["Site", "New model", "RMSE over the span", "Rolled back", "Median time to that"], rows
+    )
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ import numpy as np
 import psutil
 import yaml
 
+from benchmarks.markdown import print_table
 from tests.support.agents import plant_at
 from tests.support.feeds import web_server
 from windagent import load_bundle, load_site
@@ -113,16 +114,18 @@ def main():
         (whole, one_round, *_), switching_mb = measure(arguments.site_file, changing, folder / "a")
         _, steady_mb = measure(arguments.site_file, [first] * count, folder / "b")
 
-    print(f"| Part of `{updated.manifest.model}` | kB | After a round |\n|---|---|---|")
+    rows = []
     for name, part in updated.manifest.parts.items():
         fate = "kept" if first.manifest.parts.get(name) == part else "fetched"
-        print(f"| `{name}` | {part.size_bytes / 1000:.0f} | {fate} |")
-    print("\n| Download | kB |\n|---|---|")
-    print(f"| The whole bundle | {whole / 1000:.0f} |\n| One round | {one_round / 1000:.0f} |")
-    print("\n| Steps | Most MB resident, with a switch each step | With no switch |\n|---|---|---|")
+        rows.append([f"`{name}`", round(part.size_bytes / 1000), fate])
+    print_table([f"Part of `{updated.manifest.model}`", "kB", "After a round"], rows)
+    rows = [["The whole bundle", round(whole / 1000)], ["One round", round(one_round / 1000)]]
+    print_table(["Download", "kB"], rows)
+    rows = []
     for start in range(1, count, 20):
         most = (f"{max(mb[start : start + 20]):.1f}" for mb in (switching_mb, steady_mb))
-        print(f"| {start} to {min(start + 20, count) - 1} | {' | '.join(most)} |")
+        rows.append([f"{start} to {min(start + 20, count) - 1}", *most])
+    print_table(["Steps", "Most MB resident, with a switch each step", "With no switch"], rows)
 
 
 if __name__ == "__main__":
