@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint format bench
+.PHONY: demo test lint format bench docs
 
 demo: $(INSTALLED)
 	$(BIN)/windagent demo
@@ -14,6 +14,10 @@ test: lint
 # Without SITES, it runs on the simulated farm.
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.accuracy $(SITES) $(if $(CASES),--cases $(CASES))
+
+# The manual's page on the site file, from the config model.
+docs: $(INSTALLED)
+	$(BIN)/python -m tools.site_file_page
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

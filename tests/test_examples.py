@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from tools import site_file_page
 from windagent import load_site
 
 ROOT = Path(__file__).parents[1]
@@ -22,6 +23,11 @@ def test_an_example_site_file_loads(path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_site_files_page_is_current():
+    is_current = site_file_page.PAGE.read_text(encoding="utf-8") == site_file_page.render()
+    assert is_current, "docs/site-file.md is stale: run `make docs`, and commit it"
 
 
 def without(modules, *arguments):

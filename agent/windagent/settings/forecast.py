@@ -16,7 +16,8 @@ class ForecastSettings(Section):
 
     target: str = Field(default=POWER, description="The signal to forecast: power or a wind speed.")
     step: Duration = Field(
-        default=timedelta(minutes=15), description="The length of a step: one forecast each."
+        default=timedelta(minutes=15),
+        description="The time between forecasts. It must divide a day.",
     )
     horizon: int = Field(default=16, ge=1, le=288, description="How many steps a forecast covers.")
     score: Score = Field(default="cr", description="The score that `declared` is best for.")

@@ -66,10 +66,10 @@ class TagSettings(Section):
 
     signal: str = Field(description="A name under `signals`.")
     turbine: str = Field(
-        default="", description="The turbine, if the tag is one turbine's and has no {turbine}."
+        default="", description="The turbine, if the tag is one turbine's and has no `{turbine}`."
     )
-    unit: str | None = Field(default=None, description="The default is the signal's unit.")
-    scale: float = Field(default=1, description="Multiplies the value, as for raw registers.")
+    unit: str | None = Field(default=None, description="Its unit. The default is the signal's.")
+    scale: float = Field(default=1, description="Multiplies the value before `unit` applies.")
 
 
 def _expand_tags(given: Any) -> Any:
@@ -93,13 +93,16 @@ class GatewaySettings(Section):
     each: _Paths = Field(
         default=(),
         description="Paths to the samples in a message. `*` is every key of an object, and a list "
-        "gives all its items. By default the message is one sample.",
+        "gives all its items. The default is the message as one sample.",
     )
-    errors: _Paths = Field(default=(), description="Paths to samples that failed, as for `each`.")
+    errors: _Paths = Field(
+        default=(), description="Paths to failed samples, which count as missing."
+    )
     tag: _Templates = Field(
         default=("{$key}", "{$topic}"),
         min_length=1,
-        description="A sample's tag, with fields in braces. `$key` is what `*` stood for.",
+        description="A sample's tag, with fields in braces. `{$key}` is what the `*`s stood for, "
+        "joined by dots, and `{$topic}` is the topic.",
     )
     value: _Paths = Field(
         default=("value",), description="The field with the value, where a sample is an object."
@@ -108,7 +111,9 @@ class GatewaySettings(Section):
         default=(), description="The field with the stamp. The default is the time of arrival."
     )
     time_format: Annotated[str, AfterValidator(_check_time_format)] = Field(
-        default="iso", description="iso; s, ms, us or ns since 1970; or a strptime layout."
+        default="iso",
+        description="`iso`; `s`, `ms`, `us` or `ns` since 1970; "
+        "or a layout such as `'%d.%m.%Y %H:%M:%S'`.",
     )
     timezone: ZoneName | None = Field(
         default=None, description="The zone of stamps without an offset. The default is the site's."
@@ -117,7 +122,8 @@ class GatewaySettings(Section):
         default=(), description="The field with the quality. A sample without it is good."
     )
     good: Annotated[tuple[bool | float | str, ...], BeforeValidator(_listed)] = Field(
-        default=(), description="The qualities that are good; `192..219` is a range."
+        default=(),
+        description="The qualities that are good; `192..219` is a range. Needs `quality`.",
     )
     hold: Duration | None = Field(
         default=None,

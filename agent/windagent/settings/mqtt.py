@@ -34,13 +34,15 @@ class MqttSettings(Section):
     host: str = Field(default="127.0.0.1", min_length=1, description="The broker's address.")
     port: int = Field(default=1883, ge=1, le=65535, description="The broker's port.")
     protocol: Annotated[Literal["auto", "5", "3.1.1"], BeforeValidator(str)] = Field(
-        default="auto", description="The MQTT version. `auto` tries 5, then 3.1.1."
+        default="auto",
+        description="The MQTT version. `auto` takes 3.1.1 if 5 is refused or unanswered for 1 s.",
     )
     client_id: str | None = Field(
         default=None,
         min_length=1,
         max_length=200,
-        description="Names the agent's session. The default is `windagent-<site name>`.",
+        description="Names the agent's session. Two agents at one broker need different ones. "
+        "The default is `windagent-<site name>`.",
     )
     session_expiry: Duration = Field(
         default=timedelta(days=7),

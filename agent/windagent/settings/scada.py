@@ -26,13 +26,15 @@ class Limits(Section):
 class OpenMeteoSettings(Section):
     """Weather forecasts from Open-Meteo."""
 
-    url: str = Field(description="The endpoint, such as https://api.open-meteo.com/v1/forecast.")
+    url: str = Field(description="The endpoint, such as `https://api.open-meteo.com/v1/forecast`.")
     latitude: float = Field(ge=-90, le=90, description="The farm's latitude in degrees north.")
     longitude: float = Field(ge=-180, le=180, description="Its longitude in degrees east.")
     variables: dict[str, str] = Field(
         min_length=1, description="The hourly variable for each name under `weather.signals`."
     )
-    model: str | None = Field(default=None, description="The default is the service's choice.")
+    model: str | None = Field(
+        default=None, description="Its `models` parameter. The default is the service's choice."
+    )
     interval: Duration = Field(
         default=timedelta(hours=1), ge=timedelta(seconds=1), description="How often to ask."
     )

@@ -37,10 +37,12 @@ class SignalSettings(Section):
     column: Column | None = Field(
         default=None, description="Its column in the files. The default is the signal's name."
     )
-    kind: Kind = Field(description="What it measures. The default follows the signal's name.")
+    kind: Kind = Field(
+        description="What it measures. The default is what its name begins with, or else `other`."
+    )
     unit: str | None = Field(
         default=None,
-        description="Its unit in files and messages. The default is the kind's standard unit; "
+        description="Its unit in files and messages. The default is the kind's standard unit. "
         "`setpoint` and `available_capacity` take that of `power`.",
     )
     turbines: tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...] = Field(

@@ -18,7 +18,9 @@ class SiteSettings(Section):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     name: str = Field(
-        min_length=1, max_length=100, description="Names the farm in topics, runs and bundles."
+        min_length=1,
+        max_length=100,
+        description="Names the farm in topics, runs and bundles. It cannot hold `/`, `+` or `#`.",
     )
     capacity_mw: float = Field(gt=0, description="Installed capacity. No forecast exceeds it.")
     timezone: ZoneName = Field(

@@ -17,7 +17,8 @@ class UpdateSettings(Section):
         description="The `.pub` files from `windagent keygen`. Any one of them may sign a release."
     )
     interval: Duration = Field(
-        default=timedelta(minutes=10), description="How long to wait between looks at the feed."
+        default=timedelta(minutes=10),
+        description="The wait between looks at the feed; 30d at most.",
     )
     probation: Duration = Field(
         default=timedelta(days=2),
@@ -29,7 +30,8 @@ class UpdateSettings(Section):
         description="By what share a new model's RMSE may exceed the old one's in probation.",
     )
     timeout: Duration = Field(
-        default=timedelta(seconds=15), description="How long a web server may stay silent."
+        default=timedelta(seconds=15),
+        description="How long a web server may stay silent, or under 200 bytes a second.",
     )
     max_bundle_mb: float = Field(default=200, gt=0, description="The largest bundle to accept.")
     ca_file: SitePath | None = Field(
