@@ -14,6 +14,7 @@ from windagent.settings.intervals import IntervalSettings
 from windagent.settings.loading import read_settings
 from windagent.settings.model import ModelSettings
 from windagent.settings.mqtt import MqttSettings
+from windagent.settings.ramps import RampSettings
 from windagent.settings.scada import ScadaSettings
 from windagent.settings.signals import Signals, kinds_of
 from windagent.settings.site import SiteSettings
@@ -37,6 +38,7 @@ class SiteConfig(Section):
     intervals: IntervalSettings | None = Field(
         default=None, description="Which member of the front gives `lower` and `upper`."
     )
+    ramps: RampSettings = Field(default_factory=RampSettings, description="Ramp warnings.")
     mqtt: MqttSettings = Field(default_factory=MqttSettings, description="The plant's broker.")
     scada: ScadaSettings = Field(default_factory=ScadaSettings, description="Live sources.")
     updates: UpdateSettings | None = Field(default=None, description="The feed of new models.")

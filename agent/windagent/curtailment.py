@@ -12,6 +12,11 @@ _SETPOINT_MARGIN_SHARE = 0.02
 _LARGEST_ESTIMATED_SHARE = 0.1
 
 
+def can_be_curtailed(config: SiteConfig) -> bool:
+    """Whether the target is power, and some signal tells when it is held back."""
+    return config.forecasts_power and not _LIMITING_KINDS.isdisjoint(config.kinds.values())
+
+
 def curtailed(
     series: Series, config: SiteConfig, ends_s: Integers, *, known_at_s: Integers | None = None
 ) -> Flags:
@@ -41,7 +46,7 @@ def actuals(
     if series.estimated is not None:
         estimated = series.estimated_share(ends_s, target.name, known_at_s=known_at_s)
         values[estimated > _LARGEST_ESTIMATED_SHARE] = np.nan
-    if config.forecasts_power and _LIMITING_KINDS.intersection(config.kinds.values()):
+    if can_be_curtailed(config):
         values[curtailed(series, config, ends_s, known_at_s=known_at_s)] = np.nan
     return values
 

@@ -17,9 +17,10 @@ from windagent.forecast.correction import Corrections, Corrector
 from windagent.forecast.distribution import LEVELS, MASSES
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.health import Quality, degraded_reasons, fallback_reasons
+from windagent.forecast.ramps import RampRisk
 from windagent.forecast.results import DECIMALS, Forecasts
 from windagent.forecast.spec import ModelSpec
-from windagent.forecast.windows import Windows, cut_windows
+from windagent.forecast.windows import Windows, cut_windows, last_known
 from windagent.observations import Observations
 from windagent.signals import Kind
 
@@ -56,6 +57,7 @@ class Forecaster:
             calibrate=config.forecast.calibration,
         )
         self._corrector = Corrector(self.spec.horizon, self.spec.step_s, corrections)
+        self._ramps = RampRisk(config) if config.forecasts_power else None
         self._bounds = Bounds.of(config, bundle)
         if self._bounds and (shortfall := self._bounds.shortfall(config)):
             log.warning("%s", shortfall)
@@ -114,8 +116,11 @@ class Forecaster:
             Quality.FALLBACK if fell else Quality.DEGRADED if texts else Quality.GOOD
             for fell, texts in zip(fallback.tolist(), reasons, strict=True)
         ]
+        ramps = None
+        if self._ramps:
+            ramps = self._ramps.of(series, origins_s, windows.history[..., 0], quantiles, caps)
         model = self.bundle.id if self.bundle else None
-        return Forecasts(model, origins_s, points, qualities, reasons)
+        return Forecasts(model, origins_s, points, qualities, reasons, ramps)
 
     def _predict(self, windows: Windows) -> tuple[Floats, Floats, dict[str, Flags]]:
         """The model's mean and quantiles as shares, and reasons not to use them."""
@@ -136,7 +141,7 @@ class Forecaster:
         return mean, quantiles, unusable
 
     def _fall_back(self, windows: Windows) -> tuple[Floats, Floats]:
-        last, age_steps = _last_known(windows.history[..., 0])
+        last, age_steps = last_known(windows.history[..., 0])
         lag_steps = age_steps[:, None] + np.arange(1.0, self.spec.horizon + 1)
         return self.climatology.predict(last / self._full_scale, lag_steps * self.spec.step_s)
 
@@ -146,16 +151,10 @@ class Forecaster:
         for name in self._cap_signals:
             recent_s = self._config.grid.up_to(origins_s, self.spec.horizon)
             available_mw = observations.series.at(recent_s, name, known_at_s=known_at_s)
-            caps = np.fmin(caps, _last_known(available_mw)[0] / self._full_scale)
+            caps = np.fmin(caps, last_known(available_mw)[0] / self._full_scale)
         return caps
 
     def _points(self, mean: Floats, quantiles: Floats) -> dict[str, Floats]:
         shares = distribution.published(mean, quantiles, self._config)
         values = (np.array(list(shares.values())) * self._full_scale).round(DECIMALS)
         return dict(zip(shares, values, strict=True))
-
-
-def _last_known(values: Floats) -> tuple[Floats, Integers]:
-    """Each row's last value that is not NaN (else NaN), and how many steps old it is."""
-    age_steps = np.isfinite(values[:, ::-1]).argmax(axis=1)
-    return values[np.arange(len(values)), -1 - age_steps].astype(float), age_steps

@@ -9,6 +9,7 @@ import numpy as np
 from windagent.arrays import Floats, Integers
 from windagent.config import SiteConfig
 from windagent.forecast.health import Quality
+from windagent.forecast.ramps import Ramps
 from windagent.times import format_time, parse_time
 
 MESSAGE_SCHEMA = 1
@@ -21,7 +22,7 @@ class Forecasts:
     """Forecasts from a batch of origins.
 
     `points` holds each published value (`mean`, `declared`, `p05`, ...) as [origin, lead],
-    in the target's unit.
+    in the target's unit. A wind speed has no `ramps`.
     """
 
     model: str | None
@@ -29,6 +30,7 @@ class Forecasts:
     points: dict[str, Floats]
     qualities: list[Quality]
     reasons: list[tuple[str, ...]]
+    ramps: Ramps | None = None
 
     def __len__(self) -> int:
         return len(self.origins_s)
@@ -45,6 +47,7 @@ class Forecasts:
             },
             [quality for batch in batches for quality in batch.qualities],
             [reasons for batch in batches for reasons in batch.reasons],
+            Ramps.join([batch.ramps for batch in batches], [len(batch) for batch in batches]),
         )
 
     @classmethod
@@ -61,6 +64,7 @@ class Forecasts:
                     if name not in points:
                         points[name] = np.full(shape, np.nan)
                     points[name][row, lead] = point[name]
+        ramps = [Ramps.from_field(each["ramps"]) if "ramps" in each else None for each in messages]
         return cls(
             messages[-1]["model"],
             np.array(
@@ -69,6 +73,7 @@ class Forecasts:
             points,
             [Quality(message["quality"]) for message in messages],
             [tuple(message.get("reasons", ())) for message in messages],
+            Ramps.join(ramps, [1] * len(ramps)),
         )
 
     def message(self, row: int, config: SiteConfig) -> dict[str, Any]:
@@ -88,5 +93,6 @@ class Forecasts:
             "model": self.model,
             "quality": self.qualities[row].value,
             **({"reasons": list(self.reasons[row])} if self.reasons[row] else {}),
+            **({"ramps": self.ramps.field(row)} if self.ramps else {}),
             "points": points,
         }

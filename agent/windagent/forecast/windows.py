@@ -57,3 +57,9 @@ def cut_windows(observations: Observations, spec: ModelSpec, origins_s: Integers
     moments = (datetime.fromtimestamp(origin_s, zone) for origin_s in origins_s.tolist())
     clock = [(moment.hour + moment.minute / 60, moment.timetuple().tm_yday) for moment in moments]
     return Windows(history, weather, np.array(clock, np.float32).reshape(-1, 2))
+
+
+def last_known(values: Floats) -> tuple[Floats, Integers]:
+    """Each row's last value that is not NaN (else NaN), and how many steps old it is."""
+    age_steps = np.isfinite(values[:, ::-1]).argmax(axis=1)
+    return values[np.arange(len(values)), -1 - age_steps].astype(float), age_steps

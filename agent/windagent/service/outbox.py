@@ -7,6 +7,7 @@ from typing import Any
 
 from windagent.config import SiteConfig
 from windagent.forecast.health import Quality
+from windagent.forecast.ramps import DIRECTIONS
 from windagent.scada.session import Events, Session
 from windagent.scada.topics import Topics
 from windagent.service.agent import Agent
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 
 _MOST_IN_FLIGHT = 16
 _RETRY_REFUSED_S = 30
+_UNKNOWN = -1
 
 
 class Outbox:
@@ -104,5 +106,9 @@ def _numbers(message: dict[str, Any], origin_s: int) -> Iterator[tuple[str, floa
         for name, number in point.items():
             if name not in ("lead", "time") and number is not None:
                 yield f"{point['lead']}/{name}", number
+    for window in message.get("ramps", {}).get("windows", ()):
+        for name in DIRECTIONS:
+            chance = _UNKNOWN if window[name] is None else window[name]
+            yield f"ramps/{window['within_s']}/{name}", chance
     yield "quality", list(Quality).index(message["quality"])
     yield "origin", origin_s
