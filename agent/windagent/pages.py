@@ -1,66 +1,113 @@
-"""What reports share: one HTML file that needs no network and no script."""
+"""What reports share: one HTML file that needs no network and no script, and its plots."""
 
 import base64
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
-from jinja2 import Environment
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from windagent.files import new_file
 
-WIDTH_INCHES = 11
-BLUE, ORANGE, RED, GREY = "#1f6fb2", "#e69f00", "#c0392b", "#444444"
+WIDE_INCHES, NARROW_INCHES = 9.0, 4.3
+"""A plot fills the page, or half of it. A narrow one can be read on a phone."""
 
-_HEAD = """\
-<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{{ title }}</title>
-<style>
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
-img { max-width: 100% }
-pre { background: #f4f5f7; padding: 1rem; overflow-x: auto; font-size: 14px }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { border-bottom: 1px solid #ddd; padding: 0.2rem 0.8rem; text-align: right }
-tr > :first-child { text-align: left; padding-left: 0 }
-.warning { border-left: 4px solid #e69f00; padding-left: 1rem }
-</style>
-<h1>{{ title }}</h1>
-{% for caution in cautions %}<p class="warning">{{ caution }}</p>
-{% endfor %}
-{% macro pictures() %}{% for heading, caption, picture in figures %}<h2>{{ heading }}</h2>
-<p>{{ caption }}</p>
-{% if picture %}<img alt="{{ heading }}" src="data:image/png;base64,{{ picture }}">{% endif %}
-{% endfor %}{% endmacro %}
-"""
+BLUE, ORANGE, RED, GREY, INK = "#1f6fb2", "#e69f00", "#c0392b", "#6b7480", "#1c2530"
+
+Draw = Callable[[Figure], None]
+
+_STYLE = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#aab2bc",
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "grid.color": "#e6e9ed",
+    "legend.columnspacing": 1.2,
+    "legend.frameon": False,
+    "legend.handlelength": 1.4,
+    "legend.handletextpad": 0.5,
+    "svg.fonttype": "none",  # the browser sets the text, and has fonts for names in any script
+    "svg.hashsalt": "windagent",  # the same data gives the same file
+    "text.parse_math": False,  # a name may hold dollar signs
+}
 
 
-def write_page(
-    path: Path,
-    title: str,
-    cautions: Sequence[str],
-    figures: Sequence[tuple[str, str, Figure | None]],
-    body: str,
-    **values: object,
-) -> None:
-    """Write a page. Each figure has a heading and a caption.
+class Picture(NamedTuple):
+    """A plot as a data URL. A wide one has a second drawing for phones."""
 
-    `body` is a Jinja template of `values`, which are escaped. `pictures()` places the figures.
-    """
-    page = Environment(autoescape=True).from_string(f"{_HEAD}{body}</html>\n")
-    drawn = [(heading, caption, figure and _as_png(figure)) for heading, caption, figure in figures]
-    text = page.render(title=title, cautions=cautions, figures=drawn, **values)
+    url: str
+    phone_url: str | None = None
+
+    @classmethod
+    def narrow(cls, draw: Draw, height_inches: float = 3.1) -> "Picture":
+        """A plot for half the page's width."""
+        return cls(_as_url(draw, NARROW_INCHES, height_inches))
+
+    @classmethod
+    def wide(cls, draw: Draw, height_inches: float = 3.4) -> "Picture":
+        """A plot for the page's width."""
+        return cls(*(_as_url(draw, width, height_inches) for width in (WIDE_INCHES, NARROW_INCHES)))
+
+
+def write_page(path: Path, template: str, **values: object) -> None:
+    """Fill one of the package's templates. Every value is escaped."""
+    templates = Environment(
+        loader=PackageLoader("windagent"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    text = templates.get_template(template).render(values)
     with new_file(path) as draft:
         draft.write_text(text, "utf-8")
 
 
-def _as_png(figure: Figure) -> str:
-    picture = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a signal's name in a script that has no font
-        figure.savefig(picture, format="png", dpi=100, metadata={"Software": None})
-    return base64.b64encode(picture.getvalue()).decode()
+@contextmanager
+def new_figure(width_inches: float, height_inches: float) -> Iterator[Figure]:
+    """A figure in the pages' style, whatever the user's matplotlibrc. Save it within the block."""
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # matplotlib only measures the text
+        yield Figure(figsize=(width_inches, height_inches), layout="constrained")
+
+
+def is_narrow(figure: Figure) -> bool:
+    """Whether a figure has only a phone's room."""
+    return figure.get_figwidth() < WIDE_INCHES
+
+
+def label_times(axes: Axes, zone: ZoneInfo) -> None:
+    """Mark the horizontal axis with the site's local times."""
+    most = 5 if axes.figure.bbox.width < WIDE_INCHES * axes.figure.dpi else 11
+    locator = AutoDateLocator(tz=zone, minticks=2, maxticks=most)
+    formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+    at_turns = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(
+        ConciseDateFormatter(locator, zone, formats, zero_formats=at_turns, show_offset=False)
+    )
+
+
+def add_legend(figure: Figure, axes: Axes, *, narrow_columns: int = 3) -> None:
+    """A legend above the plot, where it hides no data."""
+    handles, labels = axes.get_legend_handles_labels()
+    columns = narrow_columns if is_narrow(figure) else len(labels)
+    figure.legend(handles, labels, loc="outside upper left", ncols=columns, borderaxespad=0.1)
+
+
+def _as_url(draw: Draw, width_inches: float, height_inches: float) -> str:
+    content = io.BytesIO()
+    with new_figure(width_inches, height_inches) as figure:
+        draw(figure)
+        figure.savefig(content, format="svg", dpi=150, metadata={"Creator": None, "Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}"

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli import backtest, farm, history, rollback, turbines
+from windagent.cli import backtest, farm, history, report, rollback, turbines
 from windagent.errors import WindagentError
 
 BAD_INPUT_EXIT_CODE = 2
@@ -23,6 +23,7 @@ def build_app() -> typer.Typer:
         entry_point.load()(app)
     backtest.register(app)
     farm.register(app)
+    report.register(app)
     rollback.register(app)
     return app
 

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import Self
 
-from windagent.arrays import Floats, Integers
+import numpy as np
+
+from windagent.arrays import Flags, Floats, Integers
 from windagent.config import SiteConfig
 from windagent.curtailment import actuals
-from windagent.evaluation.intervals import interval_scores
+from windagent.evaluation.intervals import EDGE_SHARE, interval_scores
 from windagent.evaluation.metrics import scores
 from windagent.forecast.results import Forecasts
 from windagent.series import Series
@@ -24,6 +26,7 @@ class Outcomes:
     ends_s: Integers
     actual: Floats
     last: Floats
+    series: Series
 
     @classmethod
     def of(cls, config: SiteConfig, forecasts: Forecasts, series: Series) -> Self:
@@ -32,7 +35,23 @@ class Outcomes:
         ends_s = config.grid.after(origins_s, config.forecast.horizon)
         actual = actuals(series, config, ends_s)
         last = series.at(origins_s, config.target.name, known_at_s=origins_s)
-        return cls(config, forecasts, ends_s, actual, last.clip(0, config.target.full_scale))
+        last = last.clip(0, config.target.full_scale)
+        return cls(config, forecasts, ends_s, actual, last, series)
+
+    @property
+    def scored(self) -> Flags:
+        """The points [origin, lead] that `scores` counts: persistence must have a value too."""
+        return np.asarray(np.isfinite(self.actual) & np.isfinite(self.last)[:, None])
+
+    def errors(self, name: str = "mean") -> Floats:
+        """A published value, or `persistence`, less the actual one; NaN where not scored."""
+        values = self.last[:, None] if name == "persistence" else self.forecasts.points[name]
+        return np.where(self.scored, values - self.actual, np.nan)
+
+    def inside(self, lower: str, upper: str) -> Flags:
+        """The scored points that lie between two published values."""
+        edge = EDGE_SHARE * self.config.target.full_scale
+        return (self.errors(lower) <= edge) & (self.errors(upper) >= -edge)
 
     def scores(self) -> dict[str, float]:
         """The figures of `windagent.evaluation.metrics.scores`."""
@@ -42,4 +61,5 @@ class Outcomes:
         """The figures of `windagent.evaluation.intervals` for `lower` and `upper`."""
         lower, upper = self.forecasts.points["lower"], self.forecasts.points["upper"]
         full_scale = self.config.target.full_scale
-        return interval_scores(lower, upper, self.actual, coverage=coverage, full_scale=full_scale)
+        actual = np.where(np.isfinite(lower + upper), self.actual, np.nan)  # not all may have them
+        return interval_scores(lower, upper, actual, coverage=coverage, full_scale=full_scale)

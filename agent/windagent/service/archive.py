@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from windagent import turbines
+from windagent import quality, turbines
 from windagent.arrays import Floats
 from windagent.config import SiteConfig
+from windagent.forecast.distribution import PUBLISHED
 from windagent.forecast.results import Forecasts
 from windagent.series import Series
 from windagent.service.measurements import stored_tracks
@@ -19,6 +20,7 @@ from windagent.service.store import READING, Store
 _MOST_READINGS = 5_000_000
 _BLOCK_STEPS = 2048
 _SAME_RATE = 1.25
+_VALUE_NAMES = ("mean", "declared", *PUBLISHED, "lower", "upper")
 
 
 class Table(NamedTuple):
@@ -29,19 +31,39 @@ class Table(NamedTuple):
     values: Floats
 
 
-def farm_series(config: SiteConfig, store: Store, first_s: int, last_s: int) -> Series:
-    """The farm's step means, with frozen values still in."""
+class Stored(NamedTuple):
+    """Forecasts, and the model that made each."""
+
+    forecasts: Forecasts
+    models: list[str | None]
+
+
+def series_around(config: SiteConfig, store: Store, first_s: int, last_s: int) -> Series:
+    """The farm's step means that it takes to score a span's origins, frozen values still in."""
     tracks, step_s, blocks = stored_tracks(config, store), config.grid.step_s, []
+    first_s -= quality.LOOKBACK_STEPS * step_s
+    last_s += config.forecast.horizon * step_s
     for start_s in range(first_s, last_s + 1, _BLOCK_STEPS * step_s):
         count = min(_BLOCK_STEPS, (last_s - start_s) // step_s + 1)
         end_s = start_s + (count - 1) * step_s
         steps = Steps(config, store, tracks, end_s, count + turbines.LOOKBACK_STEPS)
         blocks.append(steps.farm_series(count))
+    return _joined(blocks)
+
+
+def screened(config: SiteConfig, series: Series) -> Series:
+    """The series without its frozen values, as a backtest would see it."""
+    return quality.screen_series(series, config.kinds, config.site.capacity_mw)[0]
+
+
+def _joined(blocks: Sequence[Series]) -> Series:
     values, at_close, settled_s = (
         np.vstack([getattr(block, layer) for block in blocks])
         for layer in ("values", "at_close", "settled_s")
     )
-    return Series(config.grid, first_s, tuple(config.signals), values, at_close, settled_s)
+    shares = [block.estimated for block in blocks if block.estimated is not None]
+    joined = replace(blocks[0], values=values, at_close=at_close, settled_s=settled_s)
+    return replace(joined, estimated=_joined(shares) if shares else None)
 
 
 def readings_as_sent(
@@ -74,22 +96,22 @@ def readings_as_sent(
     return Table(stamps_s[keys // len(names)], row_names, values)
 
 
-def stored_forecasts(
-    config: SiteConfig, store: Store, first_s: int, last_s: int
-) -> Forecasts | None:
+def stored_forecasts(config: SiteConfig, store: Store, first_s: int, last_s: int) -> Stored | None:
     """The forecasts of the site's target. A value that only some have is NaN in the rest."""
-    span_s = _BLOCK_STEPS * config.grid.step_s
-    blocks = [
-        Forecasts.from_messages(messages, config)
-        for start_s in range(first_s, last_s + 1, span_s)
-        if (
-            messages := store.forecasts(
-                config.forecast.target, start_s, min(last_s, start_s + span_s - 1)
-            )
-        )
-    ]
+    span_s, blocks, models = _BLOCK_STEPS * config.grid.step_s, [], []
+    for start_s in range(first_s, last_s + 1, span_s):
+        end_s = min(last_s, start_s + span_s - 1)
+        if messages := store.forecasts(config.forecast.target, start_s, end_s):
+            blocks.append(Forecasts.from_messages(list(map(_known_values, messages)), config))
+            models += [message["model"] for message in messages]
     names = dict.fromkeys(name for block in blocks for name in block.points)
     for index, block in enumerate(blocks):
         blank = np.full((len(block), config.forecast.horizon), np.nan)
         blocks[index] = replace(block, points={n: block.points.get(n, blank) for n in names})
-    return Forecasts.join(blocks) if blocks else None
+    return Stored(Forecasts.join(blocks), models) if blocks else None
+
+
+def _known_values(message: dict[str, Any]) -> dict[str, Any]:
+    """A later release may add fields to the points, and they need not be numbers."""
+    points = [{n: point[n] for n in _VALUE_NAMES if n in point} for point in message["points"]]
+    return message | {"points": points}

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import yaml
 
-from windagent import quality
 from windagent.arrays import Floats
 from windagent.config import SiteConfig
 from windagent.errors import DataError
@@ -41,12 +40,7 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
     ):
         from_s, until_s = _stored_span(config, store, from_s, until_s)
         first_s, last_s = grid.ceil(from_s), grid.ceil(until_s) - grid.step_s
-        series = archive.farm_series(
-            config,
-            store,
-            first_s - quality.LOOKBACK_STEPS * grid.step_s,
-            last_s + config.forecast.horizon * grid.step_s,
-        )
+        series = archive.series_around(config, store, first_s, last_s)
         table = archive.readings_as_sent(config, store, from_s, until_s)
         if table is None:  # means as they stood at each step's end, so that none looks ahead
             kept = (series.ends_s >= first_s) & (series.ends_s <= last_s)
@@ -59,13 +53,13 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
         if weather_count := _write_weather(config, store, draft / WEATHER_FILE, from_s, until_s):
             counts[WEATHER_FILE] = weather_count
 
-        screened, _ = quality.screen_series(series, config.kinds, config.site.capacity_mw)
+        screened = archive.screened(config, series)
         for target in config.signals:
             seen_as, is_main = config.with_target(target), target == config.target.name
-            if forecasts := archive.stored_forecasts(seen_as, store, first_s, last_s):
+            if stored := archive.stored_forecasts(seen_as, store, first_s, last_s):
                 name = "forecasts.csv" if is_main else f"forecasts-{_plain(target)}.csv"
-                write_csv(Outcomes.of(seen_as, forecasts, screened), draft / name)
-                counts[name] = len(forecasts) * config.forecast.horizon
+                write_csv(Outcomes.of(seen_as, stored.forecasts, screened), draft / name)
+                counts[name] = len(stored.forecasts) * config.forecast.horizon
 
         site = _site_file(config, len(set(table.turbines)), with_weather=weather_count > 0)
         text = yaml.safe_dump(site, allow_unicode=True, sort_keys=False)

@@ -27,6 +27,12 @@ class ForecastSettings(Section):
         lt=1,
         description="For `score: band`, the error that still counts, as a share of capacity.",
     )
+    threshold: float | None = Field(
+        default=None,
+        gt=0,
+        description="The least `score` that a day should reach, as a share such as 0.8. "
+        "Reports count the days below it.",
+    )
     adaptation: bool = Field(
         default=True, description="Let the default model follow the season from its own errors."
     )
@@ -38,6 +44,13 @@ class ForecastSettings(Section):
         description="Add a learnt share of the latest error to the forecast. "
         "`auto` does so where it gained on the validation span.",
     )
+
+    @field_validator("threshold")
+    @classmethod
+    def _is_a_share(cls, threshold: float | None) -> float | None:
+        if threshold is not None and threshold > 1:
+            raise ValueError("a threshold is a share: write 80% as 0.8")
+        return threshold
 
     @field_validator("step")
     @classmethod

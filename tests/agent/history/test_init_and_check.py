@@ -136,7 +136,7 @@ def test_the_report_is_one_offline_file(troubled_site, tmp_path):
         windagent("check", "-c", troubled_site[0], "--report", tmp_path / "r.html").returncode == 0
     )
     page = (tmp_path / "r.html").read_text("utf-8")
-    assert page.count('src="data:image/png') == page.count("src=") == 3
+    assert page.count('src="data:image/svg') == page.count("src=") == 3
     assert "&lt;b&gt;Total" in page
 
 

@@ -1,40 +1,51 @@
 """`check --report`: one HTML file with the series, the gaps and the power curve."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from windagent.arrays import Floats
 from windagent.config import SiteConfig
+from windagent.history.checking.power_curve import PowerCurve
 from windagent.history.checking.summary import Summary, as_text, power_curve, wind_signal
 from windagent.history.load import History
-from windagent.pages import BLUE, GREY, ORANGE, RED, WIDTH_INCHES, write_page
+from windagent.pages import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    Picture,
+    add_legend,
+    label_times,
+    write_page,
+)
 from windagent.signals import POWER, Kind, standard_unit
+from windagent.text import printable
 
 _COLUMN_COUNT = 1000
 _MOST_POINTS = 40_000
 _MOST_SIGNALS = 12
-
-_BODY = """\
-{{ pictures() }}
-<h2>What was read</h2>
-<pre>{{ text }}</pre>
-"""
+_LONGEST_LABEL = 18
 
 
 def write_report(path: Path, history: History, config: SiteConfig, summary: Summary) -> None:
     """Write the page. It needs no network and no script."""
-    curve = _curve(history, config)
-    figures = [
-        ("Series", "The mean, within the range of the steps it covers.", _series(history, config)),
-        ("Gaps", "Red marks steps that are missing or were set aside.", _gaps(history, config)),
-        ("Power curve", "One dot a step." if curve else "There is too little wind data.", curve),
-    ]
-    title = f"History of {summary['site']}"
-    write_page(path, title, summary["warnings"], figures, _BODY, text=as_text(summary))
+    count = len(history.series.names[:_MOST_SIGNALS])
+    wind, curve = wind_signal(history, config), power_curve(history, config)
+    write_page(
+        path,
+        "history.html",
+        title=f"History of {summary['site']}",
+        cautions=summary["warnings"],
+        series=Picture.wide(partial(_series, history, config), 0.5 + 1.5 * count),
+        gaps=Picture.wide(partial(_gaps, history, config), 0.7 + 0.35 * count),
+        curve=wind and curve and Picture.wide(partial(_curve, history, wind, curve), 4.2),
+        text=as_text(summary),
+    )
 
 
 def _columns(history: History) -> tuple[Any, Any]:
@@ -50,15 +61,14 @@ def _means(values: Floats, starts: Any) -> Floats:
     )
 
 
-def _label_times(axes: Any, config: SiteConfig) -> None:
-    locator = AutoDateLocator(tz=config.zone)
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=config.zone))
+def _label(name: str) -> str:
+    """A name that leaves room for its plot."""
+    name = printable(name)
+    return name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
 
 
-def _series(history: History, config: SiteConfig) -> Figure:
+def _series(history: History, config: SiteConfig, figure: Figure) -> None:
     names, (starts, times) = history.series.names[:_MOST_SIGNALS], _columns(history)
-    figure = Figure(figsize=(WIDTH_INCHES, 0.6 + 1.6 * len(names)), layout="constrained")
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(panels, names, strict=True):
         values, kind = history.series[name], config.kinds[name]
@@ -70,32 +80,27 @@ def _series(history: History, config: SiteConfig) -> Figure:
             axes.plot(times, _means(values, starts), color=BLUE, linewidth=0.7)
         if name == POWER:
             axes.axhline(config.site.capacity_mw, color=GREY, linestyle="--", linewidth=0.8)
-        axes.set_title(f"{name} ({standard_unit(kind)})", loc="left", size=10, parse_math=False)
+        axes.set_title(f"{printable(name)} ({standard_unit(kind)})", loc="left", size=10)
         axes.margins(x=0)
-    _label_times(panels[-1], config)
-    return figure
+    label_times(panels[-1], config.zone)
 
 
-def _gaps(history: History, config: SiteConfig) -> Figure:
+def _gaps(history: History, config: SiteConfig, figure: Figure) -> None:
     series, (starts, times) = history.series, _columns(history)
     names = series.names[:_MOST_SIGNALS]
-    figure = Figure(figsize=(WIDTH_INCHES, 0.7 + 0.35 * len(names)), layout="constrained")
     axes = figure.subplots()
     shares = np.array([_means(np.isnan(series[name]) * 1.0, starts) for name in names])
     edges = np.r_[times, np.datetime64(series.last_s + series.grid.step_s, "s")]
     # The root keeps a single missing step in sight.
-    axes.pcolormesh(edges, np.arange(len(names) + 1), shares**0.3, cmap="Reds", vmin=0, vmax=1.3)
-    axes.set_yticks(np.arange(len(names)) + 0.5, names, parse_math=False)
+    rows = np.arange(len(names) + 1)
+    axes.pcolormesh(edges, rows, shares**0.3, cmap="Reds", vmin=0, vmax=1.3, rasterized=True)
+    axes.set_yticks(np.arange(len(names)) + 0.5, [_label(name) for name in names])
+    axes.grid(visible=False)
     axes.invert_yaxis()
-    _label_times(axes, config)
-    return figure
+    label_times(axes, config.zone)
 
 
-def _curve(history: History, config: SiteConfig) -> Figure | None:
-    wind, curve = wind_signal(history, config), power_curve(history, config)
-    if wind is None or curve is None:
-        return None
-    figure = Figure(figsize=(WIDTH_INCHES, 5), layout="constrained")
+def _curve(history: History, wind: str, curve: PowerCurve, figure: Figure) -> None:
     axes = figure.subplots()
     for label, steps, colour in (
         ("ordinary", ~curve.outage & ~curve.curtailment, BLUE),
@@ -104,9 +109,9 @@ def _curve(history: History, config: SiteConfig) -> Figure | None:
     ):
         shown = np.flatnonzero(steps)[:: len(steps) // _MOST_POINTS + 1]
         wind_ms, power_mw = history.series[wind][shown], history.series[POWER][shown]
-        axes.plot(wind_ms, power_mw, ".", color=colour, markersize=2, alpha=0.4, label=label)
-    axes.plot(curve.speeds_ms, curve.power_mw, color=GREY, label="upper quartile")
-    axes.set_xlabel(f"{wind} (m/s)", parse_math=False)
+        axes.plot(wind_ms, power_mw, ".", color=colour, markersize=2, alpha=0.4, rasterized=True)
+        axes.plot([], [], "o", color=colour, label=label)
+    axes.plot(curve.speeds_ms, curve.power_mw, color=INK, label="upper quartile")
+    axes.set_xlabel(f"{printable(wind)} (m/s)")
     axes.set_ylabel("power (MW)")
-    axes.legend(markerscale=6, loc="upper left")
-    return figure
+    add_legend(figure, axes, narrow_columns=2)

@@ -1,0 +1,49 @@
+"""The `report` command."""
+
+import logging
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windagent import extras
+from windagent.cli.options import FARM, SiteOption
+
+log = logging.getLogger(__name__)
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command to the app."""
+    app.command(rich_help_panel=FARM)(report)
+
+
+def report(
+    site: SiteOption,
+    out: Annotated[Path, typer.Option(metavar="HTML", help="The page to write.")],
+    month: Annotated[
+        str | None,
+        typer.Option(metavar="YYYY-MM", help="The default is the last month that has ended."),
+    ] = None,
+) -> None:
+    """Write a page on a month of the agent's forecasts: errors, grid score, and what is missing."""
+    extras.require("report")
+    from windagent.config import load_site
+    from windagent.evaluation.metrics import describe
+    from windagent.evaluation.report import write_agent_report
+    from windagent.files import check_writable
+    from windagent.service.month import parse_month, read_month
+
+    first_day = None if month is None else parse_month(month)
+    check_writable(out)
+    config = load_site(site)
+    stored = read_month(config, first_day, time.time())
+    outcomes, name = stored.outcomes, f"{stored.first_day:%B %Y}"
+    title = f"{config.site.name}: forecasts of {name}"
+    write_agent_report(out, outcomes, stored.delivery, title=title, cautions=stored.cautions)
+    for caution in stored.cautions:
+        log.warning("%s", caution)
+    missing = len(stored.delivery.missing_s)
+    typer.echo(f"{name}: {len(outcomes.forecasts)} forecasts made, and {missing} missing")
+    typer.echo(describe(outcomes.scores(), config.target))
+    typer.echo(f"Wrote the report to {out}")

@@ -1,0 +1,91 @@
+"""The grid score of each of the site's local days."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from windagent.arrays import Floats
+from windagent.config import SiteConfig
+from windagent.evaluation.outcomes import Outcomes
+from windagent.forecast.distribution import CR_FLOOR_SHARE
+
+
+@dataclass(frozen=True)
+class Day:
+    """The steps that end after `start_s` and by `end_s`, with every forecast of them.
+
+    `score` is a share, and is of `declared`; `rmse` and `bias` are of the mean, in the target's
+    unit. All three are NaN without an outcome.
+    """
+
+    date: date
+    start_s: int
+    end_s: int
+    step_count: int
+    scored_steps: int
+    score: float
+    rmse: float
+    bias: float
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether half of its steps have an outcome: a few hours do not stand for a day."""
+        return 2 * self.scored_steps >= self.step_count > 0
+
+    def is_below(self, threshold: float | None) -> bool:
+        """Whether it is judged, and falls short."""
+        return threshold is not None and self.is_judged and self.score < threshold
+
+
+def midnight_s(day: date, zone: ZoneInfo) -> int:
+    """When a local day begins, also where the clocks skip or repeat its first hour."""
+    return int(datetime.combine(day, time(), zone).timestamp())
+
+
+def score_days(outcomes: Outcomes) -> list[Day]:
+    """Each day from the first forecast's to the last's."""
+    config, points = outcomes.config, outcomes.forecasts.points
+    origins_s, zone = outcomes.forecasts.origins_s, config.zone
+    first, last = (datetime.fromtimestamp(s, zone).date() for s in origins_s[[0, -1]].tolist())
+    reach_s = config.forecast.horizon * config.grid.step_s
+    days = []
+    for day in (first + timedelta(count) for count in range((last - first).days + 1)):
+        start_s, end_s = midnight_s(day, zone), midnight_s(day + timedelta(1), zone)
+        rows = slice(*np.searchsorted(origins_s, [start_s - reach_s, end_s]))
+        ends_s, actual = outcomes.ends_s[rows], outcomes.actual[rows]
+        known = (ends_s > start_s) & (ends_s <= end_s) & np.isfinite(actual)
+        figures = (np.nan, np.nan, np.nan)
+        if known.any():
+            errors = (points["mean"][rows] - actual)[known]
+            score = grid_score(points["declared"][rows], np.where(known, actual, np.nan), config)
+            figures = (score, float(np.sqrt(np.mean(errors**2))), float(errors.mean()))
+        step_count = len(config.grid.between(start_s + 1, end_s + 1))
+        days.append(Day(day, start_s, end_s, step_count, len(np.unique(ends_s[known])), *figures))
+    return days
+
+
+def grid_score(declared: Floats, actual: Floats, config: SiteConfig) -> float:
+    """The site's `forecast.score` of points [origin, lead], as a share; 1 is perfect.
+
+    With e the error, P the actual power and C the capacity:
+
+    - `cr`: 1 - RMS(e / max(P, 0.2 C)), as the mean of each lead's.
+    - `rmse`: 1 - RMS(e) / C.
+    - `mae`: 1 - mean |e| / C.
+    - `band`: the share of points with |e| at most `band` C.
+    """
+    known, full_scale = np.isfinite(actual), config.target.full_scale
+    errors = np.abs(declared - actual) / full_scale
+    match config.forecast.score:
+        case "cr":
+            relative = errors / np.maximum(actual / full_scale, CR_FLOOR_SHARE)
+            by_lead = np.nanmean(relative[:, known.any(axis=0)] ** 2, axis=0)
+            return float(1 - np.sqrt(by_lead).mean())
+        case "rmse":
+            return float(1 - np.sqrt(np.mean(errors[known] ** 2)))
+        case "mae":
+            return float(1 - errors[known].mean())
+        case "band":
+            return float(np.mean(errors[known] <= config.forecast.band))

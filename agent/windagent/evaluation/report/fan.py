@@ -1,0 +1,91 @@
+"""The fan chart: forecasts end to end, each opening from the last reading, and what happened."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from windagent.arrays import Floats, Integers
+from windagent.curtailment import curtailed
+from windagent.evaluation.outcomes import Outcomes
+from windagent.evaluation.report.wording import quantity
+from windagent.files import new_file
+from windagent.pages import (
+    BLUE,
+    INK,
+    ORANGE,
+    WIDE_INCHES,
+    add_legend,
+    is_narrow,
+    label_times,
+    new_figure,
+)
+
+_BANDS = (("90%", "p05", "p95", "#d3e4f3"), ("50%", "p25", "p75", "#9cc2e4"))
+_SHOWN_FANS, _FEWEST_SHOWN_STEPS = 12, 96
+_SHORTEST_FAN_STEPS = 4  # shorter ones would look like saw teeth, and are joined into a band
+
+
+def write_fan_chart(path: Path, outcomes: Outcomes) -> None:
+    """Write the report's fan chart as a picture. The suffix is the format: png, svg or pdf."""
+    with new_figure(WIDE_INCHES, 3.4) as figure, new_file(path) as draft:
+        draw_liveliest(outcomes, figure)
+        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=150)
+
+
+def draw_liveliest(outcomes: Outcomes, figure: Figure) -> None:
+    """Draw the stretch in which the target moved most: one chosen with no eye on the errors."""
+    config, origins_s = outcomes.config, outcomes.forecasts.origins_s
+    step_s, horizon = config.grid.step_s, config.forecast.horizon
+    steps = max(_SHOWN_FANS * horizon, _FEWEST_SHOWN_STEPS) // (2 if is_narrow(figure) else 1)
+    length_s = min(steps * step_s, int(origins_s[-1] - origins_s[0]) + horizon * step_s)
+    moved = np.r_[0, np.nansum(np.abs(outcomes.errors("persistence")), axis=1).cumsum()]
+    starts_s = origins_s[origins_s + length_s <= outcomes.ends_s[-1, -1]]
+    within = moved[np.searchsorted(origins_s, starts_s + length_s)] - moved[: len(starts_s)]
+    start_s = int(starts_s[within.argmax()])
+    draw_fans(outcomes, start_s, start_s + length_s, "mean", figure)
+
+
+def draw_fans(outcomes: Outcomes, start_s: int, end_s: int, line: str, figure: Figure) -> None:
+    """Draw a span, with the published value `line` as the forecast."""
+    config, axes = outcomes.config, figure.subplots()
+    ends_s = config.grid.between(start_s, end_s + 1)
+    times_s, values = _fans(outcomes, ends_s[:-1] if len(ends_s) > 1 else ends_s)
+    times, measured = _dates(times_s), outcomes.series.at(ends_s, config.target.name)
+    axes.plot(_dates(ends_s), measured, color=INK, linewidth=1.3, label="actual", zorder=4)
+    label = "forecast" if line == "mean" else line
+    axes.plot(times, values[line], color=BLUE, linewidth=1.6, label=label, zorder=3)
+    for order, (label, low, high, colour) in enumerate(_BANDS):
+        axes.fill_between(
+            times, values[low], values[high], color=colour, lw=0, label=label, zorder=1 + order
+        )
+    if config.forecasts_power and (held := curtailed(outcomes.series, config, ends_s)).any():
+        edges = _dates(np.column_stack([ends_s - config.grid.step_s, ends_s]).ravel())
+        shade = {"color": ORANGE, "alpha": 0.2, "lw": 0, "transform": axes.get_xaxis_transform()}
+        axes.fill_between(edges, 0, 1, where=held.repeat(2), label="curtailed", **shade)
+    full_scale = config.target.full_scale
+    top = full_scale if config.forecasts_power else max(axes.get_ylim()[1], 1)
+    axes.set(ylim=(-0.02 * top, 1.02 * top), ylabel=f"{quantity(config)} ({config.target.unit})")
+    axes.set(xlim=_dates(np.array([start_s, end_s])))
+    label_times(axes, config.zone)
+    add_legend(figure, axes, narrow_columns=4)
+
+
+def _fans(outcomes: Outcomes, steps_s: Integers) -> tuple[Integers, dict[str, Floats]]:
+    """Times and published values of a forecast each horizon, with NaN between and for gaps."""
+    forecasts, horizon = outcomes.forecasts, outcomes.config.forecast.horizon
+    origins_s = steps_s[::horizon]
+    rows = np.searchsorted(forecasts.origins_s, origins_s).clip(max=len(forecasts) - 1)
+    made = (forecasts.origins_s[rows] == origins_s)[:, None]
+    leads = np.arange(1, horizon + 1)
+    values = {name: points[rows] for name, points in forecasts.points.items()}
+    if horizon >= _SHORTEST_FAN_STEPS:
+        leads, gap = np.r_[0, leads, horizon], np.full(len(rows), np.nan)
+        values = {n: np.column_stack([outcomes.last[rows], v, gap]) for n, v in values.items()}
+    times_s = origins_s[:, None] + outcomes.config.grid.step_s * leads
+    return times_s.ravel(), {n: np.where(made, v, np.nan).ravel() for n, v in values.items()}
+
+
+def _dates(times_s: Integers) -> NDArray[np.datetime64]:
+    return times_s.astype("datetime64[s]")

@@ -1,0 +1,132 @@
+"""The report's tables, as text. A row maps each column's heading to its cell."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from windagent.config import SiteConfig
+from windagent.evaluation.days import Day
+from windagent.evaluation.delivery import Delivery
+from windagent.evaluation.intervals import interval_scores
+from windagent.evaluation.metrics import scores
+from windagent.evaluation.outcomes import Outcomes
+from windagent.evaluation.report.verdict import is_steady
+from windagent.evaluation.report.wording import amount, moment, share
+from windagent.evaluation.tradeoff import CENTRAL_INTERVALS
+
+Row = dict[str, str]
+
+_ERROR_NAMES = {
+    "rmse": "RMSE of the mean",
+    "persistence_rmse": "RMSE of persistence",
+    "mae": "MAE of the median",
+    "pinball": "Pinball loss",
+    "width_90": "Width of the 90% band",
+}
+_INTERVAL_COLUMNS = {"picp": "PICP", "pinaw": "PINAW", "piee": "PIEE"}
+_AIMED_COLUMNS = {"cwc": "CWC", "winkler": "Winkler"}
+_NONE = "–"
+
+
+def score_rows(outcomes: Outcomes) -> list[Row]:
+    """The figures that `backtest` prints, and the rest of their kind."""
+    config, figures = outcomes.config, outcomes.scores()
+    errors = {name: figures[key] for key, name in _ERROR_NAMES.items()}
+    errors["Bias (forecast − actual)"] = (
+        100 * float(np.nanmean(outcomes.errors())) / config.target.full_scale
+    )
+    rows = [
+        {"Score": name, "Value": amount(percent * config.target.full_scale / 100, config)}
+        | ({"Of capacity": f"{percent:z.2f}%"} if config.forecasts_power else {})
+        for name, percent in errors.items()
+    ]
+    shares = {} if is_steady(figures) else {"Skill against persistence": figures["skill"]}
+    if config.forecasts_power:
+        shares["CR of the declared value"] = figures["cr"]
+    blank = dict.fromkeys(rows[0], "")
+    return rows + [blank | {"Score": name, "Value": f"{p:.2f}%"} for name, p in shares.items()]
+
+
+def interval_rows(outcomes: Outcomes, aim: float | None) -> list[Row]:
+    """`lower` to `upper` where there are such, then the central intervals.
+
+    `aim` is the coverage that the former aims at. Without it, two of its scores have no meaning.
+    """
+    points, full_scale = outcomes.forecasts.points, outcomes.config.target.full_scale
+    intervals = []
+    if "lower" in points:
+        intervals.append(("lower to upper", aim, outcomes.interval_scores(aim or 0)))
+    for coverage, (low, high) in reversed(CENTRAL_INTERVALS.items()):
+        figures = interval_scores(
+            points[low], points[high], outcomes.actual, coverage=coverage, full_scale=full_scale
+        )
+        intervals.append((f"{low} to {high}", coverage, figures))
+    return [
+        {"Interval": f"{name}, for {100 * aimed:.3g}%" if aimed else name}
+        | {heading: f"{figures[key]:.4f}" for key, heading in _INTERVAL_COLUMNS.items()}
+        | {h: f"{figures[key]:#.4g}" if aimed else _NONE for key, h in _AIMED_COLUMNS.items()}
+        for name, aimed, figures in intervals
+        if figures
+    ]
+
+
+def day_row(day: Day, config: SiteConfig) -> Row:
+    """One day's figures. A score below the threshold is marked."""
+    known, row = not math.isnan(day.rmse), {"Day": f"{day.date.day} {day.date:%b %Y}"}
+    if config.forecasts_power:
+        mark = "▼\N{NO-BREAK SPACE}" if day.is_below(config.forecast.threshold) else ""
+        row["Score"] = f"{mark}{day.score:.1%}" if day.is_judged else _NONE
+    return row | {
+        "RMSE": amount(day.rmse, config) if known else _NONE,
+        "Bias": amount(day.bias, config, sign="+") if known else _NONE,
+        "Steps scored": f"{day.scored_steps}/{day.step_count}",
+    }
+
+
+def reason_rows(outcomes: Outcomes) -> list[Row]:
+    """Why forecasts were degraded or fell back, the commonest reason first."""
+    forecasts = outcomes.forecasts
+    counts = Counter(
+        (reason, quality.value)
+        for quality, reasons in zip(forecasts.qualities, forecasts.reasons, strict=True)
+        for reason in reasons
+    )
+    return [
+        {"Reason": why, "Quality": how, "Forecasts": f"{n:,}", "Share": share(n, len(forecasts))}
+        for (why, how), n in counts.most_common()
+    ]
+
+
+def gap_rows(delivery: Delivery, config: SiteConfig) -> list[Row]:
+    """The runs of missing forecasts, the longest first."""
+    return [
+        {
+            "Missing from": moment(gap_s[0], config),
+            "To": moment(gap_s[-1], config),
+            "Forecasts": f"{len(gap_s):,}",
+        }
+        for gap_s in delivery.gaps_s(config.grid.step_s)
+    ]
+
+
+def model_rows(outcomes: Outcomes, models: Sequence[str | None]) -> list[Row]:
+    """Each model's own figures, in the order that they first served."""
+    config, full_scale, rows = outcomes.config, outcomes.config.target.full_scale, []
+    for model in dict.fromkeys(models):
+        own = np.array([each == model for each in models])
+        points = {name: values[own] for name, values in outcomes.forecasts.points.items()}
+        figures = scores(points, outcomes.actual[own], outcomes.last[own], full_scale)
+        rows.append(
+            {
+                "Model": model or "none",
+                "From": moment(outcomes.forecasts.origins_s[own][0], config),
+                "Forecasts": f"{own.sum():,}",
+                "RMSE": amount(figures["rmse"] * full_scale / 100, config) if figures else _NONE,
+                "Skill": f"{figures['skill']:+.1f}%"
+                if figures and not is_steady(figures)
+                else _NONE,
+            }
+        )
+    return rows

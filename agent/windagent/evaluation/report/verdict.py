@@ -1,0 +1,148 @@
+"""The findings that a report opens with. None claims more than the span can show."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+from windagent.config import SiteConfig
+from windagent.evaluation import luck
+from windagent.evaluation.days import Day
+from windagent.evaluation.delivery import Delivery
+from windagent.evaluation.outcomes import Outcomes
+from windagent.evaluation.report.wording import amount, counted, duration, quantity, share
+from windagent.forecast.health import Quality
+
+Tone = Literal["good", "bad", "plain"]
+
+_STEADY_PERCENT = 0.25
+"""Where persistence misses by less than this share of full scale, a ratio to it means nothing."""
+
+_SLACK_POINTS = 2
+"""Coverage this close to its promise is as good as it, however long the span."""
+
+_MOSTLY_GOOD_SHARE = 0.95
+
+
+class Finding(NamedTuple):
+    """A figure, what it means in a few words, and why."""
+
+    topic: str
+    figure: str
+    headline: str
+    detail: str
+    tone: Tone = "plain"
+
+
+def findings(outcomes: Outcomes, days: Sequence[Day], delivery: Delivery | None) -> list[Finding]:
+    """Error, skill, intervals, days and delivery, as far as each can be said."""
+    config, found = outcomes.config, []
+    if scores := outcomes.scores():
+        found += [_error(scores, config), _skill(scores, outcomes), _intervals(scores, outcomes)]
+        if config.forecasts_power:
+            found.append(_days(days, config.forecast.threshold))
+    else:
+        detail = f"The {quantity(config)} in this span is missing, curtailed or yet to be measured."
+        found.append(Finding("Error", "–", "No forecast has an outcome to be scored on.", detail))
+    return [*found, _delivery(outcomes.forecasts.qualities, delivery)]
+
+
+def is_steady(scores: Mapping[str, float]) -> bool:
+    """Whether the target barely moved, as in a calm or an outage."""
+    return scores["persistence_rmse"] < _STEADY_PERCENT
+
+
+def _error(scores: Mapping[str, float], config: SiteConfig) -> Finding:
+    rmse = amount(scores["rmse"] * config.target.full_scale / 100, config)
+    size = f"{scores['rmse']:.1f}% of capacity" if config.forecasts_power else rmse
+    reach = duration(config.forecast.horizon * config.grid.step_s)
+    detail = f"This is the root mean square error (RMSE) of forecasts up to {reach} ahead."
+    return Finding("Error", rmse, f"The typical miss is {size}.", detail)
+
+
+def _skill(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
+    config, skill = outcomes.config, scores["skill"]
+    tone: Tone = "plain"
+    rmse = amount(scores["persistence_rmse"] * config.target.full_scale / 100, config)
+    detail = f"Persistence, which just repeats the last reading, misses by {rmse}."
+    if is_steady(scores):
+        headline = f"The {quantity(config)} barely moved, so skill cannot be judged."
+        return Finding("Skill", "–", headline, detail)
+    margin = luck.skill_margin(outcomes)
+    detail += f" The forecast's error is {abs(skill):.1f}% {'larger' if skill < 0 else 'smaller'}"
+    if margin is None:
+        headline = "Too little data to say whether it beats persistence."
+        return Finding("Skill", f"{skill:+z.1f}%", headline, f"{detail}. {_needed(outcomes)}")
+    if skill > margin:
+        headline, tone = "The forecast beats persistence.", "good"
+    elif skill < -margin:
+        headline, tone = "The forecast is worse than persistence.", "bad"
+    else:
+        headline = "No clear difference from persistence."
+    detail += f", give or take {margin:.1f} points."
+    return Finding("Skill", f"{skill:+z.1f}%", headline, detail, tone)
+
+
+def _intervals(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
+    held, margin = scores["coverage_90"], luck.coverage_margin(outcomes)
+    detail = f"The 90% band held {held:.1f}% of the actual values"
+    tone: Tone = "plain"
+    if is_steady(scores):
+        headline, detail = "So steady a span does not test the intervals.", f"{detail}."
+    elif margin is None:
+        headline = "Too little data to say whether the intervals hold."
+        detail += f". {_needed(outcomes)}"
+    else:
+        detail += f", give or take {margin:.1f} points."
+        if abs(held - 90) <= _SLACK_POINTS:
+            headline, tone = "The intervals hold.", "good"
+        elif abs(held - 90) <= margin:
+            headline = "The intervals may hold: the gap to 90% could be chance."
+        elif held < 90:
+            headline, tone = "The intervals are too narrow.", "bad"
+        else:
+            headline = "The intervals hold, with room to spare."
+    return Finding("Intervals", f"{held:.1f}%", headline, detail, tone)
+
+
+def _needed(outcomes: Outcomes) -> str:
+    needed_s = luck.FEWEST_BLOCKS * luck.shortest_block_s(outcomes)
+    return f"It takes {duration(needed_s)} of changing weather to tell that from chance."
+
+
+def _days(days: Sequence[Day], threshold: float | None) -> Finding:
+    judged = [day.score for day in days if day.is_judged]
+    if not judged:
+        detail = "A day needs an outcome for half of its steps."
+        return Finding("Grid score", "–", "No day can be judged.", detail)
+    mean = f"{sum(judged) / len(judged):.1%}"
+    detail = f"The daily score averages {mean}, and the lowest is {min(judged):.1%}."
+    if unjudged := len(days) - len(judged):
+        detail += f" {counted(unjudged, 'more day')} had too few outcomes to judge."
+    if threshold is None:
+        detail += " Set forecast.threshold in the site file to count the days below it."
+        return Finding("Grid score", mean, "No threshold is set.", detail)
+    below = sum(day.is_below(threshold) for day in days)
+    headline = (
+        f"{below} of {counted(len(judged), 'day')} fell below the threshold "
+        f"of {100 * threshold:g}%."
+    )
+    return Finding("Grid score", mean, headline, detail, "bad" if below else "good")
+
+
+def _delivery(qualities: Sequence[Quality], delivery: Delivery | None) -> Finding:
+    made = len(qualities)
+    good, degraded, fallback = (qualities.count(quality) for quality in Quality)
+    detail = (
+        f"Of {counted(made, 'forecast')} made, {share(degraded, made)} were degraded, "
+        f"and {share(fallback, made)} fell back on a simple rule."
+    )
+    if delivery is None:
+        headline = f"The model had all its inputs for {share(good, made)} of the forecasts."
+        return Finding("Inputs", share(good, made), headline, detail)
+    missing, unsent = len(delivery.missing_s), len(delivery.unsent_s)
+    due, headline = made + missing, "No forecast is missing."
+    tone: Tone = "good" if good >= _MOSTLY_GOOD_SHARE * made else "plain"
+    if missing or unsent:
+        faults = {"missing": missing, "not confirmed by the broker": unsent}
+        said = " and ".join(f"{count:,} {fault}" for fault, count in faults.items() if count)
+        headline, tone = f"{counted(due, 'forecast')} due: {said}.", "bad"
+    return Finding("Delivery", share(made - unsent, due), headline, detail, tone)

@@ -1,0 +1,54 @@
+"""Times and amounts as a reader would say them."""
+
+from datetime import datetime
+
+from windagent.config import SiteConfig
+from windagent.times import DAY_S, HOUR_S
+
+
+def moment(time_s: float, config: SiteConfig) -> str:
+    """A local time, such as 3 Mar 2026 10:15."""
+    local = datetime.fromtimestamp(time_s, config.zone)
+    return f"{local.day} {local:%b %Y %H:%M}"
+
+
+def duration(seconds: float) -> str:
+    """A length of time, such as 15 min, 4 h or 3 days."""
+    for least_s, unit_s, unit in ((2 * DAY_S, DAY_S, "days"), (HOUR_S, HOUR_S, "h")):
+        if seconds >= least_s:
+            return f"{round(seconds / unit_s, 2):g} {unit}"
+    return f"{round(seconds / 60, 2):g} min"
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as 1 day or 2,976 forecasts."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def share(count: int, total: int) -> str:
+    """A percentage that reads 0 or 100 only if it is so."""
+    percent = 100 * count / total
+    if count in (0, total):
+        return f"{percent:.0f}%"
+    return "<0.1%" if percent < 0.1 else f"{min(percent, 99.9):.1f}%"
+
+
+def amount(value: float, config: SiteConfig, *, sign: str = "") -> str:
+    """A value of the target, with its unit."""
+    places = 1 if config.target.full_scale >= 50 else 2
+    return f"{value:{sign}z.{places}f}\N{NO-BREAK SPACE}{config.target.unit}"
+
+
+def quantity(config: SiteConfig) -> str:
+    """What is forecast."""
+    return "power" if config.forecasts_power else "wind speed"
+
+
+def score_formula(config: SiteConfig) -> str:
+    """The site's grid score, named by its formula."""
+    return {
+        "cr": "1 − RMS(error / max(actual power, 20% of capacity))",
+        "rmse": "1 − RMS(error) / capacity",
+        "mae": "1 − mean |error| / capacity",
+        "band": f"the share of points within {100 * config.forecast.band:g}% of capacity",
+    }[config.forecast.score]
