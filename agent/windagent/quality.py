@@ -130,28 +130,27 @@ def screen_series(
     # which is all that the live agent has.
     candidates = np.stack([series.values, series.at_close])
     for kind in _SHORTEST_FREEZE_S.keys() & set(kinds.values()):
+        shortest_steps = max(_SHORTEST_FREEZE_STEPS, _SHORTEST_FREEZE_S[kind] / series.grid.step_s)
+        if not len(series) >= shortest_steps <= _CERTAIN_FREEZE_STEPS:
+            continue
         columns = column_kinds == kind
         values = candidates[..., columns]
         if kind is Kind.POWER:
             steady = _power_may_be_steady(values, candidates, column_kinds, capacity_mw)
-            patient = _is_round(values, capacity_mw)
         else:
-            # A sensor that reads whole degrees can truly hold one for most of a day.
-            patient = _is_whole(values) & (kind is not Kind.WIND_SPEED)
-            under_a_day = _CERTAIN_FREEZE_STEPS * series.grid.step_s < DAY_S
-            steady = _weather_may_be_steady(values, kind) | (patient & under_a_day)
-        shortest_steps = max(_SHORTEST_FREEZE_STEPS, _SHORTEST_FREEZE_S[kind] / series.grid.step_s)
-        if len(series) >= shortest_steps <= _CERTAIN_FREEZE_STEPS:
-            frozen[..., columns] = _frozen(values, steady, patient, shortest_steps)
+            steady = _weather_may_be_steady(values, kind, series.grid.step_s)
+        frozen[..., columns] = _frozen(values, steady, kind, capacity_mw, shortest_steps)
     values, at_close = np.where(frozen, np.nan, candidates)
     faults = (frozen[0] * Fault.FROZEN).astype(np.uint8)
     return replace(series, values=values, at_close=at_close), faults
 
 
-def _weather_may_be_steady(values: Floats, kind: Kind) -> Flags:
+def _weather_may_be_steady(values: Floats, kind: Kind, step_s: int) -> Flags:
     if kind is Kind.WIND_SPEED:
         return values < _CALM_MS
-    return (values >= _SATURATED_PERCENT) & (kind is Kind.HUMIDITY)
+    # A sensor that reads whole degrees can truly hold one for most of a day.
+    coarse = _is_whole(values) & (_CERTAIN_FREEZE_STEPS * step_s < DAY_S)
+    return coarse | ((values >= _SATURATED_PERCENT) & (kind is Kind.HUMIDITY))
 
 
 def _power_may_be_steady(
@@ -160,7 +159,8 @@ def _power_may_be_steady(
     """Idle, at rated power, or held by a limit that one of the `signals` states."""
     steady = (power_mw < _IDLE_SHARE * capacity_mw) | (power_mw > _RATED_SHARE * capacity_mw)
     # Limits are read as they were at the close, so that one that settles late changes nothing.
-    for kind, control in zip(kinds, signals[1].T[..., None], strict=True):
+    for column in np.flatnonzero(kinds != Kind.POWER):
+        kind, control = kinds[column], signals[1, :, column, None]
         if kind == Kind.CURTAILED:
             steady |= control > 0
         elif kind in (Kind.SETPOINT, Kind.AVAILABLE_CAPACITY):
@@ -168,19 +168,23 @@ def _power_may_be_steady(
     return steady
 
 
-def _is_round(power_mw: Floats, capacity_mw: float) -> Flags:
-    """Whole megawatts or whole percent: what a setpoint that nobody logged looks like."""
-    return _is_whole(power_mw) | _is_whole(100 * power_mw / capacity_mw)
+def _is_round(values: Floats, kind: Kind, capacity_mw: float) -> Flags:
+    """What a coarse sensor looks like, or a setpoint that nobody logged: whole MW or percent."""
+    if kind is Kind.POWER:
+        return _is_whole(values) | _is_whole(100 * values / capacity_mw)
+    return _is_whole(values) & (kind is not Kind.WIND_SPEED)
 
 
 def _is_whole(values: Floats) -> Flags:
     return abs(values - values.round()) < _SAME
 
 
-def _frozen(candidates: Floats, steady: Flags, patient: Flags, shortest_steps: float) -> Flags:
+def _frozen(
+    candidates: Floats, steady: Flags, kind: Kind, capacity_mw: float, shortest_steps: float
+) -> Flags:
     """Which of [final or at close, step, signal] prolong a run beyond belief.
 
-    `steady` values may repeat for ever, and `patient` ones until a freeze is certain.
+    `steady` values may repeat for ever, and round ones until a freeze is certain.
     """
     before = _previous(candidates[0])
     repeats = (abs(candidates - before) < _SAME) & ~steady
@@ -197,6 +201,7 @@ def _frozen(candidates: Floats, steady: Flags, patient: Flags, shortest_steps: f
     comparable = np.isfinite(candidates[0] + before) & ~steady[0]
     habit = (_count_before(repeats[0], starts) + 1) / (_count_before(comparable, starts) + 2)
     unlikely = (length - 1) * np.log(habit) < np.log(_CHANCE_OF_A_TRUE_RUN)
+    patient = _is_round(candidates, kind, capacity_mw)
     evident = (unlikely & (length >= shortest_steps) & ~patient) | (length >= _CERTAIN_FREEZE_STEPS)
     return np.asarray(repeats & evident)
 
