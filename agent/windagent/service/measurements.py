@@ -222,10 +222,13 @@ class Measurements:
         by_id = {track.id: (track, tail) for track, tail in zip(tracks, tails, strict=True)}
         # A period more, to know which tracks were still speaking as their tails begin.
         after_s = min(tail.from_s - track.period_s for track, tail in by_id.values())
-        for block in self._store.reading_blocks(after_s, last_s, list(by_id)):
+        only = list(by_id) if len(tracks) < len(self._tracks) else ()  # a filter slows the start
+        for block in self._store.reading_blocks(after_s, last_s, only):
             order = block["track"].argsort(kind="stable")
             for rows in np.split(order, np.diff(block["track"][order]).nonzero()[0] + 1):
-                track, tail = by_id[block["track"].item(rows[0])]
+                if (track_id := block["track"].item(rows[0])) not in by_id:
+                    continue  # the site file no longer has it
+                track, tail = by_id[track_id]
                 stamps_s = block["time_s"][rows]
                 tail.extend(stamps_s, block["value"][rows], track.period_s)
                 track.last_s = max(track.last_s, stamps_s.item(-1))

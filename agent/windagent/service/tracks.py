@@ -104,20 +104,23 @@ def _folded(entries: Floats, kind: Kind, grid: Grid, usual_s: float) -> Floats:
     """Two entries a step: its first, which may reach into the step before, and all the rest."""
     ends_s, values, periods_s, counts = entries.T
     steps = np.ceil((ends_s - grid.offset_s) / grid.step_s)
-    opens_step = np.diff(steps, prepend=-np.inf) > 0
+    opens_step = _rises(steps) > 0
     opens_group = opens_step | np.concatenate([[True], opens_step[:-1]])
     groups = opens_group.cumsum() - 1
-    periods_s = np.minimum(
-        np.where(periods_s, periods_s, usual_s), np.diff(ends_s, prepend=-np.inf)
-    )
+    periods_s = np.minimum(np.where(periods_s, periods_s, usual_s), _rises(ends_s))
     present = np.isfinite(values)
     values, weights_s = np.where(present, values, 0), periods_s * present
     means = group_means(values, groups, weights_s, int(groups[-1]) + 1, kind)
     if kind is Kind.WIND_DIRECTION:  # directions that disagree weigh less: their resultant is short
         weights_s = weights_s * np.nan_to_num(np.cos(np.radians(values - means[groups])))
-    lasts_s = ends_s[np.append(opens_group[1:], True)]
-    totals_s = np.bincount(groups, weights_s).clip(min=1e-6)
-    return np.column_stack([lasts_s, means, totals_s, np.bincount(groups, counts)])
+    lasts_s = ends_s[np.concatenate([opens_group[1:], [True]])]
+    totals_s = np.maximum(np.bincount(groups, weights_s), 1e-6)
+    return np.array([lasts_s, means, totals_s, np.bincount(groups, counts)]).T
+
+
+def _rises(values: Floats) -> Floats:
+    """`np.diff` from -inf, without the overhead that would be paid all through a flood."""
+    return values - np.concatenate([[-np.inf], values[:-1]])
 
 
 class Track:
