@@ -1,10 +1,9 @@
 """The columns that are asked for, out of one table: stamps still as written, values as numbers."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import tzinfo
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from windagent.arrays import Flags, Floats, Integers
 from windagent.errors import DataError
 from windagent.history import limits
 from windagent.history.findings import AmbiguityError, Findings, NoTableError, Reason
+from windagent.history.request import Request
 from windagent.history.stamps.dates import NO_DATE
 from windagent.history.stamps.parts import Stamps, parse_stamps
 from windagent.history.tables.layout import Layout, is_data
@@ -20,41 +20,11 @@ from windagent.history.tables.numbers import Cells, parse_numbers
 from windagent.history.tables.sources import reading
 from windagent.history.tables.table import Chunk, Table
 from windagent.history.tables.zones import stated_zone
-from windagent.settings.history import FileSettings
+from windagent.history.tally import FEW_ROWS, Tally
 from windagent.settings.signals import Column
 from windagent.text import fold, printable
 
-_FEW_ROWS = 10
 _DIGITS_OF_DATA = 200
-_MOST_UNREADABLE_SHARE = 0.2
-
-
-@dataclass(frozen=True)
-class Request:
-    """What to read from the files of a `section` of the site file. `times` are by their key.
-
-    `lead` is the one of the `numbers` that tells the rows of a weather run apart.
-    """
-
-    section: str
-    files: Sequence[Path]
-    settings: FileSettings
-    zone: tzinfo
-    times: Mapping[str, Column | tuple[Column, ...]]
-    numbers: Mapping[str, Column]
-    turbine: Column | None = None
-    lead: str | None = None
-
-    @property
-    def time_parts(self) -> list[tuple[Column, ...]]:
-        """The columns that make each of the times."""
-        return [time if isinstance(time, tuple) else (time,) for time in self.times.values()]
-
-    @property
-    def headers(self) -> list[str]:
-        """The columns that are asked for by name."""
-        columns = [*sum(self.time_parts, ()), *self.numbers.values(), self.turbine]
-        return [column for column in columns if isinstance(column, str)]
 
 
 @dataclass
@@ -70,29 +40,6 @@ class Extract:
     stamps: list[Stamps]
     values: dict[str, Floats]
     turbines: Integers
-
-
-@dataclass
-class _Tally:
-    """Rows or cells of one table that could not be read.
-
-    They are `numeric` if the first ones start with digits, as a status such as `Bad` does not.
-    """
-
-    count: int = 0
-    examples: list[str] = field(default_factory=list)
-    numeric: bool = False
-
-    def add(self, bad: Flags, rows: Integers, cells: Cells) -> None:
-        self.count += int(bad.sum())
-        for place in np.flatnonzero(bad)[:3]:
-            text = printable(str(cells[place]))[:60] if pd.notna(cells[place]) else ""
-            self.examples.append(f"row {rows[place]}: '{text}'")
-            self.numeric |= bool(re.match(r"\W*\d", text))
-
-    def is_many(self, good_count: int, share: float = _MOST_UNREADABLE_SHARE) -> bool:
-        many = self.count > max(_FEW_ROWS, share * (self.count + good_count))
-        return many or self.count > good_count == 0
 
 
 class Extractor:
@@ -121,7 +68,7 @@ class Extractor:
             raise layout.lacks(next(iter(request.numbers.values())), table.name)
 
         keys: list[Reason | str] = [Reason.MALFORMED_ROW, Reason.NO_STAMP, *positions]
-        tallies = {key: _Tally() for key in keys}
+        tallies = {key: Tally() for key in keys}
         with reading(table.name):
             pieces = list(self._pieces(table, times, turbine, positions, tallies))
         rows, stamps, values, turbines = zip(*pieces, strict=True)
@@ -151,7 +98,7 @@ class Extractor:
         times: list[list[int]],
         turbine: list[int],
         positions: dict[str, int],
-        tallies: dict[Reason | str, _Tally],
+        tallies: dict[Reason | str, Tally],
     ) -> Iterator[tuple[Integers, list[Stamps], dict[str, Floats], Integers]]:
         first_row = table.layout.first_row + 1
         texts = {*turbine, *(position for parts in times for position in parts)}
@@ -201,7 +148,7 @@ class Extractor:
         numbers = [self.turbines.setdefault(printable(name), len(self.turbines)) for name in names]
         return np.array([*numbers, -1])[codes]
 
-    def _account(self, extract: Extract, tallies: dict[Reason | str, _Tally]) -> None:
+    def _account(self, extract: Extract, tallies: dict[Reason | str, Tally]) -> None:
         """Refuse a table that is largely unreadable; of any other, count what was."""
         section, keys = self._request.section, " and ".join(self._request.times)
         problems: dict[Reason | str, str] = {
@@ -210,7 +157,7 @@ class Extractor:
             Reason.NO_STAMP: f"rows have no stamp that can be read; check {section}.{keys}",
         }
         undated = tallies[Reason.NO_STAMP]
-        if not len(extract.rows) and 0 < undated.count <= _FEW_ROWS:  # notes, or a total of nothing
+        if not len(extract.rows) and 0 < undated.count <= FEW_ROWS:  # notes, or a total of nothing
             raise NoTableError(
                 f"{extract.name}, {undated.examples[0]}: {problems[Reason.NO_STAMP]}",
                 empty=not any(re.search(r"\d:\d", " ".join(row)) for row in extract.layout.sample),

@@ -12,8 +12,8 @@ from windagent.config import SiteConfig
 from windagent.errors import DataError
 from windagent.history import by_turbine
 from windagent.history.cleaning import Repeats, check_power_scale, odd_files, screened
-from windagent.history.extract import Request
 from windagent.history.findings import Findings, Reason
+from windagent.history.request import Request
 from windagent.history.rows import read_rows
 from windagent.settings.history import HistorySettings
 from windagent.settings.signals import SignalSettings, columns_of

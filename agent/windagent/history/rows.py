@@ -2,28 +2,21 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from windagent.arrays import Flags, Floats, Integers
 from windagent.errors import DataError
-from windagent.history.extract import Extract, Extractor, Request
+from windagent.history.extract import Extract, Extractor
 from windagent.history.findings import CHOICES, AmbiguityError, Findings, NoTableError, Reason
-from windagent.history.stamps.dates import to_days
-from windagent.history.stamps.local_time import closing_midnights, to_utc
+from windagent.history.request import Request
+from windagent.history.row_times import strays, utc_times_s
 from windagent.history.tables.formats import open_tables
 from windagent.history.tables.layout import Layout
 from windagent.history.tables.sources import find_files
 from windagent.text import fold
-from windagent.times import DAY_S
-
-_DAYS_IN_REACH = (-700_000, 2_900_000)  # within the years 1 to 9999, with room to spare
-_LONG_GAP_DAYS, _FAR_DAYS = 366, 20 * 366
-_STRAY_SHARE, _MISORDERED_SHARE = 0.01, 0.05
 
 
 @dataclass(frozen=True)
@@ -86,7 +79,7 @@ def read_rows(
     try:
         extracts = list(_extracts(request, extractor, findings))
         _check_columns(request, extracts, findings)
-        times_s = [_times_s(request, extracts, n, findings) for n in range(len(request.times))]
+        times_s = [utc_times_s(request, extracts, n, findings) for n in range(len(request.times))]
     except AmbiguityError as error:
         error.args = (f"{error}; set {request.section}.{error.key} to {CHOICES[error.key]}",)
         raise
@@ -111,7 +104,7 @@ def read_rows(
     if not len(rows):
         raise DataError(f"{rows.files[0].name} has no row with a stamp; export it again")
     for column in range(len(times_s)):
-        stray = _stray(rows.times_s[column])
+        stray = strays(rows.times_s[column])
         rows.tell(findings, Reason.STRAY_STAMP, np.flatnonzero(stray))
         rows = rows.where(~stray)
     return rows
@@ -170,71 +163,3 @@ def _check_position(name: str, position: int, extracts: Sequence[Extract]) -> No
                 f"{file} and {next_file} have their columns in different orders; "
                 f"name the column of {name} by its header, and not as position {position}"
             )
-
-
-def _times_s(request: Request, extracts: list[Extract], column: int, findings: Findings) -> Floats:
-    dates = [(extract.name, extract.stamps[column].dates) for extract in extracts]
-    days = to_days(dates, request.settings.date_order, findings)
-    convert = partial(_file_times_s, request, column, findings)
-    return np.concatenate(list(map(convert, extracts, days)))
-
-
-def _file_times_s(
-    request: Request, column: int, findings: Findings, extract: Extract, days: Floats
-) -> Floats:
-    def tell(reason: Reason, rows: Integers) -> None:
-        findings.add(reason, len(rows), (f"{extract.name}, row {row}" for row in rows))
-
-    stamps = extract.stamps[column]
-    wall_s = days * DAY_S + stamps.clock_s
-    if (closing := closing_midnights(wall_s)).any():
-        findings.note("00:00 comes at the end of its date, and is read as 24:00")
-        wall_s += DAY_S * closing
-    exists = (days > _DAYS_IN_REACH[0]) & (days < _DAYS_IN_REACH[1])
-    if 2 * exists.sum() < len(exists) or (
-        request.settings.date_order and np.isnan(days).mean() > _MISORDERED_SHARE
-    ):
-        raise DataError(
-            f"{extract.name}, row {extract.rows[~exists][0]}: there is no such date, nor in "
-            f"{(~exists).sum() - 1:,} more rows; check {request.section}.date_order and the column"
-        )
-    tell(Reason.NO_STAMP, extract.rows[~exists])
-    times_s = np.where(exists, wall_s - stamps.offset_s, np.nan)
-    local = exists & np.isnan(stamps.offset_s)
-    if local.any():
-        stated = None if request.settings.timezone else extract.zones[column]
-        if stated and str(stated) != str(request.zone):
-            findings.note(f"stamps are read in {stated}, as the file says")
-        moments = to_utc(
-            wall_s[local], stated or request.zone, _loggers(request, extract, column)[local]
-        )
-        times_s[local] = moments.times_s
-        tell(Reason.UNSURE_HOUR, extract.rows[local][moments.unsure])
-        measured = np.any([np.isfinite(values) for values in extract.values.values()], axis=0)
-        tell(Reason.SKIPPED_HOUR, extract.rows[local][moments.skipped & measured[local]])
-    return times_s
-
-
-def _loggers(request: Request, extract: Extract, column: int) -> Integers:
-    """Groups of rows in which a time comes once: a turbine's, a weather run's or a lead's."""
-    if request.lead and request.lead in extract.values:
-        return pd.factorize(extract.values[request.lead])[0]
-    if len(extract.stamps) > 1:
-        return extract.stamps[0 if column else 1].clock_s.astype(np.int64)
-    return extract.turbines
-
-
-def _stray(times_s: Floats) -> Flags:
-    """Stamps over a year from the bulk, if they are few, and any that are decades from it."""
-    day_of = (times_s // DAY_S).astype(np.int64)
-    day_of -= day_of.min()
-    counts = np.bincount(day_of)
-    days = np.flatnonzero(counts)
-    spells = np.split(days, np.flatnonzero(np.diff(days) > _LONG_GAP_DAYS) + 1)
-    bulk = max(spells, key=lambda spell: counts[spell].sum())
-    is_stray = np.zeros(len(counts), bool)
-    for spell in spells:
-        few = counts[spell].sum() <= max(2, _STRAY_SHARE * len(times_s))
-        far = max(spell[0] - bulk[-1], bulk[0] - spell[-1]) > _FAR_DAYS
-        is_stray[spell] = spell is not bulk and (few or far)
-    return is_stray[day_of]

@@ -10,8 +10,8 @@ from windagent.binning import Readings, group_means, usual_period_s
 from windagent.config import SiteConfig
 from windagent.errors import DataError
 from windagent.history.cleaning import Repeats, screened
-from windagent.history.extract import Request
 from windagent.history.findings import Findings, Reason
+from windagent.history.request import Request
 from windagent.history.rows import FileRead, read_rows
 from windagent.settings.history import WeatherSettings
 from windagent.settings.signals import SignalSettings, columns_of

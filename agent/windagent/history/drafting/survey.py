@@ -17,8 +17,8 @@ from windagent.history.by_turbine import producing_count, turbine_in_path, witho
 from windagent.history.cleaning import Repeats, distinct_sample, fitting_unit
 from windagent.history.drafting import glossary
 from windagent.history.drafting.columns import Columns
-from windagent.history.extract import Request
 from windagent.history.findings import AmbiguityError, Findings
+from windagent.history.request import Request
 from windagent.history.rows import Rows, read_rows
 from windagent.history.tables.formats import open_tables
 from windagent.history.tables.layout import is_data

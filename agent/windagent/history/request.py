@@ -1,0 +1,37 @@
+"""What is wanted from the files of one section of the site file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
+from pathlib import Path
+
+from windagent.settings.history import FileSettings
+from windagent.settings.signals import Column
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to read from the files of a `section` of the site file. `times` are by their key.
+
+    `lead` is the one of the `numbers` that tells the rows of a weather run apart.
+    """
+
+    section: str
+    files: Sequence[Path]
+    settings: FileSettings
+    zone: tzinfo
+    times: Mapping[str, Column | tuple[Column, ...]]
+    numbers: Mapping[str, Column]
+    turbine: Column | None = None
+    lead: str | None = None
+
+    @property
+    def time_parts(self) -> list[tuple[Column, ...]]:
+        """The columns that make each of the times."""
+        return [time if isinstance(time, tuple) else (time,) for time in self.times.values()]
+
+    @property
+    def headers(self) -> list[str]:
+        """The columns that are asked for by name."""
+        columns = [*sum(self.time_parts, ()), *self.numbers.values(), self.turbine]
+        return [column for column in columns if isinstance(column, str)]

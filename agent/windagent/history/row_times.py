@@ -1,0 +1,90 @@
+"""When each row was taken, and which rows are stamped too oddly to be believed."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from windagent.arrays import Flags, Floats, Integers
+from windagent.errors import DataError
+from windagent.history.extract import Extract
+from windagent.history.findings import Findings, Reason
+from windagent.history.request import Request
+from windagent.history.stamps.dates import to_days
+from windagent.history.stamps.local_time import closing_midnights, to_utc
+from windagent.times import DAY_S
+
+_DAYS_IN_REACH = (-700_000, 2_900_000)  # within the years 1 to 9999, with room to spare
+_LONG_GAP_DAYS, _FAR_DAYS = 366, 20 * 366
+_STRAY_SHARE, _MISORDERED_SHARE = 0.01, 0.05
+
+
+def utc_times_s(
+    request: Request, extracts: list[Extract], column: int, findings: Findings
+) -> Floats:
+    """One of the request's times for the rows of all the files; NaN where there is no such time."""
+    dates = [(extract.name, extract.stamps[column].dates) for extract in extracts]
+    days = to_days(dates, request.settings.date_order, findings)
+    convert = partial(_file_times_s, request, column, findings)
+    return np.concatenate(list(map(convert, extracts, days)))
+
+
+def _file_times_s(
+    request: Request, column: int, findings: Findings, extract: Extract, days: Floats
+) -> Floats:
+    def tell(reason: Reason, rows: Integers) -> None:
+        findings.add(reason, len(rows), (f"{extract.name}, row {row}" for row in rows))
+
+    stamps = extract.stamps[column]
+    wall_s = days * DAY_S + stamps.clock_s
+    if (closing := closing_midnights(wall_s)).any():
+        findings.note("00:00 comes at the end of its date, and is read as 24:00")
+        wall_s += DAY_S * closing
+    exists = (days > _DAYS_IN_REACH[0]) & (days < _DAYS_IN_REACH[1])
+    if 2 * exists.sum() < len(exists) or (
+        request.settings.date_order and np.isnan(days).mean() > _MISORDERED_SHARE
+    ):
+        raise DataError(
+            f"{extract.name}, row {extract.rows[~exists][0]}: there is no such date, nor in "
+            f"{(~exists).sum() - 1:,} more rows; check {request.section}.date_order and the column"
+        )
+    tell(Reason.NO_STAMP, extract.rows[~exists])
+    times_s = np.where(exists, wall_s - stamps.offset_s, np.nan)
+    local = exists & np.isnan(stamps.offset_s)
+    if local.any():
+        stated = None if request.settings.timezone else extract.zones[column]
+        if stated and str(stated) != str(request.zone):
+            findings.note(f"stamps are read in {stated}, as the file says")
+        moments = to_utc(
+            wall_s[local], stated or request.zone, _loggers(request, extract, column)[local]
+        )
+        times_s[local] = moments.times_s
+        tell(Reason.UNSURE_HOUR, extract.rows[local][moments.unsure])
+        measured = np.any([np.isfinite(values) for values in extract.values.values()], axis=0)
+        tell(Reason.SKIPPED_HOUR, extract.rows[local][moments.skipped & measured[local]])
+    return times_s
+
+
+def _loggers(request: Request, extract: Extract, column: int) -> Integers:
+    """Groups of rows in which a time comes once: a turbine's, a weather run's or a lead's."""
+    if request.lead and request.lead in extract.values:
+        return pd.factorize(extract.values[request.lead])[0]
+    if len(extract.stamps) > 1:
+        return extract.stamps[0 if column else 1].clock_s.astype(np.int64)
+    return extract.turbines
+
+
+def strays(times_s: Floats) -> Flags:
+    """Stamps over a year from the bulk, if they are few, and any that are decades from it."""
+    day_of = (times_s // DAY_S).astype(np.int64)
+    day_of -= day_of.min()
+    counts = np.bincount(day_of)
+    days = np.flatnonzero(counts)
+    spells = np.split(days, np.flatnonzero(np.diff(days) > _LONG_GAP_DAYS) + 1)
+    bulk = max(spells, key=lambda spell: counts[spell].sum())
+    is_stray = np.zeros(len(counts), bool)
+    for spell in spells:
+        few = counts[spell].sum() <= max(2, _STRAY_SHARE * len(times_s))
+        far = max(spell[0] - bulk[-1], bulk[0] - spell[-1]) > _FAR_DAYS
+        is_stray[spell] = spell is not bulk and (few or far)
+    return is_stray[day_of]

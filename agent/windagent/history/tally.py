@@ -1,0 +1,39 @@
+"""How much of a table could not be read."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from windagent.arrays import Flags, Integers
+from windagent.history.tables.numbers import Cells
+from windagent.text import printable
+
+FEW_ROWS = 10
+_MOST_UNREADABLE_SHARE = 0.2
+
+
+@dataclass
+class Tally:
+    """Rows or cells of one table that could not be read.
+
+    They are `numeric` if the first ones start with digits, as a status such as `Bad` does not.
+    """
+
+    count: int = 0
+    examples: list[str] = field(default_factory=list)
+    numeric: bool = False
+
+    def add(self, bad: Flags, rows: Integers, cells: Cells) -> None:
+        """Count the `bad` ones of these rows."""
+        self.count += int(bad.sum())
+        for place in np.flatnonzero(bad)[:3]:
+            text = printable(str(cells[place]))[:60] if pd.notna(cells[place]) else ""
+            self.examples.append(f"row {rows[place]}: '{text}'")
+            self.numeric |= bool(re.match(r"\W*\d", text))
+
+    def is_many(self, good_count: int, share: float = _MOST_UNREADABLE_SHARE) -> bool:
+        """Whether they are too many for the table to be the one that was meant."""
+        many = self.count > max(FEW_ROWS, share * (self.count + good_count))
+        return many or self.count > good_count == 0
