@@ -10,7 +10,7 @@ from windagent.series import Series
 from windagent.signals import Kind
 from windagent.times import HOUR_S, Grid
 
-_GAPS_THAT_SET_A_RATE = 6
+GAPS_THAT_SET_A_RATE = 6
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def periods_s(stamps_s: Floats, *, step_s: float) -> Floats:
     usual_s = usual_period_s(stamps_s, default_s=step_s)
     gaps_s = np.diff(stamps_s, prepend=-np.inf).round(3)
     run = np.cumsum(np.r_[False, gaps_s[1:] != gaps_s[:-1]])
-    steady = (np.bincount(run)[run] >= _GAPS_THAT_SET_A_RATE) & (gaps_s <= max(HOUR_S, usual_s))
+    steady = (np.bincount(run)[run] >= GAPS_THAT_SET_A_RATE) & (gaps_s <= max(HOUR_S, usual_s))
     if not steady.any():
         return np.minimum(gaps_s, usual_s)
     latest = np.maximum.accumulate(np.where(steady, np.arange(len(run)), steady.argmax()))

@@ -15,7 +15,8 @@ from windagent.forecast.results import Forecasts
 from windagent.observations import Observations
 from windagent.scada.readings import Decoded, Reading, WeatherRun
 from windagent.service.accuracy import SCORED_ORIGINS, Accuracy
-from windagent.service.clocks import Clock, DataClock, Now, WallClock
+from windagent.service.clocks import Clock, Now, WallClock
+from windagent.service.data_clock import DataClock
 from windagent.service.measurements import Measurements
 from windagent.service.models import Model, extra_models
 from windagent.service.store import Store

@@ -13,7 +13,8 @@ from windagent.scada.readings import Reading
 from windagent.series import Series
 from windagent.service.steps import Steps
 from windagent.service.store import Store
-from windagent.service.tracks import Tail, Track, bin_tails, longest_period_s
+from windagent.service.tails import Tail, bin_tails, longest_period_s
+from windagent.service.tracks import Track
 
 MOST_TRACKS = 5000
 

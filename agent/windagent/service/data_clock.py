@@ -1,0 +1,123 @@
+"""The clock of a replay, which follows the stamps and must not follow a wrong one."""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+from windagent.config import SiteConfig
+from windagent.scada.readings import Reading, WeatherRun
+from windagent.service.clocks import Clock, Now
+from windagent.service.measurements import Measurements
+from windagent.times import DAY_S
+
+_BELIEVED_JUMP_STEPS, _FAR_JUMP_STEPS = 4, 96
+_UNOPPOSED_S = 1.0
+_ERA_S, _MOST_ERA_STEPS, _ERA_STAMPS = 366 * DAY_S, 40_000, 3
+_MOST_HELD_STAMPS = 16
+
+_stamp_s = attrgetter("time_s")
+
+
+class DataClock(Clock):
+    """Time is the newest stamp. One that leaps ahead is held until the next shows it true."""
+
+    def __init__(
+        self, config: SiteConfig, measurements: Measurements, now: Now, dumped: Any
+    ) -> None:
+        super().__init__(config, measurements, now)
+        newest_s, held = dumped or (-math.inf, [])
+        self._newest_s: float = newest_s
+        self._held = [Reading(*fields) for fields in held]
+        self._held_at_s = now.steady_s
+        self._era_from_s: float | None = None
+        self._era_s = min(_ERA_S, _MOST_ERA_STEPS * self._grid.step_s)
+        self._lone_stamp = False
+
+    def admit(self, readings: Sequence[Reading], now: Now) -> Sequence[Reading]:
+        step_s, newest_s = self._grid.step_s, self._newest_s
+        if not readings:
+            return self._release_unopposed(now)
+        admitted: list[Reading] = []
+        for stamp_s, group in groupby(sorted(readings, key=_stamp_s), _stamp_s):
+            # The very first stamp had nothing to be judged by, so it is more easily overruled.
+            era_s = _FAR_JUMP_STEPS * step_s if self._lone_stamp else self._era_s
+            if newest_s == -math.inf:
+                self._era_from_s, self._lone_stamp = stamp_s, True
+            elif not -era_s < stamp_s - newest_s <= _BELIEVED_JUMP_STEPS * step_s:
+                self._held += group
+                self._held_at_s = now.steady_s
+                if believed := self._judge_held(stamp_s, newest_s):
+                    admitted += believed
+                    newest_s, self._lone_stamp = stamp_s, False
+                continue
+            elif stamp_s >= newest_s:
+                self._lone_stamp &= stamp_s == newest_s
+                self._keep_held([])  # time goes on from where it was, so those were strays
+            admitted += group
+            newest_s = max(newest_s, stamp_s)
+        self._newest_s = newest_s
+        return admitted
+
+    def arrival_s(self, run: WeatherRun, closed_s: int | None, now: Now) -> float:
+        weather = self._config.weather
+        due_s = run.issued_s + (weather.delay.total_seconds() if weather else 0)
+        return due_s if closed_s is None else max(due_s, closed_s + 1)
+
+    def resume_after_s(self, closed_s: int | None, now: Now) -> int | None:
+        from_s, self._era_from_s = self._era_from_s, None
+        return closed_s if from_s is None else self._grid.ceil(from_s) - self._grid.step_s
+
+    def is_due(self, end_s: int, now: Now, *, backlog: bool) -> bool:
+        if self._newest_s < end_s:
+            return False
+        arrivals = self._measurements.arrivals(end_s)
+        waited = not backlog and self._has_waited(end_s, arrivals, now)
+        return waited or self._all_in(end_s, arrivals)
+
+    def time_s(self, now: Now) -> float:
+        return self._newest_s
+
+    def latest_s(self, now: Now) -> float:
+        return self._newest_s
+
+    def dump(self) -> Any:
+        return self._newest_s, self._held
+
+    def _judge_held(self, stamp_s: float, newest_s: float) -> list[Reading]:
+        """Release the held readings if the stamps just before `stamp_s` bear it out."""
+        stamps_s = sorted({reading.time_s for reading in self._held})
+        far_s = _FAR_JUMP_STEPS * self._grid.step_s
+        near_s = [held_s for held_s in stamps_s if 0 <= stamp_s - held_s < far_s]
+        new_era = not 0 < stamp_s - newest_s < self._era_s
+        if len(near_s) < (_ERA_STAMPS if new_era else 2):
+            if len(stamps_s) > _MOST_HELD_STAMPS:
+                oldest_s = self._held[0].time_s
+                self._keep_held([reading for reading in self._held if reading.time_s != oldest_s])
+            return []
+        if new_era:
+            self._era_from_s = near_s[0]
+        first_s = near_s[0] if new_era else newest_s
+        self._keep_held([reading for reading in self._held if first_s <= reading.time_s <= stamp_s])
+        return self._release()
+
+    def _release_unopposed(self, now: Now) -> list[Reading]:
+        """After a short gap, a stamp is believed if nothing speaks against it for a moment."""
+        if not self._held or now.steady_s - self._held_at_s < _UNOPPOSED_S:
+            return []
+        far_s = self._newest_s + _FAR_JUMP_STEPS * self._grid.step_s
+        near = [reading for reading in self._held if self._newest_s < reading.time_s < far_s]
+        if not near:
+            return []
+        self._keep_held(near)
+        self._newest_s = max(map(_stamp_s, near))
+        return self._release()
+
+    def _keep_held(self, kept: list[Reading]) -> None:
+        self.set_aside_count += len(self._held) - len(kept)
+        self._held = kept
+
+    def _release(self) -> list[Reading]:
+        released, self._held = self._held, []
+        return released

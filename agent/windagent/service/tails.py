@@ -1,0 +1,161 @@
+"""The newest readings of each track, held so that closing a step is quick."""
+
+import math
+from array import array
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+
+from windagent.arrays import Floats
+from windagent.binning import Readings, group_means, to_series
+from windagent.signals import Kind
+from windagent.times import HOUR_S, Grid
+
+_WIDTH = 4  # an entry is a stamp, a value, its own period or 0, and how many readings it stands for
+_FOLD_AT_ENTRIES, _LEFT_UNFOLDED = 64, 16
+
+
+def longest_period_s(grid: Grid) -> int:
+    """The longest time that one live reading can stand for."""
+    return max(grid.step_s, min(HOUR_S, 12 * grid.step_s))
+
+
+class Tail:
+    """A track's readings after `from_s`, in order.
+
+    Fast readings are folded, as they come, into a few entries that bin to the same means.
+    """
+
+    def __init__(self, kind: Kind, grid: Grid, from_s: float) -> None:
+        self.kind, self.from_s = kind, from_s
+        self._grid = grid
+        self._entries = array("d")
+        self._folded_until_s = -math.inf
+        self._unfolded_count = 0
+
+    @property
+    def first_s(self) -> float | None:
+        """Its first stamp."""
+        return self._entries[0] if self._entries else None
+
+    def add(self, time_s: float, value: float, period_s: float) -> bool:
+        """Take a reading in. Returns False if it falls among folded ones, and so is left out."""
+        entries = self._entries
+        if time_s <= self.from_s:
+            return True
+        if not entries or time_s > entries[-_WIDTH]:
+            entries.extend((time_s, value, 0, 1))
+        elif time_s <= self._folded_until_s:
+            return False
+        else:
+            at = _WIDTH * bisect_left(range(0, len(entries), _WIDTH), time_s, key=self._stamp_s)
+            repeated = entries[at] == time_s
+            entries[at : at + _WIDTH * repeated] = array("d", (time_s, value, 0, 1))
+        self._unfolded_count += 1
+        if self._unfolded_count >= _FOLD_AT_ENTRIES:
+            self._fold(period_s)
+        return True
+
+    def extend(self, stamps_s: Floats, values: Floats, period_s: float) -> None:
+        """Take in many readings at once. They rise, and follow all that it has."""
+        entries = np.zeros((len(stamps_s), _WIDTH))
+        entries[:, 0], entries[:, 1], entries[:, 3] = stamps_s, values, 1
+        entries = entries[stamps_s > self.from_s]
+        self._entries.frombytes(entries.tobytes())
+        self._unfolded_count += len(entries)
+        if self._unfolded_count >= _FOLD_AT_ENTRIES:
+            self._fold(period_s)
+
+    def trim(self, from_s: float) -> None:
+        """Forget the readings up to the end of a step."""
+        if from_s > self.from_s:
+            self.from_s = from_s
+            del self._entries[: self._after(from_s)]
+
+    def until(self, last_s: float) -> "array[float]":
+        """The entries up to a time."""
+        entries = self._entries
+        return entries[: self._after(last_s)] if entries and entries[-_WIDTH] > last_s else entries
+
+    def _stamp_s(self, index: int) -> float:
+        return self._entries[index]
+
+    def _after(self, time_s: float) -> int:
+        return _WIDTH * bisect_right(
+            range(0, len(self._entries), _WIDTH), time_s, key=self._stamp_s
+        )
+
+    def _fold(self, period_s: float) -> None:
+        self._unfolded_count = _LEFT_UNFOLDED
+        step_start_s = self._grid.ceil(max(self._folded_until_s, 0)) - self._grid.step_s
+        start, stop = self._after(step_start_s), len(self._entries) - _WIDTH * _LEFT_UNFOLDED
+        if stop > start and period_s * _LEFT_UNFOLDED < self._grid.step_s:
+            entries = np.array(self._entries[start:stop]).reshape(-1, _WIDTH)
+            folded = _folded(entries, self.kind, self._grid, period_s)
+            self._entries[start:stop] = array("d", folded.tobytes())
+            self._folded_until_s = float(entries[-1, 0])
+
+
+def _folded(entries: Floats, kind: Kind, grid: Grid, usual_s: float) -> Floats:
+    """Two entries a step: its first, which may reach into the step before, and all the rest."""
+    ends_s, values, periods_s, counts = entries.T
+    steps = np.ceil((ends_s - grid.offset_s) / grid.step_s)
+    opens_step = _rises(steps) > 0
+    opens_group = opens_step | np.concatenate([[True], opens_step[:-1]])
+    groups = opens_group.cumsum() - 1
+    periods_s = np.minimum(np.where(periods_s, periods_s, usual_s), _rises(ends_s))
+    present = np.isfinite(values)
+    values, weights_s = np.where(present, values, 0), periods_s * present
+    means = group_means(values, groups, weights_s, int(groups[-1]) + 1, kind)
+    if kind is Kind.WIND_DIRECTION:  # directions that disagree weigh less: their resultant is short
+        weights_s = weights_s * np.nan_to_num(np.cos(np.radians(values - means[groups])))
+    lasts_s = ends_s[np.concatenate([opens_group[1:], [True]])]
+    totals_s = np.maximum(np.bincount(groups, weights_s), 1e-6)
+    return np.array([lasts_s, means, totals_s, np.bincount(groups, counts)]).T
+
+
+def _rises(values: Floats) -> Floats:
+    """`np.diff` from -inf, without the overhead that would be paid all through a flood."""
+    return values - np.concatenate([[-np.inf], values[:-1]])
+
+
+def bin_tails(
+    tails: Sequence[Tail], periods_s: Sequence[float], grid: Grid, first_s: int, last_s: int
+) -> Floats:
+    """[layer, step, tail] for a span of steps: value, value at the close, settling time, count.
+
+    Tails of a kind are laid end to end in time and binned as one, which is what makes it quick.
+    The count is -1 for a step that a tail does not reach back to.
+    """
+    step_s, reach_s = grid.step_s, grid.step_s * math.ceil(longest_period_s(grid) / grid.step_s)
+    step_count = (last_s - first_s) // step_s + 1
+    lane_steps = step_count + 2 * reach_s // step_s + 1
+    means = np.empty((4, step_count, len(tails)))
+    for kind in {tail.kind for tail in tails}:
+        columns = [column for column, tail in enumerate(tails) if tail.kind is kind]
+        parts = [tails[column].until(last_s + reach_s) for column in columns]
+        entries = np.frombuffer(b"".join(parts)).reshape(-1, _WIDTH)
+        lanes = np.repeat(np.arange(len(parts)), [len(part) // _WIDTH for part in parts])
+        if not (wanted := entries[:, 0] > first_s - step_s).all():
+            entries, lanes = entries[wanted], lanes[wanted]
+        stamps_s, values, own_periods_s, counts = np.ascontiguousarray(entries.T)
+        ends_s = stamps_s - first_s + lanes * (lane_steps * step_s)
+        usual_s = np.take(periods_s, columns)[lanes]
+        readings = Readings(kind, ends_s, values, np.where(own_periods_s, own_periods_s, usual_s))
+        total = lane_steps * len(columns)
+        series = to_series({"": readings}, Grid(step_s), 0, (total - 1) * step_s)
+        layers = [
+            series.values[:, 0],
+            series.at_close[:, 0],
+            series.settled_s[:, 0]
+            - series.ends_s
+            + first_s
+            + np.arange(total) % lane_steps * step_s,
+            np.bincount(np.ceil(ends_s / step_s).astype(int), counts, total),
+        ]
+        by_lane = np.reshape(layers, (4, len(columns), lane_steps))
+        means[..., columns] = by_lane[..., :step_count].transpose(0, 2, 1)
+    step_ends_s = first_s + step_s * np.arange(step_count)
+    means[-1][step_ends_s[:, None] <= [tail.from_s for tail in tails]] = -1
+    return means
