@@ -88,8 +88,8 @@ def is_narrow(figure: Figure) -> bool:
 
 def label_times(axes: Axes, zone: ZoneInfo) -> None:
     """Mark the horizontal axis with the site's local times."""
-    most = 5 if axes.figure.bbox.width < WIDE_INCHES * axes.figure.dpi else 11
-    locator = AutoDateLocator(tz=zone, minticks=2, maxticks=most)
+    is_wide = axes.figure.bbox.width >= WIDE_INCHES * axes.figure.dpi
+    locator = AutoDateLocator(tz=zone, minticks=4 if is_wide else 2, maxticks=11 if is_wide else 5)
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     at_turns = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
     axes.xaxis.set_major_locator(locator)

@@ -43,7 +43,6 @@ def report(
     write_agent_report(out, outcomes, stored.delivery, title=title, cautions=stored.cautions)
     for caution in stored.cautions:
         log.warning("%s", caution)
-    missing = len(stored.delivery.missing_s)
-    typer.echo(f"{name}: {len(outcomes.forecasts)} forecasts made, and {missing} missing")
+    typer.echo(f"Forecasts of {name}, {stored.delivery.describe()}")
     typer.echo(describe(outcomes.scores(), config.target))
     typer.echo(f"Wrote the report to {out}")

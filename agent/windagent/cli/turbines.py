@@ -21,12 +21,13 @@ def turbines(
     """Choose the turbines to take the wind from: those whose power best follows the farm's."""
     from windagent.config import load_site
     from windagent.history.ranking import rank_turbines
+    from windagent.text import printable
     from windagent.times import parse_limit
 
     config = load_site(site)
     correlations = rank_turbines(config, parse_limit(until, config.zone))
     typer.echo("Correlation with the farm's power, and turbine:")
     for name, correlation in correlations.items():
-        typer.echo(f"{correlation:8.4f}  {name}")
+        typer.echo(f"{correlation:8.4f}  {printable(name)}")
     typer.echo("Add this to each wind signal in the site file, here and at the farm:")
     typer.echo(f"  turbines: {json.dumps(list(correlations)[:top], ensure_ascii=False)}")

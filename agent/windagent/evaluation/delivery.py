@@ -11,15 +11,33 @@ from windagent.arrays import Integers
 class Delivery:
     """What only an agent's store can say about a span.
 
-    `missing_s` are origins with no forecast, and `unsent_s` those whose forecast the broker has
-    not confirmed. `models` has the model of each forecast that was made.
+    An origin is in one of these at most: `missing_s` has no forecast, that of `late_s` went out a
+    step or more after it, and that of `unsent_s` still waits for the broker. `models` has the
+    model of each forecast that was made.
     """
 
     missing_s: Integers
+    late_s: Integers
     unsent_s: Integers
     models: list[str | None]
 
-    def gaps_s(self, step_s: int) -> list[Integers]:
-        """The missing origins in unbroken runs, the longest first."""
-        runs = np.split(self.missing_s, np.flatnonzero(np.diff(self.missing_s) > step_s) + 1)
-        return sorted(filter(len, runs), key=len, reverse=True)
+    @property
+    def faults(self) -> dict[str, Integers]:
+        """The origins by what went wrong, for each thing that did."""
+        kinds = {"missing": self.missing_s, "late": self.late_s, "unsent": self.unsent_s}
+        return {fault: origins_s for fault, origins_s in kinds.items() if len(origins_s)}
+
+    def gaps(self, step_s: int) -> list[tuple[str, Integers]]:
+        """Each unbroken run of origins with one fault, the longest first."""
+        runs = [
+            (fault, run_s)
+            for fault, origins_s in self.faults.items()
+            for run_s in np.split(origins_s, np.flatnonzero(np.diff(origins_s) > step_s) + 1)
+        ]
+        return sorted(runs, key=lambda run: -len(run[1]))
+
+    def describe(self) -> str:
+        """Such as `2,976 due: 3 missing, 12 late`."""
+        counts = [f"{len(origins_s):,} {fault}" for fault, origins_s in self.faults.items()]
+        due = len(self.models) + len(self.missing_s)
+        return f"{due:,} due: {', '.join(counts) or 'none missing or late'}"

@@ -20,6 +20,7 @@ from windagent.service.store import READING, Store
 _MOST_READINGS = 5_000_000
 _BLOCK_STEPS = 2048
 _SAME_RATE = 1.25
+_FIELD_NAMES = ("origin", "model", "quality", "reasons")
 _VALUE_NAMES = ("mean", "declared", *PUBLISHED, "lower", "upper")
 
 
@@ -112,6 +113,6 @@ def stored_forecasts(config: SiteConfig, store: Store, first_s: int, last_s: int
 
 
 def _known_values(message: dict[str, Any]) -> dict[str, Any]:
-    """A later release may add fields to the points, and they need not be numbers."""
+    """What is scored. Other fields may differ from message to message, and need not be numbers."""
     points = [{n: point[n] for n in _VALUE_NAMES if n in point} for point in message["points"]]
-    return message | {"points": points}
+    return {name: message[name] for name in _FIELD_NAMES if name in message} | {"points": points}

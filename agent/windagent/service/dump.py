@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from datetime import timedelta
@@ -21,12 +22,14 @@ from windagent.service import archive
 from windagent.service.clocks import MOST_AHEAD_S
 from windagent.service.store import Store
 from windagent.settings.signals import SignalSettings
+from windagent.text import printable
 from windagent.times import DAY_S, format_time
 
 READINGS_FILE, WEATHER_FILE, SITE_FILE = "readings.csv", "weather.csv", "site.yaml"
 
 _FARM_SECTIONS = {"history", "signals", "weather", "mqtt", "scada", "agent", "updates"}
-_FORMULA_SIGNS = ("=", "+", "-", "@")
+# Where lists are parted by semicolons, a spreadsheet begins a cell after each.
+_FORMULA_START = re.compile(r'(^|;)(?=[ "]*[=+\-@＝＋－＠])')
 
 
 def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[str, int]:
@@ -173,8 +176,8 @@ def _number(value: float) -> str:
 
 
 def _as_text(name: str) -> str:
-    """A name that no spreadsheet takes for a formula."""
-    return f"'{name}" if name.startswith(_FORMULA_SIGNS) else name
+    """A name on one line, of which no spreadsheet takes any part for a formula."""
+    return _FORMULA_START.sub(r"\1'", printable(name))
 
 
 def _plain(name: str) -> str:

@@ -6,12 +6,15 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
+from windagent.arrays import Integers
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError
 from windagent.evaluation.days import midnight_s
 from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.outcomes import Outcomes
+from windagent.forecast.results import Forecasts
 from windagent.service import archive
+from windagent.service.lateness import was_late
 from windagent.service.store import Store
 from windagent.times import DAY_S, format_time
 
@@ -44,51 +47,58 @@ def read_month(config: SiteConfig, first_day: date | None, now_s: float) -> Mont
 
     The default is the last month that has ended, or if that has no forecast, the newest's month.
     """
-    grid, zone = config.grid, config.zone
+    grid = config.grid
     with closing(Store(config, read_only=True)) as store:
         if (span_s := store.span_s("forecasts")) is None:
             raise DataError("the agent has stored no forecast yet; let it run for a step")
         # The newest row is no guide to the time: a wrong clock may have left it far ahead.
         oldest_s, newest_s = span_s[0], store.recall("published") or span_s[1]
-        due_s = newest_s if config.agent.clock == "data" else max(newest_s, now_s - grid.step_s)
-        latest = [
-            _month_before(_month_of(due_s + grid.step_s, config)),
-            _month_of(newest_s, config),
-        ]
-        for month in [first_day] if first_day else latest:
-            from_s, until_s = midnight_s(month, zone), midnight_s(_month_after(month), zone)
-            last_s = grid.ceil(until_s) - grid.step_s
-            if stored := archive.stored_forecasts(config, store, grid.ceil(from_s), last_s):
+        is_replay = config.agent.clock == "data"
+        due_s = newest_s if is_replay else max(newest_s, grid.floor(now_s) - grid.step_s)
+        ended = _before(_month_of(due_s + grid.step_s, config))
+        for month in [first_day] if first_day else [ended, _month_of(newest_s, config)]:
+            steps_s = grid.between(*(midnight_s(d, config.zone) for d in (month, _after(month))))
+            if stored := archive.stored_forecasts(config, store, int(steps_s[0]), int(steps_s[-1])):
                 break
         else:
-            first, last = (format_time(time_s, zone) for time_s in span_s)
+            first, last = (format_time(time_s, config.zone) for time_s in span_s)
             raise DataError(
                 f"the store has no forecast of {config.target.name} in {month:%Y-%m}; "
-                f"its forecasts run from {first} to {last}, so choose a --month within that"
+                f"its first is from {first} and its last from {last}, so choose another --month"
             )
-        forecasts, origins_s = stored.forecasts, stored.forecasts.origins_s
-        series = archive.series_around(config, store, int(origins_s[0]), int(origins_s[-1]))
-        waiting = store.unsent(store.unsent_count())
+        owed_s = steps_s[(steps_s >= oldest_s) & (steps_s <= due_s)]
+        outcomes = _outcomes(config, store, stored.forecasts)
+        delivery = _delivery(config, store, stored, owed_s, due_s)
 
+    cautions = []
+    if oldest_s > steps_s[0]:
+        cautions.append(_late_start(config, oldest_s, newest_s))
+    if due_s < steps_s[-1]:
+        cautions.append("the month has not ended, so these figures will change")
+    if newest_s < min(steps_s[-1], due_s):
+        cautions.append(
+            f"the store ends at {format_time(newest_s, config.zone)}, and all that was due since "
+            "then counts as missing; is the agent running, and is this its present database?"
+        )
+    return Month(month, outcomes, delivery, cautions)
+
+
+def _outcomes(config: SiteConfig, store: Store, forecasts: Forecasts) -> Outcomes:
+    series = archive.series_around(config, store, *forecasts.origins_s[[0, -1]].tolist())
     outcomes = Outcomes.of(config, forecasts, archive.screened(config, series))
     # A forecast from before the horizon was lengthened lacks the later leads.
     actual = np.where(np.isfinite(forecasts.points["mean"]), outcomes.actual, np.nan)
-    owed_s = grid.between(max(from_s, oldest_s), min(until_s, due_s + 1))
-    unsent_s = [each.origin_s for each in waiting if each.target == config.target.name]
-    overdue_s = origins_s[np.isin(origins_s, unsent_s) & (origins_s < due_s)]
-    delivery = Delivery(np.setdiff1d(owed_s, origins_s), overdue_s, stored.models)
+    return replace(outcomes, actual=actual)
 
-    cautions = []
-    if oldest_s > grid.ceil(from_s):
-        cautions.append(_late_start(config, oldest_s, newest_s))
-    if due_s < last_s:
-        cautions.append("the month has not ended, so these figures will change")
-    if newest_s < min(last_s, grid.floor(due_s)):
-        cautions.append(
-            f"the store ends at {format_time(newest_s, zone)}, and all that was due since then "
-            "counts as missing; is the agent running, and is this its present database?"
-        )
-    return Month(month, replace(outcomes, actual=actual), delivery, cautions)
+
+def _delivery(
+    config: SiteConfig, store: Store, stored: archive.Stored, owed_s: Integers, due_s: float
+) -> Delivery:
+    target, made_s = config.target.name, stored.forecasts.origins_s
+    waiting_s = [one.origin_s for one in store.unsent(store.unsent_count()) if one.target == target]
+    unsent = np.isin(made_s, waiting_s) & (made_s < due_s)  # the newest may be on its way
+    late = was_late(store, target, made_s) & ~unsent
+    return Delivery(np.setdiff1d(owed_s, made_s), made_s[late], made_s[unsent], stored.models)
 
 
 def _late_start(config: SiteConfig, oldest_s: float, newest_s: float) -> str:
@@ -105,9 +115,9 @@ def _month_of(time_s: float, config: SiteConfig) -> date:
     return datetime.fromtimestamp(time_s, config.zone).date().replace(day=1)
 
 
-def _month_before(first_day: date) -> date:
+def _before(first_day: date) -> date:
     return (first_day - timedelta(1)).replace(day=1)
 
 
-def _month_after(first_day: date) -> date:
+def _after(first_day: date) -> date:
     return (first_day + timedelta(31)).replace(day=1)

@@ -12,6 +12,7 @@ from windagent.scada.session import Events, Session
 from windagent.scada.topics import Topics
 from windagent.service.agent import Agent
 from windagent.service.clocks import Now
+from windagent.service.lateness import note_late
 from windagent.service.store import Store
 from windagent.times import parse_time
 
@@ -58,6 +59,8 @@ class Outbox:
                 newest &= not self._agent.clock.is_outdated(origin_s, now)
                 if message_id := self._session.publish(self._topic(target), payload, retain=newest):
                     self._in_flight[message_id] = (origin_s, target)
+                    if self._agent.clock.is_outdated(origin_s, now):
+                        note_late(self._store, target, origin_s, self._config.grid.step_s)
                 if newest and self._config.agent.flat_topics:
                     self._send_flat(target, origin_s)
 

@@ -1,6 +1,7 @@
 """What `dump` writes is what the farm had, in a form that the workstation reads."""
 
 import csv
+import itertools
 
 import numpy as np
 import pytest
@@ -149,3 +150,30 @@ def test_before_any_run_there_is_one_clear_error(tmp_path, monkeypatch, command)
     assert result.returncode == 2
     assert "has the agent run" in result.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["site.yaml"]
+
+
+def test_no_name_becomes_a_formula_or_breaks_a_row(tmp_path):
+    names = ["=1+1", " +A1", "\t@SUM(1)", 'a,"b"', "c;-2", "d\r=3", "＝4", "风机"]
+    signals = {"power": {}} | {name: {"kind": "other"} for name in names}
+    site_file = site_file_in(tmp_path, signals=signals)
+    with Bench(load_site(site_file)) as bench:
+        for n in range(4):
+            bench.give(*((s, START_S + 900 * n, 5.0 + n, t) for s in signals for t in names))
+    out = dumped(site_file)
+    for path, delimiter in itertools.product(out.glob("*.csv"), ",;\t"):
+        with path.open(encoding="utf-8", newline="") as file:
+            cells = [cell for row in csv.reader(file, delimiter=delimiter) for cell in row]
+        assert not [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@＝"))]
+    assert len(table(out / "readings.csv")) == 4 * len(names)
+    series = load_history(load_site(out / "site.yaml")).series
+    assert [series[name][1] for name in signals] == [6 * len(names)] + [6] * len(names)
+
+
+def test_a_step_with_many_silent_turbines_is_no_outcome(tmp_path):
+    site_file = site_file_in(tmp_path, signals={"power": {}})
+    with Bench(load_site(site_file)) as bench:
+        for n in range(6):
+            heard = "AB" if n == 3 else "ABC"
+            bench.give(*(("power", START_S + 900 * n, 10.0 + n, name) for name in heard))
+    actual = [row["actual"] for row in table(dumped(site_file) / "forecasts.csv")[:4]]
+    assert actual == ["33.000000", "36.000000", "", "42.000000"]

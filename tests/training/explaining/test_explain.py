@@ -1,6 +1,9 @@
 """SHAP values, and the `explain` command."""
 
+from xml.etree import ElementTree
+
 import numpy as np
+import pandas as pd
 import pytest
 from catboost import CatBoostRegressor, Pool
 
@@ -8,6 +11,7 @@ from tests.support.commands import windagent
 from tests.support.learnable import learnable_site
 from windagent_training import train
 from windagent_training.explaining.importance import importance_by_lead
+from windagent_training.explaining.plot import write_plot
 from windagent_training.explaining.shap import shap_values
 from windagent_training.trees import ObliviousTrees
 
@@ -61,3 +65,10 @@ def test_a_run_without_trees_or_an_unknown_format_is_refused(farm, tmp_path, nam
     assert done.returncode == 2
     assert fix in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_names_stay_text_in_the_plot(farm, tmp_path):
+    name = r"$\frac{$ <b>测风塔"
+    importances = pd.DataFrame(np.ones((1, 16)), [name])
+    write_plot(importances, farm.bundle.manifest.spec, tmp_path / "plot.svg")
+    assert name in ElementTree.parse(tmp_path / "plot.svg").getroot().itertext()

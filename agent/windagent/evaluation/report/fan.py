@@ -24,26 +24,37 @@ from windagent.pages import (
 
 _BANDS = (("90%", "p05", "p95", "#d3e4f3"), ("50%", "p25", "p75", "#9cc2e4"))
 _SHOWN_FANS, _FEWEST_SHOWN_STEPS = 12, 96
+_GAP_WEIGHT = 4
 _SHORTEST_FAN_STEPS = 4  # shorter ones would look like saw teeth, and are joined into a band
 
 
 def write_fan_chart(path: Path, outcomes: Outcomes) -> None:
     """Write the report's fan chart as a picture. The suffix is the format: png, svg or pdf."""
     with new_figure(WIDE_INCHES, 3.4) as figure, new_file(path) as draft:
-        draw_liveliest(outcomes, figure)
+        draw_typical(outcomes, figure)
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=150)
 
 
-def draw_liveliest(outcomes: Outcomes, figure: Figure) -> None:
-    """Draw the stretch in which the target moved most: one chosen with no eye on the errors."""
+def draw_typical(outcomes: Outcomes, figure: Figure) -> None:
+    """Draw the stretch that is most like the whole span: neither the best nor a dull one."""
     config, origins_s = outcomes.config, outcomes.forecasts.origins_s
     step_s, horizon = config.grid.step_s, config.forecast.horizon
     steps = max(_SHOWN_FANS * horizon, _FEWEST_SHOWN_STEPS) // (2 if is_narrow(figure) else 1)
     length_s = min(steps * step_s, int(origins_s[-1] - origins_s[0]) + horizon * step_s)
-    moved = np.r_[0, np.nansum(np.abs(outcomes.errors("persistence")), axis=1).cumsum()]
     starts_s = origins_s[origins_s + length_s <= outcomes.ends_s[-1, -1]]
-    within = moved[np.searchsorted(origins_s, starts_s + length_s)] - moved[: len(starts_s)]
-    start_s = int(starts_s[within.argmax()])
+    stops = np.searchsorted(origins_s, starts_s + length_s)
+
+    def in_stretches(terms: Floats) -> Floats:
+        totals = np.r_[0, np.nansum(terms, axis=1).cumsum()]
+        return np.asarray(totals[stops] - totals[: len(stops)])
+
+    counts = in_stretches(outcomes.scored * 1.0).clip(min=1)
+    unlikeness = _GAP_WEIGHT * (1 - counts / counts.max())
+    for name in ("mean", "persistence"):
+        squares = outcomes.errors(name) ** 2
+        if total := np.nansum(squares):
+            unlikeness += np.abs(in_stretches(squares) / counts * outcomes.scored.sum() / total - 1)
+    start_s = int(starts_s[unlikeness.argmin()])
     draw_fans(outcomes, start_s, start_s + length_s, "mean", figure)
 
 

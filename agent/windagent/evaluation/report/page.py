@@ -79,7 +79,7 @@ def _write(
         say=wording,
         forecasts=forecasts,
         findings=findings(outcomes, days, delivery),
-        fan=Picture.wide(partial(fan.draw_liveliest, outcomes)),
+        fan=Picture.wide(partial(fan.draw_typical, outcomes)),
         accuracy=_accuracy(outcomes, days, aim) if outcomes.scored.any() else None,
         step_count=len(steps_s),
         curtailed_steps=int(held.sum()),

@@ -57,14 +57,14 @@ def interval_rows(outcomes: Outcomes, aim: float | None) -> list[Row]:
     points, full_scale = outcomes.forecasts.points, outcomes.config.target.full_scale
     intervals = []
     if "lower" in points:
-        intervals.append(("lower to upper", aim, outcomes.interval_scores(aim or 0)))
+        intervals.append(("lower–upper", aim, outcomes.interval_scores(aim or 0)))
     for coverage, (low, high) in reversed(CENTRAL_INTERVALS.items()):
         figures = interval_scores(
             points[low], points[high], outcomes.actual, coverage=coverage, full_scale=full_scale
         )
-        intervals.append((f"{low} to {high}", coverage, figures))
+        intervals.append((f"{low}–{high}", coverage, figures))
     return [
-        {"Interval": f"{name}, for {100 * aimed:.3g}%" if aimed else name}
+        {"Interval": f"{100 * aimed:.3g}%: {name}" if aimed else name}
         | {heading: f"{figures[key]:.4f}" for key, heading in _INTERVAL_COLUMNS.items()}
         | {h: f"{figures[key]:#.4g}" if aimed else _NONE for key, h in _AIMED_COLUMNS.items()}
         for name, aimed, figures in intervals
@@ -100,14 +100,14 @@ def reason_rows(outcomes: Outcomes) -> list[Row]:
 
 
 def gap_rows(delivery: Delivery, config: SiteConfig) -> list[Row]:
-    """The runs of missing forecasts, the longest first."""
+    """The runs of forecasts that were not delivered on time, the longest first."""
     return [
         {
-            "Missing from": moment(gap_s[0], config),
-            "To": moment(gap_s[-1], config),
-            "Forecasts": f"{len(gap_s):,}",
+            "From": moment(run_s[0], config),
+            "To": moment(run_s[-1], config),
+            "Forecasts": f"{len(run_s):,} {fault}",
         }
-        for gap_s in delivery.gaps_s(config.grid.step_s)
+        for fault, run_s in delivery.gaps(config.grid.step_s)
     ]
 
 

@@ -19,6 +19,7 @@ _STEADY_PERCENT = 0.25
 _SLACK_POINTS = 2
 """Coverage this close to its promise is as good as it, however long the span."""
 
+_WIDEST_SURE_POINTS = 5
 _MOSTLY_GOOD_SHARE = 0.95
 
 
@@ -92,10 +93,10 @@ def _intervals(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
         detail += f". {_needed(outcomes)}"
     else:
         detail += f", give or take {margin:.1f} points."
-        if abs(held - 90) <= _SLACK_POINTS:
+        if abs(held - 90) <= _SLACK_POINTS and margin <= _WIDEST_SURE_POINTS:
             headline, tone = "The intervals hold.", "good"
         elif abs(held - 90) <= margin:
-            headline = "The intervals may hold: the gap to 90% could be chance."
+            headline = "The intervals may hold, but this span cannot settle it."
         elif held < 90:
             headline, tone = "The intervals are too narrow.", "bad"
         else:
@@ -121,11 +122,11 @@ def _days(days: Sequence[Day], threshold: float | None) -> Finding:
         detail += " Set forecast.threshold in the site file to count the days below it."
         return Finding("Grid score", mean, "No threshold is set.", detail)
     below = sum(day.is_below(threshold) for day in days)
-    headline = (
-        f"{below} of {counted(len(judged), 'day')} fell below the threshold "
-        f"of {100 * threshold:g}%."
+    count = counted(len(judged), "day")
+    headline = f"{below} of {count} fell below the grid score's threshold of {100 * threshold:g}%."
+    return Finding(
+        "Days below", f"{below} of {len(judged)}", headline, detail, "bad" if below else "good"
     )
-    return Finding("Grid score", mean, headline, detail, "bad" if below else "good")
 
 
 def _delivery(qualities: Sequence[Quality], delivery: Delivery | None) -> Finding:
@@ -138,11 +139,9 @@ def _delivery(qualities: Sequence[Quality], delivery: Delivery | None) -> Findin
     if delivery is None:
         headline = f"The model had all its inputs for {share(good, made)} of the forecasts."
         return Finding("Inputs", share(good, made), headline, detail)
-    missing, unsent = len(delivery.missing_s), len(delivery.unsent_s)
-    due, headline = made + missing, "No forecast is missing."
-    tone: Tone = "good" if good >= _MOSTLY_GOOD_SHARE * made else "plain"
-    if missing or unsent:
-        faults = {"missing": missing, "not confirmed by the broker": unsent}
-        said = " and ".join(f"{count:,} {fault}" for fault, count in faults.items() if count)
-        headline, tone = f"{counted(due, 'forecast')} due: {said}.", "bad"
-    return Finding("Delivery", share(made - unsent, due), headline, detail, tone)
+    due = made + len(delivery.missing_s)
+    on_time = due - sum(map(len, delivery.faults.values()))
+    tone: Tone = (
+        "bad" if on_time < due else "good" if good >= _MOSTLY_GOOD_SHARE * made else "plain"
+    )
+    return Finding("On time", share(on_time, due), f"{delivery.describe()}.", detail, tone)

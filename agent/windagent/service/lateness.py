@@ -1,0 +1,30 @@
+"""Which forecasts went out a step or more after their origin, as those of an outage do."""
+
+import numpy as np
+
+from windagent.arrays import Flags, Integers
+from windagent.service.store import Store
+
+_MOST_RUNS = 1000
+
+
+def note_late(store: Store, target: str, origin_s: int, step_s: int) -> None:
+    """Keep an origin. Outages make unbroken runs of them, so only each run's ends are stored."""
+    runs_s = store.recall(_key(target)) or []
+    if runs_s and runs_s[-1][0] <= origin_s <= runs_s[-1][1] + step_s:
+        runs_s[-1][1] = max(runs_s[-1][1], origin_s)
+    else:
+        runs_s.append([origin_s, origin_s])
+    store.remember(_key(target), runs_s[-_MOST_RUNS:])
+
+
+def was_late(store: Store, target: str, origins_s: Integers) -> Flags:
+    """Whether each origin was noted."""
+    late = np.zeros(len(origins_s), bool)
+    for first_s, last_s in store.recall(_key(target)) or []:
+        late |= (origins_s >= first_s) & (origins_s <= last_s)
+    return late
+
+
+def _key(target: str) -> str:
+    return f"sent late/{target}"
