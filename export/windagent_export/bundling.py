@@ -24,6 +24,7 @@ from windagent.forecast.manifest import (
 )
 from windagent.forecast.runtime import Graph
 from windagent.forecast.windows import Windows
+from windagent.progress import progress
 from windagent_export.graph import front_to_onnx, to_onnx
 from windagent_training.intervals import storage
 from windagent_training.masking import mask_at_random
@@ -38,6 +39,7 @@ class ParityError(WindagentError):
     """The exported graph does not give what the trained model gives."""
 
 
+@progress("exporting")
 def export(run: Run | str | Path, out: str | Path) -> Bundle:
     """Write a run, or a run's folder, as a bundle in the folder `out`.
 

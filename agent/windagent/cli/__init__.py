@@ -3,34 +3,61 @@
 import logging
 import sys
 from importlib.metadata import entry_points, version
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
+from typer.core import TyperGroup
 
 from windagent.cli import backtest, farm, history, report, rollback, turbines
 from windagent.errors import WindagentError
 
 BAD_INPUT_EXIT_CODE = 2
 
+ORDER_OF_USE = (
+    *("demo", "init", "check", "turbines", "train", "export", "backtest", "compare", "explain"),
+    *("intervals", "update", "keygen", "meta-train", "adapt", "fleet"),
+    *("run", "replay", "status", "report", "dump", "rollback"),
+)
+
+
+class _Commands(TyperGroup):
+    """Lists commands in their order of use, whichever package adds them; unknown ones last."""
+
+    def list_commands(self, _context: object) -> list[str]:
+        known = [name for name in ORDER_OF_USE if name in self.commands]
+        return known + [name for name in self.commands if name not in known]
+
+
+class _Messages(logging.StreamHandler[TextIO]):
+    """Writes to standard error as it is at the time, which a progress bar may have taken over."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.stream = sys.stderr
+        super().emit(record)
+
 
 def build_app() -> typer.Typer:
     """The farm's commands, and those that other packages add through entry points."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=_Commands,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["--help", "-h"]},
+        epilog="Start with `windagent demo`, or on your own data with `windagent init FILE...`. "
+        "Every command has its own --help.",
+    )
     app.callback()(_root)
-    history.register(app)
-    turbines.register(app)
+    for module in (history, turbines, backtest, farm, report, rollback):
+        module.register(app)
     for entry_point in entry_points(group="windagent.commands"):
         entry_point.load()(app)
-    backtest.register(app)
-    farm.register(app)
-    report.register(app)
-    rollback.register(app)
     return app
 
 
 def main() -> None:
     """Run the command line."""
-    logging.basicConfig(format="%(message)s")
+    logging.basicConfig(format="%(message)s", handlers=[_Messages()])
     for package in ("windagent", "windagent_training", "windagent_export"):
         logging.getLogger(package).setLevel(logging.INFO)
     try:

@@ -12,9 +12,12 @@ SiteOption = Annotated[Path, typer.Option("--config", "-c", metavar="SITE", help
 FromOption = Annotated[
     str,
     typer.Option(
-        "--from", metavar="T", help="The first time, in ISO 8601; without an offset, the site's."
+        "--from",
+        metavar="T",
+        help="The first time, such as 2026-03-01T10:15, in the site's zone.",
     ),
 ]
 UntilOption = Annotated[
-    str | None, typer.Option("--until", metavar="T", help="Stop before this time, in ISO 8601.")
+    str | None,
+    typer.Option("--until", metavar="T", help="Stop before this time, such as 2026-04-01."),
 ]

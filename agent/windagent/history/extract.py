@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import tzinfo
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from windagent.history.tables.sources import reading
 from windagent.history.tables.table import Chunk, Table
 from windagent.history.tables.zones import stated_zone
 from windagent.history.tally import FEW_ROWS, Tally
+from windagent.progress import note
 from windagent.settings.signals import Column
 from windagent.text import fold, printable
 
@@ -127,6 +129,7 @@ class Extractor:
 
     def _count_rows(self, count: int, table: Table) -> None:
         self._row_count += count
+        note(f"{self._row_count:,} rows, up to {Path(table.name).name}")
         if self._row_count > limits.MOST_ROWS:
             raise DataError(
                 f"with {table.name} there are over {limits.MOST_ROWS:,} rows; "

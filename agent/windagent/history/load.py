@@ -14,6 +14,7 @@ from windagent.history.findings import Findings, Reason
 from windagent.history.measurements import Measurements
 from windagent.history.rows import FileRead
 from windagent.observations import Observations
+from windagent.progress import progress
 from windagent.quality import Fault, screen_series
 from windagent.series import Series
 from windagent.signals import POWER
@@ -38,6 +39,7 @@ class History(Observations):
     findings: Findings = field(default_factory=Findings)
 
 
+@progress("reading the history")
 def load_history(config: SiteConfig) -> History:
     """Read the files that the site file names. A fault raises `DataError`; a doubt is logged."""
     if config.history is None:

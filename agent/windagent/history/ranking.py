@@ -8,11 +8,13 @@ from windagent.errors import ConfigError, DataError
 from windagent.history import by_turbine
 from windagent.history.findings import Findings
 from windagent.history.measurements import Measurements
+from windagent.progress import progress
 from windagent.signals import POWER
 
 _FEWEST_REPORTED_SHARE = 0.5
 
 
+@progress("ranking the turbines")
 def rank_turbines(config: SiteConfig, until_s: float) -> dict[str, float]:
     """Pearson's correlation of each turbine's power with the farm's before `until_s`, best first.
 

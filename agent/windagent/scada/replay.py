@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError, WindagentError
+from windagent.progress import progress
 from windagent.scada.link import Link, Message
 from windagent.scada.publications import Publication, publications
 from windagent.scada.topics import Topics
@@ -53,7 +54,10 @@ def replay(
     from_s = max(from_s, stamps_s[0])
     topics, count = Topics(config.site.name), 0
     batch_s = speed * _BATCH_WALL_S or math.inf
-    with Link(config.mqtt, subscriptions=[topics.forecast, topics.status]) as link:
+    with (
+        Link(config.mqtt, subscriptions=[topics.forecast, topics.status]) as link,
+        progress("replaying readings", len(wanted_s)) as advance,
+    ):
         sender = _Sender(link, config, from_s)
         sender.find_agent()
         started_s = time.monotonic()
@@ -63,6 +67,8 @@ def replay(
                     sender.listen_until(started_s + (publication.time_s - wanted_s[0]) / speed)
                 sender.send(publication)
                 count += 1
+                sent = int(wanted_s.searchsorted(publication.time_s, side="right"))
+                advance(format_time(publication.time_s, config.zone), sent - advance.done)
         except KeyboardInterrupt:
             log.warning("interrupted; %s", sender.how_to_resume())
             raise

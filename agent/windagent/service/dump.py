@@ -18,6 +18,7 @@ from windagent.errors import DataError
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.table import write_csv
 from windagent.files import new_folder
+from windagent.progress import progress
 from windagent.service import archive
 from windagent.service.clocks import MOST_AHEAD_S
 from windagent.service.store import Store
@@ -32,6 +33,7 @@ _FARM_SECTIONS = {"history", "signals", "weather", "mqtt", "scada", "agent", "up
 _FORMULA_START = re.compile(r'(^|;)(?=[ "]*[=+\-@＝＋－＠])')
 
 
+@progress("dumping")
 def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[str, int]:
     """Write the span [from_s, until_s) to a folder. Returns each table's number of rows."""
     grid = config.grid

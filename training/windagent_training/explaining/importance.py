@@ -7,12 +7,14 @@ import torch
 from windagent.arrays import Floats
 from windagent.errors import ConfigError
 from windagent.forecast.distribution import MASSES
+from windagent.progress import progress
 from windagent_training.explaining.shap import shap_values
 from windagent_training.models.blend import Blend
 from windagent_training.models.boosting import Boosting
 from windagent_training.run import Run
 
 
+@progress("explaining")
 def importance_by_lead(run: Run) -> pd.DataFrame:
     """How far each input moves the trees' forecast, on average, in the target's unit.
 

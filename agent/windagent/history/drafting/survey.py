@@ -24,6 +24,7 @@ from windagent.history.tables.formats import open_tables
 from windagent.history.tables.layout import is_data
 from windagent.history.tables.numbers import Cells
 from windagent.history.tables.table import Table
+from windagent.progress import progress
 from windagent.quality import screen_readings
 from windagent.settings.history import FileSettings
 from windagent.settings.signals import Column
@@ -63,6 +64,7 @@ class Survey:
     power_is_one_of_many: bool
 
 
+@progress("reading the files")
 def survey(
     paths: Sequence[Path], zone: ZoneInfo, *, power: str | None, capacity_mw: float | None
 ) -> Survey:

@@ -5,6 +5,7 @@ import torch
 from catboost import CatBoostRegressor
 from torch import Tensor, nn
 
+from windagent.progress import progress
 from windagent_training.options import Options
 
 _TREE_RATE = 0.04
@@ -15,6 +16,7 @@ _FEATURE_GRID = 1 / 64
 _RIDGE_PENALTY = 0.1
 
 
+@progress("growing trees")
 def grow_forests(
     features: Tensor, changes: Tensor, options: Options, seed: int
 ) -> list[CatBoostRegressor]:
