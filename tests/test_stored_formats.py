@@ -1,25 +1,100 @@
 """What a release stored must open in every later one.
 
-Each folder in stored/ was written by the release with that format version, from three days of the
-simulated farm. Never write one again: add a folder for a new version, and a migration.
+Each folder in stored/ was written by the release with that format version, from the simulated
+farm. Never write one again: add a folder for a new version, and a migration.
+
+`run` was trained on three days, exported as `bundle` and published to `feed`. An agent pulled it,
+was sent weather.csv and all but the last row of scada.csv, and left `state` with one forecast
+unsent. `last-forecasts.json` is what it sent when it was started again and given that row.
 """
 
+import json
+import math
+import shutil
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from windagent import load_bundle
+from tests.support.agents import Bench, rows_of
+from tests.support.commands import windagent
+from tests.support.feeds import wait_until_serving
+from windagent import load_bundle, load_site, read_history
 from windagent.forecast.bundle import disagreement
+from windagent.history import load_history
+from windagent.service.store import Store
+from windagent.updates.keeper import BundleKeeper
 from windagent_export import export
 from windagent_training import load_run
 
 VERSIONS = sorted((Path(__file__).parent / "stored").iterdir())
 
 
-@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+@pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
+def folder(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "stored")
+
+
+@pytest.fixture
+def site(folder):
+    return load_site(folder / "site.yaml")
+
+
 def test_a_stored_run_still_exports_to_what_its_stored_bundle_gives(folder, tmp_path):
     run, stored = load_run(folder / "run"), load_bundle(folder / "bundle")
     exported = export(run, tmp_path / "bundle")
     found, expected = exported.graph.run(run.windows), stored.graph.run(run.windows)
     assert disagreement(found, expected, run.record.spec.target.full_scale) is None
     assert exported.manifest.front == stored.manifest.front is not None
+
+
+def test_a_new_agent_takes_the_release_from_a_stored_feed(folder, site):
+    shutil.rmtree(folder / "state" / "updates")
+    with BundleKeeper(site, None) as keeper:
+        wait_until_serving(keeper, load_bundle(folder / "bundle").id)
+        assert keeper.status()["error"] is None
+
+
+def test_a_stored_state_serves_its_model_without_the_feed(folder, site):
+    release = json.loads((folder / "feed" / "release.json").read_text())["signed"]
+    shutil.rmtree(folder / "feed")
+    keeper = BundleKeeper(site, None)
+    assert keeper.serving.id == release["bundle"]
+    assert keeper.status()["sequence"] == release["sequence"]
+
+
+def test_a_stored_database_gives_back_all_that_went_into_it(folder, site, tmp_path):
+    dump = tmp_path / "dump"
+    assert windagent("dump", "-c", folder / "site.yaml", "--out", dump).returncode == 0
+    sent = read_history(site)[:-1]
+    pd.testing.assert_frame_equal(read_history(load_site(dump / "site.yaml")), sent, atol=1e-6)
+
+    weather, runs = pd.read_csv(dump / "weather.csv"), pd.read_csv(folder / "weather.csv")
+    np.testing.assert_allclose(weather["wind_speed"], runs["wind_ms"], atol=1e-6)
+    forecasts = pd.read_csv(dump / "forecasts.csv", parse_dates=["origin"])
+    assert list(forecasts["origin"]) == list(sent.index.repeat(site.forecast.horizon))
+    assert forecasts["mean"].notna().all()
+
+
+def largest_difference_mw(site, folder):
+    """Between the stored release's next forecast and today's, from the same state."""
+    unsent, expected = json.loads((folder / "last-forecasts.json").read_text())
+    with Bench(site) as bench:
+        resent, found = bench.give(*rows_of(load_history(site), 0, math.inf)[-1])
+        assert not bench.store.database.damaged_files
+    assert resent == unsent
+    assert all(found[key] == expected[key] for key in ("origin", "model", "quality"))
+    expected, found = (pd.DataFrame(m["points"]).set_index("time") for m in (expected, found))
+    return np.abs((found[expected.columns] - expected).to_numpy()).max()
+
+
+def test_an_agent_goes_on_from_a_stored_state_with_what_it_had_learnt(folder, site):
+    assert largest_difference_mw(site, folder) < 0.001
+
+
+def test_that_forecast_does_rest_on_what_was_learnt(folder, site):
+    with closing(Store(site)) as store:
+        store.remember("core/power", None)
+    assert largest_difference_mw(site, folder) > 0.1
