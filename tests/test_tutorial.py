@@ -1,0 +1,101 @@
+"""docs/first-forecast.md, run as it stands. Only its broker's port is changed, to a free one."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.support.agents import until
+from tests.support.brokers import MOSQUITTO
+from tests.support.pages import examples
+from windagent_export.demo.broker import free_port
+from windagent_export.demo.farm import simulate_farm
+
+PAGE, PAGE_PORT = "docs/first-forecast.md", "18830"
+READY_WORDS = {"mosquitto": " running", "windagent": "connected to the broker"}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A user's folder: a German logger's exports of ten simulated days, one file a month."""
+    simulate_farm(tmp_path / "simulated", days=10)
+    table = pd.read_csv(tmp_path / "simulated" / "scada.csv", index_col="time", parse_dates=True)
+    table.index += pd.Timestamp("2026-02-21") - table.index[0]
+    table.index.name, *table.columns = examples(PAGE, "text")[0].splitlines()[0].split(";")
+    (tmp_path / "scada").mkdir()
+    for month, rows in table.groupby(table.index.month):
+        path = tmp_path / "scada" / f"export {month}.csv"
+        rows.to_csv(path, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M")
+    return tmp_path
+
+
+def shell(script, folder, **streams):
+    path = [Path(sys.executable).parent, Path(MOSQUITTO or "").parent, os.environ["PATH"]]
+    environment = os.environ | {"PATH": os.pathsep.join(map(str, path))}
+    return subprocess.Popen(["bash", "-ec", script], cwd=folder, env=environment, **streams)
+
+
+def in_front(script, folder):
+    """What a block prints. It must succeed, with plain lines for a log."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with shell(script, folder, **pipes) as process:
+        try:
+            out, log = (text.decode() for text in process.communicate(timeout=300))
+        finally:
+            process.kill()
+    assert process.returncode == 0, f"{script}\n{log}"
+    assert not {"\x1b", "\r"} & set(out + log)
+    return out + log
+
+
+@contextmanager
+def in_background(command, folder):
+    """A block that ends with `&`. As a reader would, it waits for the program to be ready."""
+    program = command.split()[0]
+    log = folder / f"{program}.log"
+    with log.open("wb") as file, shell(f"exec {command}", folder, stderr=file) as process:
+        try:
+            until(lambda: READY_WORDS[program] in log.read_text() or process.poll() is not None)
+            assert process.poll() is None, log.read_text()
+            yield
+        finally:
+            process.kill()
+
+
+@pytest.mark.skipif(not (MOSQUITTO and shutil.which("mosquitto_sub")), reason="needs Mosquitto")
+def test_the_commands_lead_from_a_raw_file_to_a_forecast_in_mosquitto_sub(folder):
+    port, printed = str(free_port()), ""
+    with ExitStack() as running:
+        for block in examples(PAGE, "sh"):
+            script = block.replace(PAGE_PORT, port)
+            if script.endswith("&\n"):
+                running.enter_context(in_background(script.removesuffix("&\n"), folder))
+            else:
+                printed += in_front(script, folder)
+
+    (forecast,) = (json.loads(line) for line in printed.splitlines() if line.startswith("{"))
+    assert forecast["quality"] == "good"
+    assert forecast["origin"].startswith("2026-03-01T")
+    assert len(forecast["points"]) == 16
+    header = (folder / "forecasts.csv").read_text().splitlines()[0]
+    assert header == examples(PAGE, "text")[1].strip()
+    assert (folder / "backtest.html").stat().st_size
+    for work in ("training", "backtest", "replaying readings"):
+        assert f"\n{work} " in printed
+
+
+def test_the_python_example_scores_a_backtest(folder, monkeypatch, capsys):
+    in_front(examples(PAGE, "sh")[0].splitlines()[0], folder)
+    with (folder / "site.yaml").open("a") as file:
+        file.write("model: {trees: 20}\n")  # to be quick
+    monkeypatch.chdir(folder)
+    names = {}
+    exec(examples(PAGE, "python")[0], names)
+    assert len(names["table"]) > 16 * 96
+    assert "skill" in capsys.readouterr().out
