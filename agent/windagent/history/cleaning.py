@@ -127,10 +127,15 @@ def odd_files(rows: Rows, name: str, signal: SignalSettings, capacity_mw: float)
 
 
 class Repeats:
-    """Rows sorted by some keys, the last of them foremost. Rows with equal keys are a group."""
+    """Rows sorted by some keys, the last of them foremost. Rows with equal keys are a group.
 
-    def __init__(self, keys: Sequence[Floats | Integers]) -> None:
+    Within one they keep their order, except that the `yielding` rows go first.
+    """
+
+    def __init__(self, keys: Sequence[Floats | Integers], yielding: Flags | None = None) -> None:
         self.order = np.arange(len(keys[0]))
+        if yielding is not None and yielding.any():
+            self.order = np.argsort(~yielding, kind="stable")
         for key in keys:
             self.order = self.order[np.argsort(key[self.order], kind="stable")]
         opens = np.zeros(len(self.order), bool)

@@ -27,7 +27,7 @@ class Reason(Enum):
     OTHER_TURBINE = "rows", "of no turbine, or of one that site.turbines does not list"
     FARM_TOTAL = "rows", "giving the farm's total among its turbines"
     REPEATED_ROW = "rows", "repeating an earlier stamp"
-    DISAGREEING_REPEAT = "values", "replaced by a later, different one with the same stamp"
+    DISAGREEING_REPEAT = "values", "replaced by a different one with the same stamp"
     NOT_A_NUMBER = "values", "not a number"
     SENTINEL = "values", "a logger's marker for no value"
     IMPOSSIBLE = "values", "out of the possible range"

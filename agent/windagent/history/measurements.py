@@ -51,7 +51,7 @@ class Measurements:
             self.turbine_count = config.site.turbine_count or by_turbine.producing_count(rows) or 1
             self._capacity_mw = turbine_capacity_mw(self._capacity_mw, self.turbine_count)
         self.rows = rows
-        self._repeats = Repeats([rows.times_s[0], rows.turbine_of])
+        self._repeats = Repeats([rows.times_s[0], rows.turbine_of], yielding=rows.seem_totals)
         rows.tell(findings, Reason.REPEATED_ROW, self._repeats.repeated)
         self._stamps_s = rows.times_s[0][self._repeats.firsts]
         bounds = np.flatnonzero(np.diff(rows.turbine_of[self._repeats.firsts])) + 1

@@ -12,7 +12,8 @@ from windagent.history.findings import Findings, Reason
 from windagent.history.request import Request
 from windagent.history.stamps.dates import to_days
 from windagent.history.stamps.local_time import closing_midnights, to_utc
-from windagent.times import DAY_S
+from windagent.history.stamps.parts import Stamps
+from windagent.times import DAY_S, HOUR_S
 
 _DAYS_IN_REACH = (-700_000, 2_900_000)  # within the years 1 to 9999, with room to spare
 _LONG_GAP_DAYS, _FAR_DAYS = 366, 20 * 366
@@ -72,6 +73,18 @@ def _loggers(request: Request, extract: Extract, column: int) -> Integers:
     if len(extract.stamps) > 1:
         return extract.stamps[0 if column else 1].clock_s.astype(np.int64)
     return extract.turbines
+
+
+def day_totals(stamps: Stamps, times_s: Floats) -> Flags:
+    """The rows of a file whose bare date seems to stand for a whole day, and not for a midnight.
+
+    Some exports write every midnight bare, but then it stands beside the readings around it.
+    """
+    if not stamps.bare.any() or (stamps.clock_s[~stamps.bare] % DAY_S == 0).any():
+        return stamps.bare
+    changes = np.diff(times_s, prepend=np.nan) != 0  # turbines' rows may share a stamp
+    near = np.r_[False, abs(np.diff(times_s[changes])) <= HOUR_S, False]
+    return np.asarray(stamps.bare & ~(near[:-1] | near[1:])[changes.cumsum() - 1])
 
 
 def strays(times_s: Floats) -> Flags:

@@ -12,7 +12,7 @@ from windagent.errors import DataError
 from windagent.history.extract import Extract, Extractor
 from windagent.history.findings import CHOICES, AmbiguityError, Findings, NoTableError, Reason
 from windagent.history.request import Request
-from windagent.history.row_times import strays, utc_times_s
+from windagent.history.row_times import day_totals, strays, utc_times_s
 from windagent.history.tables.formats import open_tables
 from windagent.history.tables.layout import Layout
 from windagent.history.tables.sources import find_files
@@ -32,7 +32,10 @@ class FileRead:
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows in the order of their files. `file_of` and `turbine_of` index `files` and `turbines`."""
+    """Rows in the order of their files. `file_of` and `turbine_of` index `files` and `turbines`.
+
+    `seem_totals` marks those that may be for a whole day.
+    """
 
     files: Sequence[FileRead]
     turbines: Sequence[str]
@@ -41,6 +44,7 @@ class Rows:
     turbine_of: Integers
     times_s: Sequence[Floats]
     values: dict[str, Floats]
+    seem_totals: Flags
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -56,6 +60,7 @@ class Rows:
             turbine_of=self.turbine_of[kept],
             times_s=[times_s[kept] for times_s in self.times_s],
             values={name: values[kept] for name, values in self.values.items()},
+            seem_totals=self.seem_totals[kept],
         )
 
     def place(self, row: int) -> str:
@@ -88,6 +93,7 @@ def read_rows(
         for extract in extracts:
             extract.turbines[:] = turbines.setdefault(turbine_in(extract.name), len(turbines))
     counts = [len(extract.rows) for extract in extracts]
+    by_file_s = np.split(times_s[0], np.cumsum(counts)[:-1])
     rows = Rows(
         [FileRead(e.name, e.format, len(e.rows), e.layout, e.positions) for e in extracts],
         list(turbines),
@@ -99,6 +105,7 @@ def read_rows(
             name: np.concatenate([_take(extract, name) for extract in extracts])
             for name in request.numbers
         },
+        np.concatenate(list(map(day_totals, (e.stamps[0] for e in extracts), by_file_s))),
     )
     rows = rows.where(np.isfinite(np.sum(times_s, axis=0)))
     if not len(rows):

@@ -268,3 +268,29 @@ def test_an_hourly_weather_column_is_held_through_its_hour(tmp_path):
     ends_s = history.series.ends_s
     forecast, _ = history.weather.at(ends_s, "wind_speed", known_at_s=ends_s - 16 * 900)
     np.testing.assert_array_equal(forecast, np.arange(len(ROWS)) // 4)
+
+
+def bare_at_midnight(stamp):
+    return str(stamp).removesuffix(" 00:00:00")
+
+
+@pytest.mark.parametrize("write", [str, bare_at_midnight])
+@pytest.mark.parametrize("own_file", [False, True])
+def test_a_total_under_a_bare_date_does_not_replace_that_midnight(tmp_path, write, own_file):
+    rows = [*ROWS, [STAMPS[16].date(), 4321.0, 7.0]]
+    parts = {"a.csv": rows[:17], "b.csv": rows[17:]} if own_file else {"a.csv": rows}
+    history = read(tmp_path, {name: restamped(write, part) for name, part in parts.items()})
+    assert_clean(history)
+    assert counts(history) == {"repeated_row": 1, "disagreeing_repeat": 1}
+
+
+def test_a_total_right_after_its_midnight_does_not_replace_it(tmp_path):
+    rows = [*ROWS[:17], [STAMPS[16].date(), 4321.0, 7.0], *ROWS[17:]]
+    assert_clean(read(tmp_path, restamped(str, rows)))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_later_export_with_bare_midnights_still_corrects_an_earlier_one(tmp_path, order):
+    earlier = restamped(str, [[STAMPS[16], 4321.0, 7.0]])
+    later = restamped(bare_at_midnight, ROWS[::order])
+    assert_clean(read(tmp_path, {"a.csv": earlier, "b.csv": later}))

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windagent.arrays import Floats, Integers
+from windagent.arrays import Flags, Floats, Integers
 from windagent.history.stamps.dates import NO_DATE, Form, date_key
 from windagent.history.stamps.shapes import MONTHS, ZONE_HOURS, match_shape
 from windagent.history.tables.numbers import Cells
@@ -34,20 +34,26 @@ _Parts = tuple[Integers | int, Floats, Floats | float]
 
 @dataclass(frozen=True)
 class Stamps:
-    """Stamps as written: each one's `date_key`, time of day, and offset (NaN if it has none)."""
+    """Stamps as written: each one's `date_key`, time of day, and offset (NaN if it has none).
+
+    A `bare` one is a date with no time, and so is read as its midnight.
+    """
 
     dates: Integers
     clock_s: Floats
     offset_s: Floats
+    bare: Flags
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """One after the other."""
-        columns = zip(*((part.dates, part.clock_s, part.offset_s) for part in parts), strict=True)
+        columns = zip(*((p.dates, p.clock_s, p.offset_s, p.bare) for p in parts), strict=True)
         return cls(*map(np.concatenate, columns))
 
     def __getitem__(self, rows: Cells) -> Self:
-        return type(self)(self.dates[rows], self.clock_s[rows], self.offset_s[rows])
+        return type(self)(
+            self.dates[rows], self.clock_s[rows], self.offset_s[rows], self.bare[rows]
+        )
 
 
 def parse_stamps(texts: Cells) -> Stamps:
@@ -59,14 +65,15 @@ def parse_stamps(texts: Cells) -> Stamps:
 
     count = len(distinct) + 1  # the last is for missing cells, whose code is -1
     dates, clock_s = np.full(count, NO_DATE), np.zeros(count)
-    offset_s = np.full(count, np.nan, np.float32)
+    offset_s, bare = np.full(count, np.nan, np.float32), np.zeros(count, bool)
     order = np.argsort(shape_of, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(shape_of[order])) + 1) if len(order) else ():
         if shape := match_shape("".join(map(chr, shapes[rows[0]])).rstrip("\0")):
             read = _number if shape.groupdict().get("number") else _date_and_clock
             dates[rows], clock_s[rows], offset_s[rows] = read(characters[rows], shape)
+            bare[rows] = read is _date_and_clock and not shape["hour"]
     dates[np.isnan(clock_s)] = NO_DATE
-    return Stamps(dates, clock_s, offset_s)[codes]
+    return Stamps(dates, clock_s, offset_s, bare)[codes]
 
 
 def _characters(texts: Cells) -> _Characters:
