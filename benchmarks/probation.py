@@ -15,7 +15,7 @@ from windagent.forecast.health import Quality
 from windagent.history import load_history
 from windagent.settings.updates import UpdateSettings
 from windagent.times import DAY_S, HOUR_S
-from windagent.updates.probation import Probation
+from windagent.updates.probation import Probation, uncorrected
 from windagent.updates.state import Trial
 from windagent_export import export
 from windagent_training.continual.rounds import fit_round
@@ -43,9 +43,7 @@ def verdict_after(probation, shadow, errors, shadow_errors):
 
 def measure(site_file, model):
     """Table rows for one site: a probation starts every six hours of the last 30% of its data."""
-    config = load_site(site_file)
-    plain = config.forecast.model_copy(update={"calibration": False, "compensation": False})
-    config = config.model_copy(update={"forecast": plain})
+    config = uncorrected(load_site(site_file))
     history = load_history(config)
     measured_s = history.series.ends_s[np.isfinite(history.series["power"])]
     test_s = measured_s[int(0.7 * len(measured_s))]

@@ -27,7 +27,9 @@ from windagent_export.signing import read_private_key, write_key_pair
 HORIZON, CONTEXT = 4, 8
 
 
-def write_bundle(folder, config, *, bias_mw=0.0, fails_above_mw=1e6, example_error_mw=0.0):
+def write_bundle(
+    folder, config, *, bias_mw=0.0, fails_above_mw=1e6, example_error_mw=0.0, adapts=False
+):
     """Persistence plus a bias, which is NaN once the power is above `fails_above_mw`.
 
     `network.weights` changes with the arguments, and `trees.weights` never does.
@@ -74,7 +76,7 @@ def write_bundle(folder, config, *, bias_mw=0.0, fails_above_mw=1e6, example_err
         spec=spec,
         levels=tuple(LEVELS),
         climatology=Climatology.generic(),
-        adapts=False,
+        adapts=adapts,
         compensation_gains=False,
         validation={},
         parts={name: Part.of(content) for name, content in contents.items()},

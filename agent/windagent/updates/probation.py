@@ -30,8 +30,7 @@ class Probation:
         self, config: SiteConfig, settings: UpdateSettings, bundle: Bundle, shadow: Bundle
     ) -> None:
         self.shadow = shadow
-        plain = config.forecast.model_copy(update={"calibration": False, "compensation": False})
-        self._config = config.model_copy(update={"forecast": plain})
+        self._config = uncorrected(config)
         self._new, self._old = Forecaster(self._config, bundle), Forecaster(self._config, shadow)
         self._tolerance = settings.tolerance
         self._horizon_s = config.forecast.horizon * config.grid.step_s
@@ -91,6 +90,12 @@ class Probation:
             f"it was clearly worse in probation: RMSE {new:.1%} against {old:.1%} "
             f"over {trial.origin_count} forecasts"
         )
+
+
+def uncorrected(config: SiteConfig) -> SiteConfig:
+    """The same site with every online correction off."""
+    off = dict.fromkeys(("adaptation", "calibration", "compensation"), False)
+    return config.model_copy(update={"forecast": config.forecast.model_copy(update=off)})
 
 
 def rmse_shares(trial: Trial) -> tuple[float, float]:

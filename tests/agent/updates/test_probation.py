@@ -36,8 +36,9 @@ def drive(plant, keeper, start, stop, power_mw=RISING_MW):
     return models
 
 
-def test_a_slightly_worse_model_passes(plant):
-    release = plant.publish(bias_mw=-1)
+@pytest.mark.parametrize("adapts", [False, True])
+def test_a_slightly_worse_model_passes(plant, adapts):
+    release = plant.publish(bias_mw=-1, adapts=adapts)
     with plant.keeper() as keeper:
         wait_until_serving(keeper, release.bundle)
         drive(plant, keeper, 0, HORIZON + NEEDED - 1)
