@@ -64,7 +64,9 @@ class WarmStart:
     def _start(self, until_s: float) -> None:
         judged_steps = quality.LOOKBACK_STEPS + turbines.LOOKBACK_STEPS
         from_s = until_s - self._agent.lookback_s - judged_steps * self._agent.config.grid.step_s
-        command = [sys.executable, "-m", __name__, *map(str, (self._site_file, from_s, until_s))]
+        arguments = map(str, (self._site_file, from_s, until_s))
+        # With -P, nothing is imported from the working folder.
+        command = [sys.executable, "-P", "-m", __name__, *arguments]
         self._child = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE
         )
