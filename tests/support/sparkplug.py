@@ -5,7 +5,7 @@ import struct
 from tests.support.readings import T0
 
 INT8, INT16, INT32, INT64, UINT16, UINT64, FLOAT, DOUBLE, BOOLEAN = 1, 2, 3, 4, 6, 8, 9, 10, 11
-STRING, TEMPLATE = 12, 19
+TEMPLATE = 19
 
 
 def varint(number):

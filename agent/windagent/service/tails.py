@@ -112,7 +112,7 @@ def _folded(entries: Floats, kind: Kind, grid: Grid, usual_s: float) -> Floats:
         weights_s = weights_s * np.nan_to_num(np.cos(np.radians(values - means[groups])))
     lasts_s = ends_s[np.concatenate([opens_group[1:], [True]])]
     totals_s = np.maximum(np.bincount(groups, weights_s), 1e-6)
-    return np.array([lasts_s, means, totals_s, np.bincount(groups, counts)]).T
+    return np.transpose([lasts_s, means, totals_s, np.bincount(groups, counts)])
 
 
 def _rises(values: Floats) -> Floats:

@@ -132,3 +132,12 @@ def test_a_late_reading_cannot_displace_a_mean_whose_readings_are_gone(tmp_path)
         measurements.add([Reading("power", START_S + 100, 0.0)])
         assert close(measurements)["power"][-4] == pytest.approx(40)
         assert store.steps(0, 2**40)[:, 2] == pytest.approx([40])
+
+
+def test_a_restart_passes_over_a_signal_that_the_site_file_has_dropped(tmp_path):
+    _, store, measurements = opened(tmp_path)
+    with closing(store):
+        measurements.add(Reading(name, START_S + STEP_S, 40.0) for name in SIGNALS)
+    _, store, measurements = opened(tmp_path, signals={"power": {}})
+    with closing(store):
+        assert close(measurements).values[-1].tolist() == [40]
