@@ -90,6 +90,7 @@ def test_work_of_unknown_size_is_logged_only_if_it_takes_long(caplog, monkeypatc
     [
         ("init {farm}/scada.csv", "reading the files"),
         ("check -c {farm}/site.yaml", "reading the history"),
+        ("update {run} -c {farm}/site.yaml --out {out}/run", "learning from the new data"),
         ("export {run} --out {out}/bundle", "exporting"),
         ("explain {stored}/run --out {out}/plot.svg", "explaining"),
         ("dump -c {stored}/site.yaml --out {out}/dump", "dumping"),

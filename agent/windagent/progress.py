@@ -28,7 +28,7 @@ class Advance:
 
     def __init__(self, label: str, total: int | None) -> None:
         self.label, self.total, self.done, self.note = label, total, 0, ""
-        self.logs = False
+        self.logs, self.is_innermost = False, True
         self._started_s = time.monotonic()
 
     def __call__(self, note: str, units: int = 1) -> None:
@@ -57,12 +57,16 @@ def progress(label: str, total: int | None = None) -> Iterator[Advance]:
         yield advance
         return
     on_terminal = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-    token = _innermost.set(advance)
+    outer, token = _innermost.get(), _innermost.set(advance)
+    if outer:
+        outer.is_innermost = False
     try:
         with (_bar if on_terminal else _lines)(advance):
             yield advance
     finally:
         _innermost.reset(token)
+        if outer:
+            outer.is_innermost = True
 
 
 def note(text: str) -> None:
@@ -78,7 +82,8 @@ def _lines(advance: Advance) -> Iterator[None]:
     def break_silences() -> None:
         silence_s = LONGEST_SILENCE_S if advance.total else FIRST_SILENCE_S
         while not ended.wait(silence_s):
-            log.info("%s", str(advance))
+            if advance.is_innermost:
+                log.info("%s", str(advance))
             silence_s = min(2 * silence_s, LONGEST_SILENCE_S)
 
     thread = threading.Thread(target=break_silences, daemon=True)

@@ -15,6 +15,7 @@ from windagent.forecast.fallback import Climatology
 from windagent.forecast.spec import ModelSpec
 from windagent.history import load_history
 from windagent.observations import Observations
+from windagent.progress import progress
 from windagent.times import format_time, parse_limit
 from windagent_training.assessment import Assessment, assess
 from windagent_training.continual.memory import remember
@@ -50,6 +51,7 @@ def train(
     return run
 
 
+@progress("making the run")
 def fit_run(
     config: SiteConfig,
     observations: Observations,

@@ -12,6 +12,7 @@ from windagent.errors import ConfigError
 from windagent.files import check_replaceable
 from windagent.history import load_history
 from windagent.observations import Observations
+from windagent.progress import progress
 from windagent.times import format_time, parse_limit
 from windagent_training.assessment import assess
 from windagent_training.continual.gate import Comparison, Gate
@@ -27,6 +28,7 @@ from windagent_training.run import RUN_FILES, Run, run_for_site
 log = logging.getLogger(__name__)
 
 
+@progress("learning from the new data")
 def update(
     run: Run | str | Path,
     site: SiteConfig,

@@ -13,6 +13,7 @@ from windagent.errors import DataError
 from windagent.files import check_replaceable
 from windagent.forecast.front import Front, Member
 from windagent.history import load_history
+from windagent.progress import progress
 from windagent.times import format_time, parse_time
 from windagent_training.continual.spans import last_target
 from windagent_training.datasets import Dataset
@@ -25,6 +26,7 @@ from windagent_training.training import FEWEST_ORIGINS, VALIDATION_SHARE
 log = logging.getLogger(__name__)
 
 
+@progress("adding intervals")
 def add_intervals(
     run: Run | str | Path,
     site: SiteConfig,
