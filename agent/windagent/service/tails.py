@@ -117,7 +117,7 @@ def _folded(entries: Floats, kind: Kind, grid: Grid, usual_s: float) -> Floats:
 
 def _rises(values: Floats) -> Floats:
     """`np.diff` from -inf, without the overhead that would be paid all through a flood."""
-    return values - np.concatenate([[-np.inf], values[:-1]])
+    return np.asarray(values - np.concatenate([[-np.inf], values[:-1]]))
 
 
 def bin_tails(
