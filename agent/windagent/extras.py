@@ -7,6 +7,7 @@ from windagent.errors import InstallError
 _MODULES_BY_EXTRA = {
     "train": ("torch", "catboost", "matplotlib", "onnx", "pymoo", "safetensors"),
     "demo": ("amqtt",),
+    "fleet": ("distributed",),
     "parquet": ("pyarrow",),
     "report": ("matplotlib",),
 }

@@ -1,6 +1,7 @@
 """From a run to a bundle that is known to behave as the trained model does."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -50,12 +51,13 @@ def export(run: Run | str | Path, out: str | Path) -> Bundle:
     contents = to_onnx(run.model, run.windows)
     weights = {name: content for name, content in contents.items() if name != GRAPH_FILE}
     graph = Graph(contents[GRAPH_FILE], weights, source="the exported graph")
-    _check_parity(run, graph.run, run.model.predict)
+    probes = _probes(run)
+    _check_parity(run, probes, graph.run, run.model.predict)
     example = run.windows[-_EXAMPLE_WINDOWS:]
     contents[EXAMPLE_FILE] = pack_example(example, run.model.predict(example))
     record = run.record
     if record.front:
-        contents |= _front_parts(run, record.front)
+        contents |= _front_parts(run, record.front, probes)
     manifest = Manifest(
         model=record.model,
         trained_until=record.trained_until,
@@ -71,29 +73,33 @@ def export(run: Run | str | Path, out: str | Path) -> Bundle:
     with new_folder(Path(out), holding=BUNDLE_FILES) as draft:
         for name, content in (contents | {MANIFEST_FILE: manifest.to_json()}).items():
             (draft / name).write_bytes(content)
-        load_bundle(draft)
-    return load_bundle(out)
+        bundle = load_bundle(draft)
+    return replace(bundle, path=Path(out))
 
 
-def _front_parts(run: Run, front: Front) -> dict[str, bytes]:
+def _front_parts(run: Run, front: Front, probes: list[Windows]) -> dict[str, bytes]:
     """A graph and an example of its own, which later rounds of learning leave as they are."""
     networks = storage.networks_of(run)
     content = front_to_onnx(networks, run.windows)
     graph = Graph(content, {}, source="the exported front")
     for member in range(len(front.members)):
         exported = partial(graph.run, member=np.array([member]))
-        _check_parity(run, exported, partial(storage.predict, networks, member=member))
+        _check_parity(run, probes, exported, partial(storage.predict, networks, member=member))
     windows = run.windows[-_EXAMPLE_WINDOWS:]
     example = pack_example(windows, storage.predict(networks, windows, front.middle))
     return {FRONT_GRAPH_FILE: content, FRONT_EXAMPLE_FILE: example}
 
 
-def _check_parity(run: Run, exported: _Predict, trained: _Predict) -> None:
-    """Compare the two on real windows: as they are, with inputs knocked out, and one alone."""
-    spec = run.record.spec
-    damaged = mask_at_random(run.windows, spec, np.random.default_rng(0))
-    for windows in (run.windows, damaged, run.windows[-1:]):
-        if fault := disagreement(exported(windows), trained(windows), spec.target.full_scale):
+def _probes(run: Run) -> list[Windows]:
+    """Real windows: as they are, with inputs knocked out, and one alone."""
+    damaged = mask_at_random(run.windows, run.record.spec, np.random.default_rng(0))
+    return [run.windows, damaged, run.windows[-1:]]
+
+
+def _check_parity(run: Run, probes: list[Windows], exported: _Predict, trained: _Predict) -> None:
+    full_scale = run.record.spec.target.full_scale
+    for windows in probes:
+        if fault := disagreement(exported(windows), trained(windows), full_scale):
             raise ParityError(
                 f"onnxruntime disagrees with the trained model: {fault}. No bundle was written; "
                 "install the versions in constraints.txt and export again"

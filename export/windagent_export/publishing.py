@@ -9,10 +9,11 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from windagent.errors import ConfigError, FormatError
 from windagent.files import new_file
-from windagent.forecast.bundle import Bundle
+from windagent.forecast.bundle import Bundle, bundle_id
 from windagent.forecast.manifest import MANIFEST_FILE, Part
+from windagent.forecast.stored import StoredFolder
 from windagent.updates.release import PARTS_FOLDER, RELEASE_FILE, FeedError, Release, part_path
-from windagent.updates.verify import unwrap
+from windagent.updates.verify import open_release, unwrap
 from windagent_export.signing import sign
 
 _PART_FILE = re.compile(r"[0-9a-f]{64}\.bin")
@@ -22,8 +23,7 @@ def publish(bundle: Bundle, feed: Path, key: Ed25519PrivateKey) -> Release:
     """Make a bundle the feed's release. A reader meets the old release or the new one, whole."""
     site = bundle.manifest.spec.site
     last = last_release(feed, site)
-    names = [MANIFEST_FILE, *bundle.manifest.parts]
-    contents = {name: (bundle.path / name).read_bytes() for name in names}
+    contents = _checked_contents(bundle)
     # From the clock, so that a feed begun anew, as on a fresh USB stick, still rises.
     stamp = int(datetime.now(UTC).strftime("%Y%m%d%H%M%S"))
     release = Release(
@@ -38,6 +38,17 @@ def publish(bundle: Bundle, feed: Path, key: Ed25519PrivateKey) -> Release:
     # The last release's parts stay, for an agent that is in the middle of them.
     _remove_other_parts(feed, [*release.parts.values(), *(last.parts.values() if last else ())])
     return release
+
+
+def release_of(bundle: Bundle, feed: Path, key: Ed25519PrivateKey) -> Release | None:
+    """The feed's release, if it is this bundle, whole and signed with this key."""
+    with suppress(OSError, FeedError):
+        release = open_release((feed / RELEASE_FILE).read_bytes(), [key.public_key()])
+        parts = release.parts.values()
+        whole = all(Part.of((feed / part_path(part)).read_bytes()) == part for part in parts)
+        if whole and release.bundle == bundle.id:
+            return release
+    return None
 
 
 def last_release(feed: Path, site: str) -> Release | None:
@@ -58,6 +69,15 @@ def last_release(feed: Path, site: str) -> Release | None:
             "give each site a folder of its own"
         )
     return release
+
+
+def _checked_contents(bundle: Bundle) -> dict[str, bytes]:
+    """Only the bytes that were checked on loading get signed."""
+    stored = StoredFolder(bundle.path, "bundle", "export")
+    manifest = stored.read(MANIFEST_FILE)
+    if bundle_id(manifest) != bundle.id:
+        raise FormatError(f"{bundle.path} changed while it was being published; publish again")
+    return {MANIFEST_FILE: manifest} | stored.read_parts(bundle.manifest.parts)
 
 
 def _write(path: Path, content: bytes) -> None:

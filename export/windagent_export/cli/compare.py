@@ -10,8 +10,6 @@ from windagent.cli.options import WORKSTATION, SiteOption, UntilOption
 from windagent.errors import ConfigError, WindagentError
 from windagent_training.cli.options import DeviceOption, SeedOption
 
-_MOST_DEFAULT_JOBS = 4  # each takes up to 1 GB
-
 
 def register(app: typer.Typer) -> None:
     """Add the command to the app."""
@@ -48,19 +46,18 @@ def compare(
             raise ConfigError(f"put --models before '{context.args[0]}', if that is a model")
         models = [*models, *context.args]
     extras.require("train")
-    import torch
-
     from windagent.config import load_site
     from windagent.history import load_history
     from windagent.times import parse_limit, parse_time
     from windagent_export.comparison import contest, tables
     from windagent_export.comparison.split import Split
+    from windagent_training.fleet.executors import default_jobs
 
     config = load_site(site)
     entrants = {name: contest.with_model(config, name) for name in _names(models)}
     from_s = None if start is None else parse_time(start, config.zone)
     split = Split.of(config, load_history(config), from_s, parse_limit(until, config.zone))
-    jobs = jobs or min(torch.get_num_threads(), _MOST_DEFAULT_JOBS)
+    jobs = jobs or default_jobs()
     comparison = contest.compare(split, entrants, out, jobs=jobs, seed=seed, device=device)
     if len(comparison.faults) < len(entrants):
         tables.write_tables(comparison, out)

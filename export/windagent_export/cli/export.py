@@ -10,6 +10,10 @@ from windagent.cli.options import WORKSTATION
 from windagent.errors import ConfigError
 from windagent_training.cli.options import RunArgument
 
+KeyOption = Annotated[
+    Path | None, typer.Option("--key", metavar="KEY", help="The private key that signs releases.")
+]
+
 
 def register(app: typer.Typer) -> None:
     """Add the command to the app."""
@@ -23,21 +27,17 @@ def export(
         Path | None,
         typer.Option("--publish", metavar="FEED", help="Also offer the bundle in this folder."),
     ] = None,
-    key: Annotated[
-        Path | None,
-        typer.Option("--key", metavar="KEY", help="The private key that signs the release."),
-    ] = None,
+    key: KeyOption = None,
     force: Annotated[
         bool, typer.Option("--force", help="Publish even a run that failed its gate.")
     ] = False,
 ) -> None:
     """Write a run as an ONNX bundle, checked against the trained model."""
-    if feed and not key:
-        raise ConfigError("--publish needs --key, to sign with; `windagent keygen KEY` makes one")
-    if not feed and (key or force):
-        raise ConfigError("--key and --force are for publishing; add --publish FEED")
+    check_key(feed, key)
     if feed and feed.resolve().is_relative_to(out.resolve()):
         raise ConfigError(f"the feed {feed} would be replaced with --out {out}; name another")
+    if not feed and (key or force):
+        raise ConfigError("--key and --force are for publishing; add --publish FEED")
     extras.require("train")
     from windagent_export import bundling, publishing, signing
     from windagent_training.run import load_run
@@ -57,3 +57,9 @@ def export(
     if feed and signer:
         release = publishing.publish(bundle, feed, signer)
         typer.echo(f"Published it to {feed} as release {release.sequence} for {release.site}")
+
+
+def check_key(feed: Path | None, key: Path | None) -> None:
+    """Raise `ConfigError` if there is a feed and no key."""
+    if feed and not key:
+        raise ConfigError("--publish needs --key, to sign with; `windagent keygen KEY` makes one")

@@ -1,6 +1,5 @@
 """The data and the test span that all models of a comparison share."""
 
-import hashlib
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,6 +12,7 @@ from windagent.errors import DataError
 from windagent.forecast.distribution import LEVELS, PUBLISHED
 from windagent.observations import Observations
 from windagent.times import format_time
+from windagent_training.hashing import digest_of
 from windagent_training.training import FEWEST_ORIGINS
 
 TEST_SHARE = 0.2
@@ -52,13 +52,7 @@ class Split:
 
     def digest(self) -> str:
         """A hash of the data and the span."""
-        series, rows = self.observations.series, self.observations.weather.rows
-        digest = hashlib.sha256()
-        for array in (self.origins_s, series.ends_s, series.values, series.at_close):
-            digest.update(array.tobytes())
-        for array in (rows.issued_s, rows.arrived_s, rows.valid_s, rows.values):
-            digest.update(array.tobytes())
-        return digest.hexdigest()
+        return digest_of(self.observations, self.origins_s)
 
     def actual(self) -> Floats:
         """What happened, as [origin, lead]; NaN also where the origin has no reading."""

@@ -1,0 +1,108 @@
+"""The `fleet` command."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
+
+import typer
+
+from windagent import extras
+from windagent.cli.options import WORKSTATION, UntilOption
+from windagent.errors import ConfigError
+from windagent_export.cli.export import KeyOption, check_key
+from windagent_training.cli.options import DeviceOption
+
+if TYPE_CHECKING:
+    from windagent_training.fleet.executors import Workers
+
+SITE_FAILED_EXIT_CODE = 1
+INTERRUPTED_EXIT_CODE = 130
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command to the app."""
+    app.command(rich_help_panel=WORKSTATION)(fleet)
+
+
+def fleet(
+    places: Annotated[
+        list[Path], typer.Argument(metavar="SITES...", help="Folders of site files, or site files.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where each site's run and bundle are kept.")
+    ],
+    feeds: Annotated[
+        Path | None,
+        typer.Option("--publish", metavar="FEEDS", help="Also publish, to a feed for each site."),
+    ] = None,
+    key: KeyOption = None,
+    until: UntilOption = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Local workers.", show_default="cores, up to 4"),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster instead.")
+    ] = None,
+    wait: Annotated[
+        int,
+        typer.Option(
+            min=1, max=86400, metavar="SECONDS", help="How long to wait for a scheduler or worker."
+        ),
+    ] = 30,
+    device: DeviceOption = "auto",
+) -> None:
+    """Train or update, gate, export and publish many sites. A rerun does only what is missing."""
+    check_key(feeds, key)
+    if feeds and out.resolve().is_relative_to(feeds.resolve()):
+        raise ConfigError(
+            f"--out {out} would be served with the feeds, and runs hold measurements; name another"
+        )
+    if key and not feeds:
+        raise ConfigError("--key is for publishing; add --publish FEEDS")
+    if jobs and scheduler is not None:
+        raise ConfigError("--jobs is for local workers; a cluster runs one site for each thread")
+    extras.require("train" if scheduler is None else "fleet")
+    from windagent.files import check_writable
+    from windagent.forecast.runtime import import_onnxruntime
+    from windagent.times import parse_limit
+    from windagent_export.fleet.dispatch import run_sites
+    from windagent_export.fleet.folders import claimed
+    from windagent_export.fleet.sites import folder_name, read_sites
+    from windagent_export.fleet.steps import Plan
+    from windagent_export.fleet.summary import Row, describe
+    from windagent_export.signing import read_private_key
+    from windagent_training.fleet.jobs import Result
+
+    import_onnxruntime()
+    parse_limit(until, ZoneInfo("UTC"))
+    if feeds:
+        check_writable(feeds / ".probe")
+    plan = Plan(out, feeds, read_private_key(key) if key else None, until, device)
+    sites, faults = read_sites(places)
+    rows = {site.path: Row(site.name, folder_name(site.name)) for site in sites}
+    rows |= {path: Row(str(path), "", Result.FAILED, fault) for path, fault in faults.items()}
+    with _workers(jobs, scheduler, wait) as workers, claimed(out):
+        try:
+            run_sites(sites, plan, workers, rows)
+        except KeyboardInterrupt:
+            typer.echo("Interrupted. Run the same command again to do the rest", err=True)
+            raise typer.Exit(INTERRUPTED_EXIT_CODE) from None
+        finally:
+            typer.echo(describe(rows.values()))
+    if any(row.result is Result.FAILED for row in rows.values()):
+        raise typer.Exit(SITE_FAILED_EXIT_CODE)
+
+
+def _workers(jobs: int | None, scheduler: str | None, wait_s: int) -> "Workers":
+    if scheduler is None:
+        from windagent_training.fleet.executors import LocalWorkers, default_jobs
+
+        return LocalWorkers(jobs or default_jobs())
+    if not scheduler.strip():  # as from an unset variable; Dask would start a cluster of its own
+        raise ConfigError("--scheduler is empty; give an address as in tcp://HOST:8786")
+    from windagent_training.fleet.cluster import ClusterWorkers
+
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults reach us as errors
+    return ClusterWorkers(scheduler, wait_s=wait_s)

@@ -1,0 +1,66 @@
+"""Keeps the workers busy with sites, until all are done or the workers are gone."""
+
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from pathlib import Path
+
+from windagent.errors import WindagentError
+from windagent.progress import progress
+from windagent_export.fleet.sites import Site
+from windagent_export.fleet.steps import Plan, Steps
+from windagent_export.fleet.summary import Row
+from windagent_training.fleet.child import attempt
+from windagent_training.fleet.executors import Workers
+from windagent_training.fleet.jobs import Result
+from windagent_training.fleet.processes import StoppedError
+
+_SITES_PER_SLOT = 2  # one waits its turn while this process checks and publishes the other
+_RECOUNT_S = 5
+
+
+def run_sites(
+    sites: Sequence[Site], plan: Plan, workers: Workers, rows: Mapping[Path, Row]
+) -> None:
+    """Fill in each site's row. Ctrl-C and `StoppedError` are raised once nothing is writing."""
+    waiting = sorted(sites, key=lambda site: _effort(site, plan))
+    running: set[Future[Row]] = set()
+    ending = False
+
+    def tend(site: Site) -> Row:
+        row = rows[site.path]
+        try:
+            row.result = attempt(lambda: _take(Steps(site, plan, workers, row)))
+        except StoppedError:
+            raise
+        except WindagentError as error:
+            if not ending:
+                row.result, row.note = Result.FAILED, str(error)
+        return row
+
+    with progress("sites", len(sites)) as advance, ThreadPoolExecutor(len(sites) or 1) as threads:
+        try:
+            while waiting or running:
+                while waiting and len(running) < _SITES_PER_SLOT * workers.slots:
+                    running.add(threads.submit(tend, waiting.pop()))
+                ended, running = wait(running, _RECOUNT_S, FIRST_COMPLETED)
+                for row in (future.result() for future in ended):
+                    advance(f"{row.name}: {row.result}")
+        finally:
+            ending = True
+            workers.shutdown()
+
+
+def _take(steps: Steps) -> Result:
+    try:
+        return steps.take()
+    except OSError as error:
+        raise WindagentError(
+            f"cannot use {error.filename or 'a file'}: {error.strerror}"
+        ) from error
+
+
+def _effort(site: Site, plan: Plan) -> tuple[bool, int]:
+    """A guess. The longest sites go first, so that no worker is left alone with one at the end."""
+    sizes_bytes, _ = site.inputs(plan.until)
+    return not os.path.exists(plan.folder_of(site).run), sum(sizes_bytes.values())  # noqa: PTH110

@@ -1,0 +1,139 @@
+"""The output folder. After a kill at any point, each site has a whole run and can go on."""
+
+import fcntl
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from windagent.errors import ConfigError, FormatError, NewerFormatError
+from windagent.files import new_file, new_folder
+from windagent.formats import Document
+from windagent_training.fleet.parcels import RECORD_FILE, Files, PackedRun, write_files
+
+_LOCK_FILE = ".lock"
+_LEFTOVER = re.compile(r"\..+\.[0-9a-f]{8}\.(draft|old)")
+_DISCARDED = ".run.00000000.old"  # a leftover too, so that no run is ever seen half deleted
+
+
+class State(Document):
+    """What has been done for the run whose id is `run`. Losing it only costs work.
+
+    `settings` are those that the run was trained with, and `inputs` marks the files as they were
+    last looked at. `rejected` is a hash of data on which a round failed, and `verdict` says how.
+    """
+
+    KIND = "windagent fleet state"
+    VERSION = 1
+
+    run: str | None = None
+    settings: dict[str, str] | None = None
+    inputs: str | None = None
+    rejected: str | None = None
+    verdict: str = ""
+    bundle: str | None = None
+
+
+@dataclass(frozen=True)
+class SiteFolder:
+    """One site's run, the run before it, its bundle and its state."""
+
+    path: Path
+
+    @property
+    def run(self) -> Path:
+        """The last good run."""
+        return self.path / "run"
+
+    @property
+    def bundle(self) -> Path:
+        """Its bundle, once it is exported."""
+        return self.path / "bundle"
+
+    @property
+    def _next_run(self) -> Path:
+        return self.path / "next-run"
+
+    @property
+    def _state(self) -> Path:
+        return self.path / "state.json"
+
+    def open(self) -> tuple[PackedRun | None, State]:
+        """Finish what a kill interrupted, and read the run and what is known about it."""
+        state = self._read_state()
+        sweep(self.path)
+        self._advance()
+        if not self.run.exists():
+            return None, State()
+        try:
+            run = PackedRun.read(self.run)
+        except NewerFormatError:
+            raise
+        except FormatError as error:
+            raise FormatError(
+                f"{error}. Or put previous-run in its place, or delete {self.run} to train anew"
+            ) from error
+        return run, state if state.run == run.id else State(run=run.id)
+
+    def take_run(self, files: Files) -> PackedRun:
+        """Make this the site's run."""
+        with new_folder(self._next_run, holding=(RECORD_FILE, "*")) as draft:
+            write_files(files, draft)
+            PackedRun.read(draft)
+        self._advance()
+        return PackedRun.read(self.run)
+
+    def save(self, state: State) -> None:
+        """Replace the state."""
+        with new_file(self._state) as draft:
+            draft.write_bytes(state.to_json())
+
+    def _advance(self) -> None:
+        """Move each run down by one. Stopped anywhere, it can be done again."""
+        if not self._next_run.exists():
+            return
+        if self.run.exists():
+            previous = self.path / "previous-run"
+            if previous.exists():
+                previous.rename(self.path / _DISCARDED)
+            self.run.rename(previous)
+        self._next_run.rename(self.run)
+        sweep(self.path)
+
+    def _read_state(self) -> State:
+        try:
+            return State.from_json(self._state.read_bytes(), source=self._state)
+        except NewerFormatError:
+            raise
+        except (FileNotFoundError, FormatError):
+            return State()
+
+
+def sweep(folder: Path) -> None:
+    """Remove the drafts that a killed command left in a folder."""
+    for path in folder.glob(".*"):
+        if not _LEFTOVER.fullmatch(path.name):
+            continue
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+
+
+@contextmanager
+def claimed(out: Path) -> Iterator[None]:
+    """Hold the output folder for one command. The lock ends with the process, however it ends."""
+    with ExitStack() as held:
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+            lock = held.enter_context((out / _LOCK_FILE).open("ab"))  # NFS locks need a writer
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ConfigError(
+                f"another `windagent fleet` is working on {out}; wait for it to end"
+            ) from None
+        except OSError as error:
+            raise ConfigError(f"cannot write {out}: {error.strerror}; check --out") from error
+        yield

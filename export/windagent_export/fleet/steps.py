@@ -1,0 +1,138 @@
+"""One site's way from its history to its release. Each step is skipped if it has been done."""
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from windagent.errors import ConfigError, FormatError, NewerFormatError
+from windagent.files import new_folder
+from windagent.forecast.bundle import Bundle, load_bundle
+from windagent.forecast.manifest import BUNDLE_FILES
+from windagent.text import printable
+from windagent.updates.release import PARTS_FOLDER
+from windagent_export import publishing
+from windagent_export.fleet.folders import SiteFolder, State, sweep
+from windagent_export.fleet.sites import Site, folder_name
+from windagent_export.fleet.summary import Row
+from windagent_training.fleet.executors import Workers
+from windagent_training.fleet.jobs import Job, Result
+from windagent_training.fleet.parcels import Files, PackedRun, read_files, write_files
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is asked for all sites. Each has a folder of its own under `out` and under `feeds`."""
+
+    out: Path
+    feeds: Path | None = None
+    key: Ed25519PrivateKey | None = None
+    until: str | None = None
+    device: str = "auto"
+
+    def folder_of(self, site: Site) -> SiteFolder:
+        """Where a site's run and bundle are kept."""
+        return SiteFolder(self.out / folder_name(site.name))
+
+
+class Steps:
+    """Takes a site through its steps, and keeps `row` true as it goes."""
+
+    def __init__(self, site: Site, plan: Plan, workers: Workers, row: Row) -> None:
+        self._site, self._plan, self._workers, self._row = site, plan, workers, row
+        self._folder = plan.folder_of(site)
+
+    def take(self) -> Result:
+        """Learn, export and publish. A fault is raised, and leaves what was done before it."""
+        run, state = self._folder.open()
+        if run:
+            self._check_own(run)
+            self._row.run = run.head
+        result, run, state = self._learn(run, state)
+        self._row.run = run.head
+        bundle = self._kept_bundle(state)
+        if not bundle:
+            bundle = self._export(run)
+            self._folder.save(state.model_copy(update={"bundle": bundle.id}))
+            self._row.did.append("exported")
+        self._row.bundle = bundle.id
+        if self._plan.feeds and self._plan.key:
+            self._publish(bundle, self._plan.feeds / self._folder.path.name, self._plan.key)
+        return result
+
+    def _check_own(self, run: PackedRun) -> None:
+        """A run may have been put there by hand."""
+        fix = "put another run there, or delete it to train anew"
+        if (owner := run.head.spec.site) != self._site.name:
+            raise ConfigError(f"{run.source} was trained for the site '{owner}'; {fix}")
+        if run.head.gate and not run.head.gate.passed:
+            raise ConfigError(f"{run.source} failed its gate; {fix}")
+
+    def _learn(self, run: PackedRun | None, state: State) -> tuple[Result, PackedRun, State]:
+        site, plan = self._site, self._plan
+        sizes_bytes, inputs = site.inputs(plan.until)
+        if run and inputs and inputs == state.inputs:
+            self._row.note = state.verdict
+            return Result.GATE_FAILED if state.rejected else Result.UP_TO_DATE, run, state
+        differing = site.settings.items() ^ (state.settings or site.settings).items()
+        changed = tuple(sorted({key for key, _ in differing}))
+        job = Job(site.config, sizes_bytes, plan.until, plan.device, run, changed, state.rejected)
+        learnt = self._workers.submit(job.run).result()
+        for warning in learnt.warnings:
+            log.warning("%s: %s", site.name, printable(warning))
+        if learnt.run:
+            run = self._folder.take_run(learnt.run)
+            self._check_own(run)
+            state = State(run=run.id)
+        assert run
+        verdict = (learnt.note or state.verdict) if learnt.rejected else ""
+        seen = {"settings": site.settings, "inputs": inputs, "rejected": learnt.rejected}
+        state = state.model_copy(update=seen | {"verdict": verdict})
+        self._folder.save(state)
+        self._row.note = verdict or learnt.note
+        return learnt.result, run, state
+
+    def _kept_bundle(self, state: State) -> Bundle | None:
+        try:
+            bundle = load_bundle(self._folder.bundle)
+        except NewerFormatError:
+            raise
+        except FormatError:
+            return None
+        return bundle if bundle.id == state.bundle else None
+
+    def _export(self, run: PackedRun) -> Bundle:
+        """What a worker sends is kept only if it runs here, and is this run's and this site's."""
+        files = self._workers.submit(export_files, run).result()
+        with new_folder(self._folder.bundle, holding=BUNDLE_FILES) as draft:
+            write_files(files, draft)
+            bundle = load_bundle(draft)
+            for field in ("model", "spec", "trained_until", "validation"):
+                if getattr(bundle.manifest, field) != getattr(run.head, field):
+                    raise FormatError(
+                        f"a worker sent a bundle with another {field} than {run.source} has; "
+                        "check the workers' install"
+                    )
+            bundle.manifest.spec.check_fits(self._site.config, source=run.source)
+        return replace(bundle, path=self._folder.bundle)
+
+    def _publish(self, bundle: Bundle, feed: Path, key: Ed25519PrivateKey) -> None:
+        sweep(feed)
+        sweep(feed / PARTS_FOLDER)
+        release = publishing.release_of(bundle, feed, key)
+        if not release:
+            release = publishing.publish(bundle, feed, key)
+            self._row.did.append("published")
+        self._row.release = release.sequence
+
+
+def export_files(run: PackedRun) -> Files:
+    """On a worker: a run's bundle."""
+    from windagent_export.bundling import export
+
+    with run.unpacked() as folder, TemporaryDirectory() as out:
+        return read_files(export(folder, Path(out, "bundle")).path)

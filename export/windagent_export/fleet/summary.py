@@ -1,0 +1,61 @@
+"""The table that ends the command. It is plain text, the same on a terminal and in a log."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from rich.cells import cell_len
+
+from windagent.text import printable
+from windagent_training.fleet.jobs import Result
+from windagent_training.fleet.parcels import RunHead
+
+
+@dataclass
+class Row:
+    """How a site fared. `did` lists what was done for it after learning."""
+
+    name: str
+    folder: str = ""
+    result: Result = Result.NOT_DONE
+    note: str = ""
+    run: RunHead | None = None
+    bundle: str = ""
+    release: int | None = None
+    did: list[str] = field(default_factory=list)
+
+    def reason(self) -> str:
+        """The note with the site's name, which a site file's fault starts with already."""
+        named = not self.folder and self.note.startswith(self.name)
+        return self.note if named else f"{self.name}: {self.note}"
+
+    def cells(self) -> dict[str, str]:
+        """Its text under each heading."""
+        rmse = self.run.validation.get("rmse") if self.run else None
+        return {
+            "Site": printable(self.name),
+            "Result": ", ".join([self.result, *self.did]),
+            "Trained until": self.run.trained_until[:16].replace("T", " ") if self.run else "",
+            "RMSE %": "" if rmse is None else f"{rmse:.2f}",
+            "Bundle": self.bundle,
+            "Release": str(self.release or ""),
+            "Folder": "" if self.folder == self.name else self.folder,
+        }
+
+
+def describe(rows: Collection[Row]) -> str:
+    """A line a site, then the reasons, then the totals."""
+    rows = sorted(rows, key=lambda row: row.name)
+    lines = [row.cells() for row in rows]
+    headings = [heading for heading in lines[0] if any(line[heading] for line in lines)]
+    lines.insert(0, {heading: heading for heading in headings})
+    widths = {heading: max(cell_len(line[heading]) for line in lines) for heading in headings}
+    table = [
+        "  ".join(line[h] + " " * (widths[h] - cell_len(line[h])) for h in headings).rstrip()
+        for line in lines
+    ]
+    notes = [printable(row.reason()) for row in rows if row.note]
+    counts = Counter(row.result for row in rows)
+    totals = ", ".join(f"{counts[result]} {result}" for result in Result if counts[result])
+    closing = [f"{len(rows)} {'site' if len(rows) == 1 else 'sites'}: {totals}"]
+    return "\n\n".join("\n".join(part) for part in (table, notes, closing) if part)

@@ -1,0 +1,56 @@
+"""What a worker is told about a site, and what it reports."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+from windagent import extras
+from windagent.config import SiteConfig
+from windagent_training.fleet.parcels import Files, PackedRun
+
+
+class Result(StrEnum):
+    """How a site fared."""
+
+    TRAINED = "trained"
+    RETRAINED = "retrained"
+    UPDATED = "updated"
+    UP_TO_DATE = "up to date"
+    GATE_FAILED = "gate failed"
+    FAILED = "failed"
+    NOT_DONE = "not done"
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """`run` is the site's new run, if any. `rejected` is a hash of data that failed a gate."""
+
+    result: Result
+    note: str = ""
+    run: Files | None = None
+    rejected: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Job:
+    """Train a site, or update its `parent`. A job only reads, so it is harmless to run it twice.
+
+    `sizes_bytes` has the history and weather files as the caller sees them, `changed` the keys of
+    the site file that are not what the parent was trained with, and `rejected` the last failure.
+    """
+
+    config: SiteConfig
+    sizes_bytes: dict[Path, int]
+    until: str | None = None
+    device: str = "auto"
+    parent: PackedRun | None = None
+    changed: tuple[str, ...] = ()
+    rejected: str | None = None
+
+    def run(self) -> Learnt:
+        """Do it, on a worker."""
+        extras.require("train", needed_by="every worker")
+        from windagent_training.fleet.learning import learn
+
+        return learn(self)

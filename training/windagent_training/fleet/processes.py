@@ -1,0 +1,124 @@
+"""Worker processes that fail one at a time, where a `ProcessPoolExecutor` breaks as a whole.
+
+They are plain subprocesses, since `multiprocessing` cannot start any from a Dask worker.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import suppress
+
+from windagent.errors import WindagentError
+from windagent_training.fleet import child
+
+_ATTEMPTS = 2
+_LONGEST_IDLE_S = 60
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+class StoppedError(WindagentError):
+    """The workers as a whole are gone or unusable, through no fault of the call."""
+
+
+class _Process:
+    """One worker process, with a folder for temporary files that goes when it does."""
+
+    def __init__(self) -> None:
+        self._scratch = tempfile.TemporaryDirectory(prefix="windagent-")
+        own = {"PYTHONPATH": os.pathsep.join(sys.path), "TMPDIR": self._scratch.name}
+        self.popen = subprocess.Popen(
+            [sys.executable, "-P", "-m", child.__name__, self._scratch.name],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ONE_THREAD | own,
+            start_new_session=True,  # Ctrl-C is for the parent
+        )
+
+    def ask(self, request: bytes) -> bytes | None:
+        """The reply, or None if the process died."""
+        assert self.popen.stdin
+        assert self.popen.stdout
+        try:
+            pickle.dump(request, self.popen.stdin)
+            self.popen.stdin.flush()
+            return bytes(pickle.load(self.popen.stdout))
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def end(self) -> None:
+        with suppress(OSError), self.popen:
+            self.popen.kill()
+        self.popen.wait()
+        self._scratch.cleanup()
+
+
+class Processes:
+    """As many processes as calls at a time. Each is used again, since torch is slow to import."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._busy: set[_Process] = set()
+        self._idle: dict[_Process, threading.Timer] = {}
+        self._closed = False
+
+    def answer(self, request: bytes) -> bytes:
+        """The reply to a pickled call. If its process dies, a new one gets a second try."""
+        for _ in range(_ATTEMPTS):
+            process = self._take()
+            reply = process.ask(request)
+            self._give_back(process, alive=reply is not None)
+            if reply is not None:
+                return reply
+        self._check_open()
+        code = process.popen.returncode
+        cause = f"signal {-code}" if code < 0 else f"exit code {code}"
+        raise WindagentError(
+            f"its worker process died twice ({cause}), perhaps short of memory; "
+            "run fewer at a time, or on less history"
+        )
+
+    def close(self) -> None:
+        """End all processes now. Calls that are under way raise `StoppedError`."""
+        with self._lock:
+            self._closed = True
+            for process in self._busy:
+                process.popen.kill()
+            idle = list(self._idle)
+        for process in idle:
+            self._retire(process)
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise StoppedError("the workers were stopped")
+
+    def _take(self) -> _Process:
+        with self._lock:
+            self._check_open()
+            process = next((idle for idle in self._idle if idle.popen.poll() is None), None)
+            if process:
+                self._idle.pop(process).cancel()
+            else:
+                process = _Process()
+            self._busy.add(process)
+            return process
+
+    def _give_back(self, process: _Process, *, alive: bool) -> None:
+        with self._lock:
+            self._busy.remove(process)
+            if alive and not self._closed:
+                # On a cluster, nobody closes the processes of a caller that was killed.
+                timer = threading.Timer(_LONGEST_IDLE_S, self._retire, [process])
+                self._idle[process], timer.daemon = timer, True
+                timer.start()
+                return
+        process.end()
+
+    def _retire(self, process: _Process) -> None:
+        with self._lock:
+            timer = self._idle.pop(process, None)
+        if timer:
+            timer.cancel()
+            process.end()

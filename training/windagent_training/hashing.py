@@ -1,0 +1,17 @@
+"""Tells whether work has been done on the very same data before."""
+
+import hashlib
+
+from windagent.arrays import Floats, Integers
+from windagent.observations import Observations
+
+
+def digest_of(observations: Observations, span_s: Floats | Integers) -> str:
+    """A hash of a site's data, and of the times that say which part of it is used."""
+    series, rows = observations.series, observations.weather.rows
+    digest = hashlib.sha256()
+    for array in (span_s, series.ends_s, series.values, series.at_close):
+        digest.update(array.tobytes())
+    for array in (rows.issued_s, rows.arrived_s, rows.valid_s, rows.values):
+        digest.update(array.tobytes())
+    return digest.hexdigest()
