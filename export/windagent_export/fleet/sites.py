@@ -65,9 +65,9 @@ class Site:
 
         There is no mark where this machine does not see the files, which the workers still may.
         """
-        sections = filter(None, (self.config.history, self.config.weather))
+        patterns = [own.files for own in (self.config.history, self.config.weather) if own]
         try:
-            stats = {path: path.stat() for own in sections for path in find_files(own.files)}
+            stats = {path: path.stat() for own in patterns for path in find_files(own)}
         except (DataError, OSError):
             return {}, None
         # A copy can keep the time of modification, but not that of the last change.

@@ -1,4 +1,4 @@
-"""The command on a real `dask scheduler` with two `dask worker`s, which the faults use up."""
+"""The command on a real `dask scheduler` with two `dask worker`s."""
 
 import socket
 

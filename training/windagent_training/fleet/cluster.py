@@ -95,6 +95,7 @@ class ClusterWorkers(Workers):
     def _count_slots(self) -> int:
         client = self._client
         try:  # `Client.nthreads` would wait for ever on a scheduler that hangs
+            assert client.scheduler
             threads = client.sync(client.scheduler.ncores, callback_timeout=self._wait_s)
         except (Exception, CancelledError) as error:
             raise StoppedError(
