@@ -2,12 +2,12 @@
 
 import json
 import math
-import time
 from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
 
 from tests.support.commands import started
+from tests.support.waiting import PATIENCE_S, until
 from windagent import load_site
 from windagent.forecast.results import Forecasts
 from windagent.scada.link import Link
@@ -18,8 +18,6 @@ from windagent.service.clocks import Now
 from windagent.service.store import Store
 from windagent.times import parse_time
 from windagent.updates.keeper import BundleKeeper
-
-PATIENCE_S = 60
 
 
 class Bench:
@@ -97,15 +95,6 @@ def assert_same_forecasts(messages, expected, config):
         assert tuple(message.get("reasons", ())) == reasons, f"{message['origin']}: {reasons}"
     for name, values in expected.points.items():
         np.testing.assert_allclose(live.points[name], values, atol=1e-3)
-
-
-def until(condition):
-    """Wait for a condition, and return what it gave."""
-    deadline_s = time.monotonic() + PATIENCE_S
-    while not (result := condition()):
-        assert time.monotonic() < deadline_s, "it never came about"
-        time.sleep(0.02)
-    return result
 
 
 class Plant:

@@ -11,16 +11,9 @@ from pathlib import Path
 
 import psutil
 
+from tests.support.waiting import until
+
 LOOPBACK = "127.0.0.1"
-
-
-def until(condition, timeout_s=120):
-    """The condition's first true value."""
-    deadline_s = time.monotonic() + timeout_s
-    while not (value := condition()):
-        assert time.monotonic() < deadline_s, "it did not happen"
-        time.sleep(0.02)
-    return value
 
 
 def has_ended(pid):

@@ -5,8 +5,9 @@ import socket
 import psutil
 import pytest
 
-from tests.support.clusters import LOOPBACK, Cluster, die, has_ended, linger, lingering, until
+from tests.support.clusters import LOOPBACK, Cluster, die, has_ended, linger, lingering
 from tests.support.commands import started
+from tests.support.waiting import until
 from windagent import load_bundle
 from windagent.errors import WindagentError
 from windagent_training.fleet import cluster as module

@@ -10,8 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.clusters import has_ended, until
+from tests.support.clusters import has_ended
 from tests.support.commands import started, windagent
+from tests.support.waiting import until
 from windagent.errors import DataError, FormatError
 from windagent_export import bundling, publishing
 from windagent_export.fleet.folders import claimed

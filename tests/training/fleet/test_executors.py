@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.clusters import die, has_ended, linger, lingering, until
+from tests.support.clusters import die, has_ended, linger, lingering
+from tests.support.waiting import until
 from windagent.errors import ConfigError, WindagentError
 from windagent.times import parse_time
 from windagent_training.fleet import processes
