@@ -14,8 +14,8 @@ PHONE = {"width": 375, "height": 740}
 
 
 @contextmanager
-def opened(url, viewport=DESKTOP):
-    """The page at `url`. It fails if the page logs an error, or fetches from elsewhere."""
+def opened(url, viewport=DESKTOP, *, but_for=None):
+    """The page at `url`. It fails on an error that lacks `but_for`, or a fetch from elsewhere."""
     faults = []
 
     def fetch(route):
@@ -34,7 +34,7 @@ def opened(url, viewport=DESKTOP):
         page.goto(url)
         yield page
         browser.close()
-    assert not faults
+    assert not [fault for fault in faults if not (but_for and but_for in fault)]
 
 
 def scrolls_sideways(page):

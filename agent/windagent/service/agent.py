@@ -17,6 +17,7 @@ from windagent.scada.readings import Decoded, Reading, WeatherRun
 from windagent.service.accuracy import SCORED_ORIGINS, Accuracy
 from windagent.service.clocks import Clock, Now, WallClock
 from windagent.service.data_clock import DataClock
+from windagent.service.drift_watch import DriftWatch
 from windagent.service.measurements import Measurements
 from windagent.service.models import Model, extra_models
 from windagent.service.store import Store
@@ -59,6 +60,7 @@ class Agent:
             for message in store.forecasts(model.target, self._published_s, self._published_s)
         }
         self.accuracy = Accuracy(config, store, self.closed_s)
+        self.drift = DriftWatch(config, store)
         self.first_s: float | None = store.recall("first")
         """When the store's first reading was taken, or by the wall clock, when it was begun."""
         self._weather: tuple[Weather, int, int] | None = None
@@ -136,7 +138,9 @@ class Agent:
     def after_sending(self) -> None:
         """The rest of a step's work, which its forecast need not wait for."""
         while self._unobserved:
-            self._keeper.observe(*self._unobserved.pop(0))
+            observations, sent = self._unobserved.pop(0)
+            self._keeper.observe(observations, sent)
+            self.drift.observe(observations.series, sent)
         if self._saved_s != self.closed_s:
             self.measurements.save()
             self.measurements.trim()
@@ -152,6 +156,8 @@ class Agent:
             return
         self.measurements.load(self.lookback_s)
         self.measurements.rebin_late()
+        if self.accuracy.series is None:  # after a start, the next forecast may be a step away
+            self.accuracy.see(self.measurements.series(self.lookback_s))
         step_s, in_memory = self._grid.step_s, self._store.database.error is not None
         self._store.thin(self.closed_s - (step_s if in_memory else FAST_READINGS_KEPT_S))
         if abs(self.closed_s - self._pruned_s) >= min(DAY_S / 4, _PRUNE_EVERY_STEPS * step_s):

@@ -1,35 +1,36 @@
-"""The agent's pages: /healthz and /metrics. They only read what the loop last left for them."""
+"""The agent's pages: the live page, /healthz and /metrics. They only read the loop's `View`."""
 
 import json
+import logging
 import socket
+import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from functools import partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, NamedTuple
 
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector
-from prometheus_client.exposition import generate_latest
-from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
-
 from windagent.errors import ConfigError
-from windagent.forecast.health import Quality
-from windagent.service.status import COUNTS
+from windagent.service import live_page
+from windagent.service.view import View
 from windagent.settings.agent import HttpSettings
 
+log = logging.getLogger(__name__)
+
+MOST_THREADS = 16
+
 _CLIENT_TIMEOUT_S = 5
+_WAIT_FOR_THREAD_S = 0.5
 _STOP_WITHIN_S = 0.1
-
-
-class View(NamedTuple):
-    """The agent as pages see it. `alive` says that its loop and its sources go round."""
-
-    status: Mapping[str, Any]
-    forecast: Mapping[str, Any] | None
-    alive: bool
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
 
 
 class Page(NamedTuple):
@@ -49,79 +50,98 @@ def _healthz(view: View) -> Page:
 
 
 def _metrics(view: View) -> Page:
-    registry = CollectorRegistry()
-    ProcessCollector(registry=registry)
-    registry.register(_StatusCollector(view.status))
-    return Page(CONTENT_TYPE_LATEST, generate_latest(registry))
+    from windagent.service.metrics import exposition  # only a site that scrapes pays its memory
+
+    return Page(*exposition(view.status))
 
 
-PAGES: dict[str, Callable[[View], Page]] = {"/healthz": _healthz, "/metrics": _metrics}
+def _live(view: View) -> Page:
+    return Page("application/json", json.dumps(live_page.content(view)).encode())
 
 
-class _StatusCollector(Collector):
-    def __init__(self, status: Mapping[str, Any]) -> None:
-        self._status = status
+def _file(path: str, _: View) -> Page:
+    return Page(*live_page.FILES[path])
 
-    def collect(self) -> Iterator[Metric]:
-        status, broker = self._status, self._status["broker"]
-        for name, count in status["counts"].items():
-            yield CounterMetricFamily(f"windagent_{name}", COUNTS[name], count)
-        origin_s = datetime.fromisoformat(status["origin"]).timestamp() if status["origin"] else 0
-        for name, meaning, value in (
-            ("origin_timestamp_seconds", "The last forecast's origin", origin_s),
-            ("broker_connected", "Whether the broker is connected", broker["connected"]),
-            ("unsent_forecasts", "Forecasts in the outbox", broker["unsent_forecasts"]),
-            ("problems", "Problems that the status lists", len(status["problems"])),
-        ):
-            yield GaugeMetricFamily(f"windagent_{name}", meaning, value)
-        qualities = {quality.value: quality == status["quality"] for quality in Quality}
-        for name, meaning, label, values in (
-            ("quality", "The last forecast's quality", "quality", qualities),
-            ("model_info", "The model that serves", "model", {status["model"] or "none": 1}),
-            ("data_age_seconds", "The newest reading's age", "signal", status["data_age_s"]),
-            ("accuracy_percent", "Recent forecasts' scores", "score", status["accuracy"]),
-        ):
-            family = GaugeMetricFamily(f"windagent_{name}", meaning, labels=[label])
-            for key, value in values.items():
-                if value is not None:
-                    family.add_metric([key], value)
-            yield family
+
+PAGES: dict[str, Callable[[View], Page]] = {
+    "/healthz": _healthz,
+    "/metrics": _metrics,
+    "/live.json": _live,
+    **{path: partial(_file, path) for path in live_page.FILES},
+}
+
+
+class _Server(ThreadingHTTPServer):
+    """Turns clients away while `MOST_THREADS` are being answered."""
+
+    request_queue_size = 2 * MOST_THREADS
+
+    def __init__(self, settings: HttpSettings, look: Callable[[], View]) -> None:
+        self.look = look
+        self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+        self._free_threads = threading.BoundedSemaphore(MOST_THREADS)
+        super().__init__((settings.host, settings.port), _Handler)
+
+    def server_bind(self) -> None:
+        """Unlike its parent's, this asks no name server for our own name."""
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        self.socket.bind(self.server_address)
+
+    def process_request(self, request: Any, client_address: Any) -> None:
+        if not self._free_threads.acquire(timeout=_WAIT_FOR_THREAD_S):
+            self.shutdown_request(request)
+            return
+        try:
+            super().process_request(request, client_address)
+        except RuntimeError:  # the system has no thread to give
+            self._free_threads.release()
+            raise
+
+    def process_request_thread(self, request: Any, client_address: Any) -> None:
+        try:
+            super().process_request_thread(request, client_address)
+        finally:
+            self._free_threads.release()
+
+    def handle_error(self, *_: object) -> None:
+        """A client that hangs up is no news."""
+        if not isinstance(sys.exception(), OSError):
+            log.exception("a page failed")
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = _CLIENT_TIMEOUT_S
+
+    def do_GET(self) -> None:
+        if (make := PAGES.get(self.path.partition("?")[0])) is None:
+            self.send_error(HTTPStatus.NOT_FOUND)
+            return
+        page = make(self.server.look())
+        self.send_response(page.code)
+        self.send_header("Content-Type", page.content_type)
+        self.send_header("Content-Length", str(len(page.body)))
+        self.end_headers()
+        if self.command == "GET":
+            self.wfile.write(page.body)
+
+    def do_HEAD(self) -> None:
+        self.do_GET()
+
+    def end_headers(self) -> None:
+        for name, value in _HEADERS.items():
+            self.send_header(name, value)
+        super().end_headers()
+
+    def log_message(self, *_: object) -> None:
+        """A request is no news."""
 
 
 @contextmanager
 def serving_pages(settings: HttpSettings, look: Callable[[], View]) -> Iterator[None]:
     """Answer requests on threads of their own, for as long as the block lasts."""
-
-    class Handler(BaseHTTPRequestHandler):
-        timeout = _CLIENT_TIMEOUT_S
-
-        def do_GET(self) -> None:
-            if (make := PAGES.get(self.path.partition("?")[0])) is None:
-                self.send_error(HTTPStatus.NOT_FOUND)
-                return
-            page = make(look())
-            self.send_response(page.code)
-            self.send_header("Content-Type", page.content_type)
-            self.send_header("Content-Length", str(len(page.body)))
-            self.end_headers()
-            self.wfile.write(page.body)
-
-        def log_message(self, *_: object) -> None:
-            """A scrape is no news."""
-
-    class Server(ThreadingHTTPServer):
-        address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
-
-        def server_bind(self) -> None:
-            """Unlike its parent's, this asks no name server for our own name."""
-            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            self.socket.bind(self.server_address)
-
-        def handle_error(self, *_: object) -> None:
-            """Nor is a client that hangs up."""
-
     try:
-        server = Server((settings.host, settings.port), Handler)
+        server = _Server(settings, look)
     except OSError as error:
         raise ConfigError(
             f"cannot listen on {settings.host}:{settings.port}: {error.strerror}; change agent.http"

@@ -7,7 +7,7 @@ import queue
 import time
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from windagent.config import SiteConfig
 from windagent.scada.readings import Decoded
@@ -22,11 +22,9 @@ from windagent.service.notify import Notifier
 from windagent.service.outbox import Outbox
 from windagent.service.status import last_will, status_of, summary
 from windagent.service.store import Store
+from windagent.service.view import View
 from windagent.service.warm_start import WarmStart
 from windagent.updates.keeper import BundleKeeper
-
-if TYPE_CHECKING:
-    from windagent.service.http import View
 
 log = logging.getLogger(__name__)
 
@@ -74,10 +72,11 @@ class Loop:
         self._behind, self._chores_at_s = False, 0.0
         self._commit_at_s = math.inf
         self._turned_at_s = self._tidy_at_s = self._mend_at_s = self._beat_at_s = time.monotonic()
+        self._forecast_at_s = self._turned_at_s
         self._status: dict[str, Any] = {}
         self._report(_now())
         if config.agent.http:
-            from windagent.service.http import serving_pages  # it brings prometheus_client
+            from windagent.service.http import serving_pages  # it brings http.server
 
             stack.enter_context(serving_pages(config.agent.http, self._view))
 
@@ -95,7 +94,7 @@ class Loop:
         if not self._warm_start.holds_forecasts(now.steady_s):
             backlog = events.more or not session.ready
             while made < _MOST_FORECASTS_A_TURN and agent.forecast_if_due(now, backlog=backlog):
-                made += 1
+                made, self._forecast_at_s = made + 1, now.steady_s
         self._behind = events.more or made == _MOST_FORECASTS_A_TURN
         waiting = session.unacknowledged_count
         if made or waiting >= _BROKER_WINDOW or now.steady_s >= self._commit_at_s:
@@ -212,12 +211,19 @@ class Loop:
         state_dir.write_status(self.config.agent.state_dir, payload)
         return self._session.publish(self._topics.status, payload, retain=True)
 
-    def _view(self) -> "View":
-        from windagent.service.http import View
-
-        turning = time.monotonic() - self._turned_at_s < _STALLED_AFTER_S
-        forecast = self._agent.latest.get(self.config.target.name)
-        return View(self._status, forecast, turning and self._sources.alive())
+    def _view(self) -> View:
+        """Called on the pages' threads, so it reads only what the loop replaces whole."""
+        agent, now = self._agent, _now()
+        return View(
+            config=self.config,
+            status=self._status,
+            forecast=agent.latest.get(self.config.target.name),
+            series=agent.accuracy.series,
+            bundle=agent.models[0].forecaster.bundle,
+            alive=now.steady_s - self._turned_at_s < _STALLED_AFTER_S and self._sources.alive(),
+            wall_s=now.wall_s,
+            idle_s=now.steady_s - self._forecast_at_s,
+        )
 
 
 def _news(status: dict[str, Any]) -> list[object]:

@@ -131,7 +131,6 @@ class Measurements:
     def close(self, lookback_s: int) -> Series:
         """Close the next step, and give the screened series for `lookback_s` up to it."""
         step_s = self._grid.step_s
-        step_count = math.ceil(lookback_s / step_s) + 1 + quality.LOOKBACK_STEPS
         steps = self.load(lookback_s)
         if self._stale:
             self._reload(list(self._stale), self.newest_s)
@@ -144,7 +143,12 @@ class Measurements:
         tails, periods_s = [t.tail for t in self._tracks], [t.period_s for t in self._tracks]
         means = bin_tails(tails, periods_s, self._grid, first_s, self._closed_s)
         self._keep(first_s, range(len(self._tracks)), means)
-        series = steps.farm_series(step_count)
+        return self.series(lookback_s)
+
+    def series(self, lookback_s: int) -> Series:
+        """The screened series for `lookback_s` up to the last closed step."""
+        step_count = math.ceil(lookback_s / self._grid.step_s) + 1 + quality.LOOKBACK_STEPS
+        series = self.load(lookback_s).farm_series(step_count)
         return quality.screen_series(series, self._config.kinds, self._config.site.capacity_mw)[0]
 
     def load(self, lookback_s: int) -> Steps:

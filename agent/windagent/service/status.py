@@ -8,6 +8,7 @@ from windagent.config import SiteConfig
 from windagent.evaluation.metrics import describe
 from windagent.service.agent import Agent
 from windagent.service.clocks import Now
+from windagent.service.drift import DAYS
 from windagent.service.models import Model
 from windagent.service.state_dir import STATUS_SCHEMA
 from windagent.times import format_time
@@ -46,18 +47,20 @@ def status_of(
         "future_readings": agent.clock.set_aside_count,
         "surplus_readings": measurements.surplus_count,
     }
+    serving = _serving(agent, agent.models[0])
+    drift = agent.drift.status(serving["model"])
+    own_problems = (*agent.problems, agent.clock.problem(now), drift and drift["warning"])
     return last_will(config) | {
         "online": True,
         "time": format_time(math.floor(now.wall_s), config.zone),
-        **_serving(agent, agent.models[0]),
-        "problems": [
-            text for text in (*problems, *agent.problems, agent.clock.problem(now)) if text
-        ],
+        **serving,
+        "problems": [text for text in (*problems, *own_problems) if text],
         "data_age_s": {
             name: None if stamp_s is None else round(max(0, present_s - stamp_s), 1)
             for name, stamp_s in measurements.last_stamps_s().items()
         },
         "accuracy": agent.accuracy.scores(),
+        "drift": drift,
         "counts": {name: counted.get(name, 0) for name in COUNTS},
         "extra_targets": {model.target: _serving(agent, model) for model in agent.models[1:]},
     }
@@ -81,6 +84,7 @@ def in_words(status: Mapping[str, Any], config: SiteConfig) -> str:
         ("forecast", summary({**status, "problems": []}).removeprefix("last forecast ")),
         ("data age", ", ".join(ages)),
         ("accuracy", describe(status["accuracy"], config.target)),
+        ("drift", _drift(status.get("drift"))),
         ("broker", f"connected on MQTT {broker['protocol']}" if connected else "not connected"),
         ("outbox", f"{broker['unsent_forecasts']} forecasts wait"),
         ("counts", ", ".join(counts) or "nothing yet"),
@@ -102,6 +106,18 @@ def _serving(agent: Agent, model: Model) -> dict[str, Any]:
         "quality": message.get("quality"),
         "reasons": message.get("reasons", []),
     }
+
+
+def _drift(drift: Mapping[str, Any] | None) -> str | None:
+    if not drift or not drift["days"]:
+        return None
+    verdict = (
+        f"an update is due, since {drift['warned_from']}" if drift["warning"] else "no warning"
+    )
+    return (
+        f"{verdict}; over {drift['days']} of {DAYS} scored days, skill {drift['skill']:.1f}%, "
+        f"and the 90% interval held {drift['coverage_90']:.1f}%"
+    )
 
 
 def _pairs(state: object) -> str:

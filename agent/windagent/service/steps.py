@@ -87,7 +87,7 @@ class Steps:
         Turbines are combined as for a whole history if `turbines.LOOKBACK_STEPS` more are held.
         """
         self._fit_tracks()
-        changed_s = max(self._changed_from_s, self.first_s)
+        changed_s = min(max(self._changed_from_s, self.first_s), self.last_s + self._grid.step_s)
         if (row := int(changed_s - self.first_s) // self._grid.step_s) < self.step_count:
             for column, name in enumerate(self._config.signals):
                 self._farm[:, row:, column] = self._farm_signal(name, row)

@@ -10,7 +10,7 @@ from windagent.settings.base import Duration, Section, SitePath, SitePaths
 
 
 class HttpSettings(Section):
-    """Where /healthz and /metrics are served."""
+    """Where the live page, /healthz and /metrics are served."""
 
     host: str = Field(default="127.0.0.1", min_length=1, description="The address to listen on.")
     port: int = Field(default=9464, ge=1, le=65535, description="The port to listen on.")
@@ -44,5 +44,6 @@ class AgentSettings(Section):
         default=False, description="Also publish each number of a forecast on its own topic."
     )
     http: HttpSettings | None = Field(
-        default=None, description="Serve /healthz and /metrics. `{}` does so on loopback."
+        default=None,
+        description="Serve the live page, /healthz and /metrics. `{}` does so on loopback.",
     )

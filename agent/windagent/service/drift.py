@@ -1,0 +1,138 @@
+"""Whether a model has slipped for days. There is no I/O here.
+
+Time is counted in scored days, each a day's worth of forecasts that say something of the model.
+So a calm or an outage only stops the count. The limits are from `benchmarks/drift.py`.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from windagent.arrays import Flags
+from windagent.evaluation.outcomes import Outcomes
+from windagent.forecast.health import Quality
+from windagent.formats import Document
+from windagent.series import Series
+from windagent.times import DAY_S
+
+DAYS = 7
+
+_POOR_DAYS_TO_WARN, _POOR_DAYS_TO_CLEAR = 6, 3
+_STILL_SHARE, _STILL_STEPS = 0.02, 16
+_EDGE_SHARE = 1e-6
+
+Score = Literal["skill", "coverage_90"]
+
+
+class Tally(NamedTuple):
+    """Sums over scored forecasts. Errors are shares of full scale."""
+
+    origin_count: float = 0
+    point_count: float = 0
+    squared_error: float = 0
+    persistence_squared_error: float = 0
+    held_count: float = 0
+
+    @classmethod
+    def total(cls, tallies: Iterable[Self]) -> Self:
+        """Tallies as one."""
+        return cls(*map(sum, zip(*tallies, strict=True)))
+
+    def skill(self) -> float:
+        """How far the RMSE is below that of persistence, in percent."""
+        if not self.persistence_squared_error:
+            return 0
+        return 100 * (1 - math.sqrt(self.squared_error / self.persistence_squared_error))
+
+    def coverage_90(self) -> float:
+        """The outcomes within the 90% interval, in percent."""
+        return 100 * self.held_count / self.point_count if self.point_count else 0
+
+
+class _Limits(NamedTuple):
+    score: Callable[[Tally], float]
+    poor_below: float
+    slipped_below: float
+
+
+# Skill is held against persistence, and not against the model's own past: it swings with the
+# season, and a healthy model may have only 3% to lose.
+_LIMITS: dict[Score, _Limits] = {
+    "skill": _Limits(Tally.skill, poor_below=0, slipped_below=-10),
+    "coverage_90": _Limits(Tally.coverage_90, poor_below=85, slipped_below=75),
+}
+
+
+class Drift(Document):
+    """One model's last scored days, and the scores that have slipped."""
+
+    KIND = "windagent drift state"
+    VERSION = 1
+
+    model: str
+    first_origin_s: int
+    today: Tally = Tally()
+    days: tuple[Tally, ...] = ()
+    slipped: tuple[Score, ...] = ()
+    slipped_at_s: int | None = None
+
+    def after(self, tally: Tally, time_s: int, step_s: int) -> Self:
+        """This record with a forecast more, whose last outcome came at `time_s`."""
+        today = Tally.total([self.today, tally])
+        if today.origin_count * step_s < DAY_S:
+            return self.model_copy(update={"today": today})
+        days = (*self.days, today)[-DAYS:]
+        slipped = tuple(
+            name for name, limits in _LIMITS.items() if _slips(days, limits, name in self.slipped)
+        )
+        at_s = (self.slipped_at_s or time_s) if slipped else None
+        changes = {"today": Tally(), "days": days, "slipped": slipped, "slipped_at_s": at_s}
+        return self.model_copy(update=changes)
+
+
+def tallies(outcomes: Outcomes, series: Series) -> list[Tally]:
+    """Each origin's tally, which is empty unless the forecast is a fair test of the model."""
+    points, actual, last = outcomes.forecasts.points, outcomes.actual, outcomes.last[:, None]
+    full_scale = outcomes.config.target.full_scale
+    fair = _had_its_inputs(outcomes) & _moved(outcomes, series)
+    scored = np.isfinite(actual + last + points["mean"]) & fair[:, None]
+    edge = _EDGE_SHARE * full_scale
+    terms = [
+        scored,
+        ((actual - points["mean"]) / full_scale) ** 2,
+        ((actual - last) / full_scale) ** 2,
+        (points["p05"] - edge <= actual) & (actual <= points["p95"] + edge),
+    ]
+    sums = np.column_stack([scored.any(axis=1), *np.where(scored, terms, 0).sum(axis=2)])
+    return [Tally(*row) for row in sums.tolist()]
+
+
+def _had_its_inputs(outcomes: Outcomes) -> Flags:
+    """A large farm nearly always has a silent turbine, so an estimate for one is let pass."""
+    forecasts = outcomes.forecasts
+    return np.array(
+        [
+            quality is not Quality.FALLBACK and all("is estimated" in text for text in reasons)
+            for quality, reasons in zip(forecasts.qualities, forecasts.reasons, strict=True)
+        ]
+    )
+
+
+def _moved(outcomes: Outcomes, series: Series) -> Flags:
+    """In a calm, in an outage or at a limit that no signal tells of, nothing beats persistence."""
+    config = outcomes.config
+    step_count = max(_STILL_STEPS, config.forecast.horizon) + 1
+    values = series.at(config.grid.up_to(outcomes.ends_s[:, -1], step_count), config.target.name)
+    ranges = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
+    return np.asarray(ranges > _STILL_SHARE * config.target.full_scale)
+
+
+def _slips(days: Sequence[Tally], limits: _Limits, has_slipped: bool) -> bool:
+    """One bad day raises no warning, and one good day ends none."""
+    overall = limits.score(Tally.total(days))
+    poor_days = sum(limits.score(day) < limits.poor_below for day in days)
+    if has_slipped:
+        return overall < limits.poor_below or poor_days > _POOR_DAYS_TO_CLEAR
+    return overall < limits.slipped_below and poor_days >= _POOR_DAYS_TO_WARN and len(days) == DAYS

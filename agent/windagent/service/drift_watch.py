@@ -1,0 +1,73 @@
+"""Keeps the serving model's drift record in the store, and tells of it in the status."""
+
+import logging
+from typing import Any
+
+from windagent.config import SiteConfig
+from windagent.errors import FormatError
+from windagent.evaluation.outcomes import Outcomes
+from windagent.forecast.results import Forecasts
+from windagent.series import Series
+from windagent.service.drift import Drift, Tally, tallies
+from windagent.service.store import Store
+from windagent.times import format_time
+
+log = logging.getLogger(__name__)
+
+_KEY = "drift"
+_SLIPS = {"skill": "skill over persistence", "coverage_90": "the 90% interval's coverage"}
+
+
+class DriftWatch:
+    """Scores each stored forecast once its last outcome is in, so a start reads only sums."""
+
+    def __init__(self, config: SiteConfig, store: Store) -> None:
+        self._config, self._store = config, store
+        self._drift: Drift | None = None
+        if isinstance(stored := store.recall(_KEY), bytes):
+            try:
+                self._drift = Drift.from_json(stored, source="the drift record")
+            except FormatError as error:
+                log.warning("%s; it starts afresh", error)
+
+    def observe(self, series: Series, sent: Forecasts) -> None:
+        """See one origin's forecast after it was sent, and the series up to it."""
+        if sent.model is None:
+            return
+        config, origin_s, drift = self._config, int(sent.origins_s[-1]), self._drift
+        if drift is None or drift.model != sent.model:
+            drift = Drift(model=sent.model, first_origin_s=origin_s)
+        earlier_s = origin_s - config.forecast.horizon * config.grid.step_s
+        for message in self._store.forecasts(config.target.name, earlier_s, earlier_s):
+            if message["model"] == drift.model:
+                outcomes = Outcomes.of(config, Forecasts.from_messages([message], config), series)
+                drift = drift.after(tallies(outcomes, series)[0], origin_s, config.grid.step_s)
+        if drift.slipped_at_s == origin_s:
+            log.warning("%s", _warning(drift))
+        if drift != self._drift:
+            self._drift = drift
+            self._store.remember(_KEY, drift.to_json())
+
+    def status(self, model: str | None) -> dict[str, Any] | None:
+        """The `drift` object of the status message, once this model has made a forecast."""
+        drift, zone = self._drift, self._config.zone
+        if drift is None or drift.model != model:
+            return None
+        total = Tally.total(drift.days)
+        return {
+            "warning": _warning(drift) if drift.slipped else None,
+            "warned_from": format_time(drift.slipped_at_s, zone) if drift.slipped_at_s else None,
+            "watched_from": format_time(drift.first_origin_s, zone),
+            "days": len(drift.days),
+            "skill": round(total.skill(), 1) if drift.days else None,
+            "coverage_90": round(total.coverage_90(), 1) if drift.days else None,
+        }
+
+
+def _warning(drift: Drift) -> str:
+    slips = " and ".join(_SLIPS[name] for name in drift.slipped)
+    have = "have" if len(drift.slipped) > 1 else "has"
+    return (
+        f"an update is due: {slips} {have} slipped for days; "
+        "check the signals and the weather feed, then run `windagent update`"
+    )

@@ -1,0 +1,84 @@
+"""The live page: its files, and the content that its script asks for every few seconds."""
+
+import math
+import zlib
+from importlib.resources import files
+from typing import Any
+
+from windagent.service.drift import DAYS
+from windagent.service.view import View
+from windagent.times import format_time, parse_time
+
+FILES = {
+    path: (f"{content_type}; charset=utf-8", files(__name__).joinpath(name).read_bytes())
+    for path, name, content_type in (
+        ("/", "index.html", "text/html"),
+        ("/live.css", "live.css", "text/css"),
+        ("/live.js", "live.js", "text/javascript"),
+        ("/panels.js", "panels.js", "text/javascript"),
+        ("/chart.js", "chart.js", "text/javascript"),
+        ("/text.js", "text.js", "text/javascript"),
+        ("/icon.svg", "icon.svg", "image/svg+xml"),
+    )
+}
+"""The content type and the bytes at each path."""
+
+_EDITION = zlib.crc32(b"".join(body for _, body in FILES.values()))
+_RECENT_STEPS = 96
+_LATEST_FORECAST_S = 60
+_REPLAY_ENDS_AFTER_S = 10
+
+
+def content(view: View) -> dict[str, Any]:
+    """All that the page shows. Times carry the site's offset, and the page prints them as given."""
+    config, manifest = view.config, view.bundle.manifest if view.bundle else None
+    return {
+        "edition": _EDITION,
+        "state": state(view),
+        "time": format_time(math.floor(view.wall_s), config.zone),
+        "idle_s": round(view.idle_s),
+        "timezone": config.site.timezone,
+        "step_s": config.grid.step_s,
+        "target": config.target.model_dump() | {"is_power": config.forecasts_power},
+        "recent": _recent(view),
+        "forecast": view.forecast,
+        "status": view.status,
+        "model": manifest
+        and {"kind": manifest.model, "trained_until": _local(manifest.trained_until, view)},
+        "likely_ramp": config.ramps.raise_at,
+        "drift_days": DAYS,
+    }
+
+
+def state(view: View) -> str:
+    """`live` only if the forecast is that of the present step, by the agent's own clock."""
+    config = view.config
+    if not view.alive:
+        return "stalled"
+    if view.forecast is None:
+        return "waiting"
+    age_s = view.wall_s - parse_time(view.forecast["origin"], config.zone)
+    delay_s = max(config.agent.grace.total_seconds(), _LATEST_FORECAST_S)
+    if abs(age_s) <= config.grid.step_s + delay_s:
+        return "live"
+    if config.agent.clock == "wall":
+        return "overdue"
+    return "replaying" if view.idle_s < _REPLAY_ENDS_AFTER_S else "replayed"
+
+
+def _local(time: str, view: View) -> str:
+    return format_time(parse_time(time, view.config.zone), view.config.zone)
+
+
+def _recent(view: View) -> list[dict[str, Any]]:
+    if view.series is None:
+        return []
+    ends_s = view.series.ends_s[-_RECENT_STEPS:]
+    values = view.series.at(ends_s, view.config.target.name)
+    return [
+        {
+            "time": format_time(end_s, view.config.zone),
+            "value": round(value, 4) if math.isfinite(value) else None,
+        }
+        for end_s, value in zip(ends_s.tolist(), values.tolist(), strict=True)
+    ]

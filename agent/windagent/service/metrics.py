@@ -1,0 +1,55 @@
+"""The status as Prometheus reads it."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector
+from prometheus_client.exposition import generate_latest
+from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from windagent.forecast.health import Quality
+from windagent.service.status import COUNTS
+
+
+def exposition(status: Mapping[str, Any]) -> tuple[str, bytes]:
+    """The content type and the text of the status's metrics, and the process's."""
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_StatusCollector(status))
+    return CONTENT_TYPE_LATEST, generate_latest(registry)
+
+
+class _StatusCollector(Collector):
+    def __init__(self, status: Mapping[str, Any]) -> None:
+        self._status = status
+
+    def collect(self) -> Iterator[Metric]:
+        status, broker = self._status, self._status["broker"]
+        drift = status["drift"] or {}
+        drift_scores = {name: drift.get(name) for name in ("skill", "coverage_90")}
+        for name, count in status["counts"].items():
+            yield CounterMetricFamily(f"windagent_{name}", COUNTS[name], count)
+        origin_s = datetime.fromisoformat(status["origin"]).timestamp() if status["origin"] else 0
+        for name, meaning, value in (
+            ("origin_timestamp_seconds", "The last forecast's origin", origin_s),
+            ("broker_connected", "Whether the broker is connected", broker["connected"]),
+            ("unsent_forecasts", "Forecasts in the outbox", broker["unsent_forecasts"]),
+            ("problems", "Problems that the status lists", len(status["problems"])),
+            ("update_due", "Whether the model has slipped for days", bool(drift.get("warning"))),
+        ):
+            yield GaugeMetricFamily(f"windagent_{name}", meaning, value)
+        qualities = {quality.value: quality == status["quality"] for quality in Quality}
+        for name, meaning, label, values in (
+            ("quality", "The last forecast's quality", "quality", qualities),
+            ("model_info", "The model that serves", "model", {status["model"] or "none": 1}),
+            ("data_age_seconds", "The newest reading's age", "signal", status["data_age_s"]),
+            ("accuracy_percent", "Recent forecasts' scores", "score", status["accuracy"]),
+            ("drift_percent", "The last scored days' scores", "score", drift_scores),
+        ):
+            family = GaugeMetricFamily(f"windagent_{name}", meaning, labels=[label])
+            for key, value in values.items():
+                if value is not None:
+                    family.add_metric([key], value)
+            yield family
