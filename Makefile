@@ -4,8 +4,9 @@ INSTALLED := .venv/.installed
 
 .PHONY: demo test lint format bench docs
 
+# To keep the live page going until Ctrl-C: make demo KEEP_OPEN=1
 demo: $(INSTALLED)
-	$(BIN)/windagent demo
+	$(BIN)/windagent demo $(if $(filter-out 0,$(KEEP_OPEN)),--keep-open)
 
 test: lint
 	$(BIN)/pytest -n 2

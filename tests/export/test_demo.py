@@ -1,9 +1,15 @@
+import json
 import re
+import signal
+from urllib.request import ProxyHandler, build_opener
 
-from tests.support.commands import windagent
+import psutil
+
+from tests.support.agents import PATIENCE_S, until
+from tests.support.commands import started, windagent
 
 
-def test_the_demo_runs_a_site_from_history_to_scores_over_mqtt(farm, tmp_path):
+def test_the_demo_runs_a_site_from_history_to_scores_over_mqtt(farm, tmp_path, monkeypatch):
     site_file = farm.site_file_in(
         tmp_path,
         model={"name": "mlp"},
@@ -11,9 +17,39 @@ def test_the_demo_runs_a_site_from_history_to_scores_over_mqtt(farm, tmp_path):
         agent={"state_dir": "own-state"},
     )
     site_file.write_text(site_file.read_text().replace("  ", "\t"), encoding="utf-16")
+    monkeypatch.chdir(tmp_path)
+    own_file = tmp_path / "out/demo-report-1.html"
+    own_file.parent.mkdir()
+    own_file.write_text("mine")
     result = windagent("demo", "-c", site_file)
     assert result.returncode == 0, result.stderr
     assert " good " in result.stdout
     assert int(re.search(r"(\d+) forecasts for simulated-farm", result.stdout)[1]) > 180
     assert float(re.search(r"skill (\S+)%", result.stdout)[1]) > 0
     assert not (tmp_path / "own-state").exists()
+    assert "The live page is at http://127.0.0.1:" in result.stdout
+    assert f"The report is in {tmp_path}/out/demo-report-2.html" in result.stdout
+    assert "simulated-farm" in (tmp_path / "out/demo-report-2.html").read_text()
+    assert own_file.read_text() == "mine"
+
+
+def test_kept_open_the_page_goes_on_until_a_signal_ends_everything(farm, tmp_path):
+    forecast, log = {"step": "3h", "horizon": 2}, tmp_path / "log"
+    site_file = farm.site_file_in(tmp_path, model={"name": "mlp"}, forecast=forecast)
+    options = ("-c", site_file, "--report", tmp_path / "report.html", "--keep-open")
+    with started("demo", *options, log=log) as demo:
+        until(lambda: "live page" in log.read_text() or demo.poll() is not None)
+        url = until(lambda: re.search(r"goes on at (\S+)", log.read_text()))[1]
+
+        def origin():
+            with build_opener(ProxyHandler({})).open(f"{url}live.json") as answer:
+                return json.load(answer)["forecast"]["origin"]
+
+        first = origin()
+        until(lambda: origin() > first)
+        children = psutil.Process(demo.pid).children(recursive=True)
+        demo.send_signal(signal.SIGTERM)
+        assert demo.wait(PATIENCE_S) == 0
+    assert len(children) >= 2
+    assert not [child for child in children if child.is_running()]
+    assert (tmp_path / "report.html").exists()

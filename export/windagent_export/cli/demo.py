@@ -1,6 +1,8 @@
 """The `demo` command."""
 
+import os
 import tempfile
+from itertools import count
 from pathlib import Path
 from typing import Annotated
 
@@ -20,20 +22,36 @@ def demo(
         Path | None,
         typer.Option("--config", "-c", metavar="SITE", help="Your farm, not a simulated one."),
     ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="HTML", help="The report to write. The default is a new one in out/."),
+    ] = None,
+    keep_open: Annotated[
+        bool, typer.Option("--keep-open", help="Keep the live page going until Ctrl-C.")
+    ] = False,
 ) -> None:
     """Run the whole chain on this machine, from history to live forecasts."""
     extras.require("train", "demo")
-    from windagent.evaluation.metrics import describe
+    from windagent.files import check_writable
     from windagent.forecast.runtime import import_onnxruntime
     from windagent_export.demo.chain import run_demo
     from windagent_export.demo.farm import simulate_farm
 
     import_onnxruntime()
+    report = report or _new_report()
+    check_writable(report)
     with tempfile.TemporaryDirectory(prefix="windagent-demo-") as name:
         folder = Path(name)
         if site is None:
             typer.echo("Simulating a farm: none of this data was measured")
-        outcomes = run_demo(site or simulate_farm(folder / "farm"), folder, typer.echo)
-    farm = outcomes.config.site.name if site else "the simulated farm"
-    typer.echo(f"\n{len(outcomes.forecasts)} forecasts for {farm} arrived over MQTT")
-    typer.echo(describe(outcomes.scores(), outcomes.config.target))
+        site_file = site or simulate_farm(folder / "farm")
+        run_demo(site_file, folder, report, typer.echo, keep_open=keep_open)
+
+
+def _new_report() -> Path:
+    """A name that nothing has yet, so that no file of the user's is replaced."""
+    folder = Path("out").absolute()
+    if not os.access(folder if folder.exists() else folder.parent, os.W_OK) or folder.is_file():
+        folder = Path(tempfile.mkdtemp(prefix="windagent-report-"))
+    paths = (folder / f"demo-report-{number}.html" for number in count(1))
+    return next(path for path in paths if not os.path.lexists(path))

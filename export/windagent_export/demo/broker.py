@@ -18,7 +18,7 @@ _START_TIMEOUT_S = 60
 def embedded_broker() -> Iterator[int]:
     """Run amqtt in a process of its own, and yield its port."""
     port = free_port()
-    command = [sys.executable, "-m", __name__, str(port)]
+    command = [sys.executable, "-P", "-m", __name__, str(port)]
     # It ends when its input closes, so it cannot outlive this process.
     with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as process:
         wait_until_listening(port, process)

@@ -1,0 +1,115 @@
+"""The demo's wind farm: a broker, the agent with its live page, and SCADA from history."""
+
+import json
+import math
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from windagent.config import SiteConfig, load_site
+from windagent.errors import WindagentError
+from windagent.history import History
+from windagent.scada.link import Link
+from windagent.scada.publications import publications
+from windagent.scada.replay import replay
+from windagent.scada.topics import Topics
+from windagent.settings.yaml_file import read_yaml
+from windagent_export.demo.broker import HOST, embedded_broker, free_port
+
+WATCHED_STEP_S = 2
+
+_SILENCE_TIMEOUT_S = 60
+
+
+@dataclass(frozen=True)
+class Plant:
+    """Feeds a running agent, and hears what it sends."""
+
+    config: SiteConfig
+    page_url: str
+    link: Link
+    agent: "subprocess.Popen[bytes]"
+    log_file: Path
+
+    def forecasts(self, history: History, from_s: int, until_s: int) -> list[dict[str, Any]]:
+        """Replay a span as fast as is safe, and return the forecasts that it brought."""
+        replay(self.config, history, from_s, until_s, 0)
+        topic = Topics(self.config.site.name).forecast
+        return [self.next_message(topic) for _ in self.config.grid.between(from_s, until_s)]
+
+    def replay_slowly(self, history: History, from_s: int, until_s: int) -> None:
+        """Replay a span at a pace to watch."""
+        grid, started_s = self.config.grid, time.monotonic()
+        for each in publications(self.config, history, from_s, until_s, batch_s=math.inf):
+            self._idle(started_s + WATCHED_STEP_S * (each.time_s - from_s) / grid.step_s)
+            self.link.publish(each.topic, each.content)
+
+    def stay(self) -> None:
+        """Leave the agent running until this process is interrupted."""
+        self._idle(math.inf)
+
+    def next_message(self, topic: str) -> dict[str, Any]:
+        """The agent's next message on a topic."""
+        deadline_s = time.monotonic() + _SILENCE_TIMEOUT_S
+        while message := self.link.receive(max(0, deadline_s - time.monotonic())):
+            if message.topic == topic:
+                return dict(json.loads(message.payload))
+        raise self._fault("fell silent")
+
+    def _idle(self, until_s: float) -> None:
+        while (left_s := until_s - time.monotonic()) > 0:
+            self.link.receive(min(left_s, 1))
+            if self.agent.poll() is not None:
+                raise self._fault("has stopped")
+
+    def _fault(self, what: str) -> WindagentError:
+        log = self.log_file.read_text(encoding="utf-8")
+        return WindagentError(f"the agent {what}; its log ends:\n{log[-2000:]}")
+
+
+@contextmanager
+def running_plant(site_file: Path, bundle: Path, folder: Path) -> Iterator[Plant]:
+    """The site's agent, online, with its files in `folder`. It ends with the block."""
+    with ExitStack() as stack:
+        for number in (signal.SIGTERM, signal.SIGHUP):  # or they would leave the agent behind
+            stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+        broker_port, page_port = stack.enter_context(embedded_broker()), free_port()
+        live_file = _live_site_file(site_file, folder, broker_port, page_port)
+        config, log_file = load_site(live_file), folder / "agent.log"
+        topics = Topics(config.site.name)
+        link = stack.enter_context(
+            Link(config.mqtt, subscriptions=[topics.forecast, topics.status])
+        )
+        program = [sys.executable, "-P", "-m", "windagent"]
+        command = [*program, "run", "-c", live_file, "--bundle", bundle]
+        log = stack.enter_context(log_file.open("wb"))
+        agent = stack.enter_context(subprocess.Popen(list(map(str, command)), stderr=log))
+        stack.callback(agent.terminate)
+        plant = Plant(config, f"http://{HOST}:{page_port}/", link, agent, log_file)
+        while not plant.next_message(topics.status)["online"]:
+            pass
+        yield plant
+
+
+def _live_site_file(site_file: Path, folder: Path, broker_port: int, page_port: int) -> Path:
+    """The site file, cut off from the user's own broker, state and feed."""
+    config, (_, given) = load_site(site_file), read_yaml(site_file)
+    kept = ("site", "forecast", "history", "signals", "weather", "ramps")
+    content = {key: given[key] for key in kept if given.get(key)}
+    for key, section in (("history", config.history), ("weather", config.weather)):
+        if section and section.files:
+            content[key]["files"] = [str(path) for path in section.files]
+    content["mqtt"] = {"host": HOST, "port": broker_port}
+    content["agent"] = {"state_dir": "state", "clock": "data", "warm_start": True}
+    content["agent"]["http"] = {"host": HOST, "port": page_port}
+    path = folder / "live.yaml"
+    path.write_text(yaml.safe_dump(content, allow_unicode=True, sort_keys=False), encoding="utf-8")
+    return path
