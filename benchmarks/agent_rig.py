@@ -1,13 +1,17 @@
 """A broker, a publisher and a subscriber around either the agent or a bare paho client."""
 
+import itertools
 import json
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
+from http.client import HTTPConnection
 from pathlib import Path
 
 import psutil
@@ -18,8 +22,12 @@ from tests.support.commands import started
 from windagent.config import SiteConfig, load_site
 from windagent.scada.link import Link
 from windagent.scada.topics import Topics
+from windagent_export.demo.broker import free_port
 
 PATIENCE_S = 120
+SCREENS = 5
+
+_REFRESH_S = 2
 
 
 @dataclass
@@ -68,9 +76,13 @@ class Workshop:
         bare_every: int = 0,
         protocol: str = "5",
         state_dir: Path | None = None,
+        page: bool = False,
         **site: object,
     ) -> Iterator[Rig]:
-        """The agent, or with `bare_every`, a client that answers each so many messages."""
+        """The agent, or with `bare_every`, a client that answers each so many messages.
+
+        With `page`, the agent serves its pages, and they are polled for as long as the rig stands.
+        """
         with (
             tempfile.TemporaryDirectory(dir=self.folder) as folder,
             Mosquitto(Path(folder), tuned=True) as broker,
@@ -83,6 +95,8 @@ class Workshop:
             content["mqtt"] = {"port": broker.port, "protocol": protocol}
             content["agent"] = {"clock": "data", "warm_start": False}
             content["agent"]["state_dir"] = str(state_dir or "state")
+            if page:
+                content["agent"]["http"] = {"port": free_port()}
             site_file = Path(folder, "site.yaml")
             site_file.write_text(yaml.safe_dump(content, sort_keys=False))
             config = load_site(site_file)
@@ -104,7 +118,31 @@ class Workshop:
                 ) as process:
                     _next(link, topics.forecast if bare_every else topics.status)
                     ready_s = time.perf_counter() - launched_s
-                    yield Rig(site_file, config, link, psutil.Process(process.pid), ready_s)
+                    with _polled(config.agent.http.port) if page else nullcontext():
+                        yield Rig(site_file, config, link, psutil.Process(process.pid), ready_s)
+
+
+@contextmanager
+def _polled(port: int) -> Iterator[None]:
+    """Ask for the page's content as `SCREENS` open pages would, and scrape the metrics."""
+    done = threading.Event()
+
+    def poll() -> None:
+        paths = itertools.cycle([*SCREENS * ["/live.json"], "/metrics"])
+        while not done.wait(_REFRESH_S / (SCREENS + 1)):
+            with closing(HTTPConnection("127.0.0.1", port, timeout=PATIENCE_S)) as connection:
+                connection.request("GET", next(paths))
+                answer = connection.getresponse()
+                assert answer.status == 200
+                answer.read()
+
+    with ThreadPoolExecutor(1) as pool:
+        polling = pool.submit(poll)
+        try:
+            yield
+        finally:
+            done.set()
+        polling.result()
 
 
 @contextmanager

@@ -132,7 +132,7 @@ def turbines(workshop: Workshop, scale: float) -> Iterator[Line]:
 
     state_dir = workshop.folder / "turbines"
     shutil.rmtree(state_dir, ignore_errors=True)
-    with workshop.rig(turbines=TURBINES, state_dir=state_dir) as rig:
+    with workshop.rig(turbines=TURBINES, state_dir=state_dir, page=True) as rig:
         delays_ms = []
         for end_s in range(STEP_S, step_count * STEP_S + 1, STEP_S):
             in_bulk(rig, end_s - STEP_S + 1, end_s - 1)
@@ -144,7 +144,7 @@ def turbines(workshop: Workshop, scale: float) -> Iterator[Line]:
         # A start has the most to read back just before a step's end.
         in_bulk(rig, end_s + STEP_S + 2, end_s + 2 * STEP_S - 1)
         peak_mb = rig.peak_mb
-    with workshop.rig(turbines=TURBINES, state_dir=state_dir) as rig:
+    with workshop.rig(turbines=TURBINES, state_dir=state_dir, page=True) as rig:
         ready_s, peak_mb = rig.ready_s, max(peak_mb, rig.peak_mb)
     with workshop.rig(bare_every=10**9) as rig:
         bare_load, bare_mb = load(rig, STEP_S), rig.peak_mb
@@ -163,7 +163,7 @@ def year(workshop: Workshop, scale: float) -> Iterator[Line]:
     history, start_s = load_history(config), parse_time(START, config.zone)
     state_dir, resident_mb, count = workshop.folder / "year", [], 0
     shutil.rmtree(state_dir, ignore_errors=True)
-    with workshop.rig(state_dir=state_dir) as rig:
+    with workshop.rig(state_dir=state_dir, page=True) as rig:
         answered_s = start_s
         for each in publications(config, history, start_s, start_s + days * DAY_S):
             rig.link.publish(each.topic, each.content)
@@ -188,8 +188,21 @@ def year(workshop: Workshop, scale: float) -> Iterator[Line]:
     yield "Launch to online on that state, median of 5, s", agent, bare, "1"
 
 
+def page(workshop: Workshop, scale: float) -> Iterator[Line]:
+    """The same steps without the HTTP port, and with it, polled."""
+    peaks_mb = []
+    for is_on in (False, True):
+        with workshop.rig(page=is_on) as rig:
+            for step in range(1, max(20, int(300 * scale))):
+                rig.send(row(rig, step * STEP_S))
+                rig.answer()
+                time.sleep(0.2)
+            peaks_mb.append(f"{rig.peak_mb:.1f}")
+    yield "Peak resident MB without the live page, and with it", ", ".join(peaks_mb), "", "120"
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (ingestion, latency, turbines, year)}
+    parts = {part.__name__: part for part in (ingestion, latency, turbines, year, page)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--scale", type=float, default=1, help="Below 1 for a quick trial.")
