@@ -71,11 +71,15 @@ class SiteConfig(Section):
         return self.forecast.target == POWER
 
     @property
+    def full_scale(self) -> float:
+        """The most that the target can be."""
+        return self.site.capacity_mw if self.forecasts_power else WIND_FULL_SCALE_MS
+
+    @property
     def target(self) -> Target:
         """The signal that is forecast."""
         name = self.forecast.target
-        full_scale = self.site.capacity_mw if self.forecasts_power else WIND_FULL_SCALE_MS
-        return Target(name=name, unit=standard_unit(self.kinds[name]), full_scale=full_scale)
+        return Target(name=name, unit=standard_unit(self.kinds[name]), full_scale=self.full_scale)
 
     def with_target(self, name: str) -> Self:
         """The same site, forecasting another of its signals."""

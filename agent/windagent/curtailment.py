@@ -14,7 +14,8 @@ _LARGEST_ESTIMATED_SHARE = 0.1
 
 def can_be_curtailed(config: SiteConfig) -> bool:
     """Whether the target is power, and some signal tells when it is held back."""
-    return config.forecasts_power and not _LIMITING_KINDS.isdisjoint(config.kinds.values())
+    kinds = [signal.kind for signal in config.signals.values()]
+    return config.forecasts_power and not _LIMITING_KINDS.isdisjoint(kinds)
 
 
 def curtailed(
@@ -41,10 +42,10 @@ def actuals(
 
     It is NaN if missing, curtailed, or more than a small part of it is an estimate.
     """
-    target = config.target
-    values = np.minimum(series.at(ends_s, target.name, known_at_s=known_at_s), target.full_scale)
+    name = config.forecast.target
+    values = np.minimum(series.at(ends_s, name, known_at_s=known_at_s), config.full_scale)
     if series.estimated is not None:
-        estimated = series.estimated_share(ends_s, target.name, known_at_s=known_at_s)
+        estimated = series.estimated_share(ends_s, name, known_at_s=known_at_s)
         values[estimated > _LARGEST_ESTIMATED_SHARE] = np.nan
     if can_be_curtailed(config):
         values[curtailed(series, config, ends_s, known_at_s=known_at_s)] = np.nan

@@ -74,15 +74,27 @@ class Series:
 
         With `known_at_s`, which broadcasts against `ends_s`, values are as they were known then.
         """
-        if name not in self.names or not len(self):
-            return np.full(ends_s.shape, np.nan)
-        column = self.names.index(name)
+        return self.all_at(ends_s, [name], known_at_s=known_at_s)[0]
+
+    def all_at(
+        self, ends_s: Integers, names: Sequence[str], *, known_at_s: Integers | None = None
+    ) -> list[Floats]:
+        """As `at`, for several signals."""
         wanted = (ends_s - self.first_s) // self.grid.step_s
         rows = np.minimum(np.maximum(wanted, 0), len(self) - 1)
-        values = self.values[rows, column]
-        present = rows == wanted
+        absent = rows != wanted
         if known_at_s is not None:
-            settled = self.settled_s[rows, column] <= known_at_s
-            values = np.where(settled, values, self.at_close[rows, column])
-            present &= ends_s <= known_at_s
-        return np.where(present, values, np.nan)
+            absent |= ends_s > known_at_s
+        found, any_absent = [], np.count_nonzero(absent)
+        for name in names:
+            if name not in self.names or not len(self):
+                found.append(np.full(ends_s.shape, np.nan))
+                continue
+            column = self.names.index(name)
+            values = self.values[:, column][rows]
+            if known_at_s is not None:
+                settled = self.settled_s[:, column][rows] <= known_at_s
+                if np.count_nonzero(settled) < settled.size:
+                    values = np.where(settled, values, self.at_close[:, column][rows])
+            found.append(np.where(absent, np.nan, values) if any_absent else values)
+        return found

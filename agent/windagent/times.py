@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -23,6 +24,7 @@ class Grid:
     offset_s: int = 0
 
     @classmethod
+    @cache
     def in_zone(cls, step: timedelta, zone: ZoneInfo) -> Self:
         """The grid that is round on the zone's standard time, as in India's whole hours."""
         step_s = int(step.total_seconds())

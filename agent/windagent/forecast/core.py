@@ -86,7 +86,7 @@ class Forecaster:
         caps, modelled = self._caps(observations, origins_s), ~fallback
 
         rows: slice | Flags = slice(None)  # a slice spares the usual case its copies
-        if fallback.any():
+        if np.count_nonzero(fallback):
             rows = modelled
             mean[fallback], quantiles[fallback] = self._fall_back(windows[fallback])
         if self._cap_signals:  # a cap takes from the mean what the distribution has above it
@@ -133,10 +133,8 @@ class Forecaster:
         if outputs is None:
             blank = np.zeros((len(windows), self.spec.horizon, len(LEVELS)))
             return blank.sum(-1), blank, {fault: np.ones(len(windows), bool)}
-        mean, quantiles = (
-            np.divide(outputs[name], self._full_scale, dtype=float)
-            for name in ("mean", "quantiles")
-        )
+        mean = outputs["mean"].astype(float) / self._full_scale
+        quantiles = outputs["quantiles"].astype(float) / self._full_scale
         unusable["the model gave no number"] = ~np.isfinite(mean.sum(1) + quantiles.sum((1, 2)))
         return mean, quantiles, unusable
 
@@ -157,4 +155,4 @@ class Forecaster:
     def _points(self, mean: Floats, quantiles: Floats) -> dict[str, Floats]:
         shares = distribution.published(mean, quantiles, self._config)
         values = (np.array(list(shares.values())) * self._full_scale).round(DECIMALS)
-        return dict(zip(shares, values, strict=True))
+        return {name: values[position] for position, name in enumerate(shares)}

@@ -48,6 +48,7 @@ class Corrector:
         self._said = np.zeros((2 * horizon, horizon, _COLUMN_COUNT))
         self._steps = np.full(2 * horizon, -1, np.int64)
         self._idle_s = np.zeros(1, np.int64)
+        self._leads, self._around = np.arange(horizon), np.arange(1 - horizon, horizon + 1)
 
     def correct(
         self, origins_s: Integers, mean: Floats, quantiles: Floats, caps: Floats, outcomes: Floats
@@ -65,11 +66,11 @@ class Corrector:
         # A quantile at calm or at full power stays there, and the others make up for it.
         room = np.sqrt(np.abs(quantiles * (1 - quantiles)) + 1e-4)
         room /= (room * MASSES).sum(axis=-1, keepdims=True) + 0.01
-        spreads = Calibration.spreads(quantiles) * self._on.calibrate
-        units = units * self._on.adapt
+        spreads = Calibration.spreads(quantiles) if self._on.calibrate else np.zeros(room.shape)
+        units = units if self._on.adapt else np.zeros(units.shape)
 
-        shifts, leads = np.empty(mean.shape), np.arange(self._horizon)
-        steps = origins_s[:, None] // self._step_s + np.arange(1 - self._horizon, self._horizon + 1)
+        shifts = np.empty(mean.shape)
+        steps = origins_s[:, None] // self._step_s + self._around
         past, ahead = steps[:, : self._horizon], steps[:, self._horizon :]
         past_slots, ahead_slots = past % len(self._steps), ahead % len(self._steps)
         awaited = np.where(np.isfinite(outcomes), past, -2)
@@ -93,7 +94,7 @@ class Corrector:
             slots = ahead_slots[row]
             self._said[slots[self._steps[slots] != ahead[row]]] = 0
             self._steps[slots] = ahead[row]
-            self._said[slots, leads] = now
+            self._said[slots, self._leads] = now
         return mean + shifts, said[..., _QUANTILES]
 
     def _learn(self, slot: int, outcome: float) -> Floats | None:

@@ -51,23 +51,24 @@ class Graph:
 
     def run(self, windows: Windows, **shared: Any) -> dict[str, Floats]:
         """The graph's outputs by name, in the target's unit. `shared` inputs have no batch axis."""
-        count = len(windows)
+        if len(windows) <= _BATCH_WINDOWS:
+            return self._run_batch(windows, shared)
+        starts = range(0, len(windows), _BATCH_WINDOWS)
+        batches = [self._run_batch(windows[at : at + _BATCH_WINDOWS], shared) for at in starts]
+        return {name: np.concatenate([batch[name] for batch in batches]) for name in self._outputs}
+
+    def _run_batch(self, windows: Windows, shared: Mapping[str, Any]) -> dict[str, Floats]:
+        count, arrays = len(windows), windows.by_name()
         # A lone row takes another matrix kernel, whose last bits differ. With a second one, the
         # agent's forecast is exactly the backtest's.
-        if count % _BATCH_WINDOWS == 1:
-            windows = windows[np.arange(count + 1) % count]
-        batches = []
-        for start in range(0, count, _BATCH_WINDOWS):
-            arrays = windows[start : start + _BATCH_WINDOWS].by_name() | shared
-            try:
-                batches.append(self._session.run(None, {key: arrays[key] for key in self._inputs}))
-            except Exception as error:
-                raise FormatError(f"onnxruntime cannot run {self._source}: {error}") from error
-        joined = (
-            batches[0] if len(batches) == 1 else map(np.concatenate, zip(*batches, strict=True))
-        )
-        outputs = (array[:count] for array in joined)
-        return dict(zip(self._outputs, outputs, strict=True))
+        if count == 1:
+            arrays = {name: array.repeat(2, axis=0) for name, array in arrays.items()}
+        arrays |= shared
+        try:
+            outputs = self._session.run(self._outputs, {key: arrays[key] for key in self._inputs})
+        except Exception as error:
+            raise FormatError(f"onnxruntime cannot run {self._source}: {error}") from error
+        return {name: array[:count] for name, array in zip(self._outputs, outputs, strict=True)}
 
 
 @cache

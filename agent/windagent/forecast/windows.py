@@ -43,20 +43,25 @@ def cut_windows(observations: Observations, spec: ModelSpec, origins_s: Integers
     known_at_s = origins_s[:, None]
     ends_s = known_at_s + spec.step_s * np.arange(1 - spec.context, spec.weather_ahead + 1)
 
-    history = np.empty((len(origins_s), spec.context, len(spec.signals)), np.float32)
-    for column, signal in enumerate(spec.signals):
-        history[..., column] = observations.series.at(
-            ends_s[:, : spec.context], signal.name, known_at_s=known_at_s
-        )
+    names, past_s = [signal.name for signal in spec.signals], ends_s[:, : spec.context]
+    history = _side_by_side(observations.series.all_at(past_s, names, known_at_s=known_at_s))
 
     names = [signal.name for signal in spec.weather]
     columns, issued_s = observations.weather.all_at(ends_s, names, known_at_s=known_at_s)
-    weather = np.stack([*columns, (ends_s - issued_s) / HOUR_S], axis=-1, dtype=np.float32)
+    weather = _side_by_side([*columns, (ends_s - issued_s) / HOUR_S])
 
     zone = ZoneInfo(spec.timezone)
     moments = (datetime.fromtimestamp(origin_s, zone) for origin_s in origins_s.tolist())
     clock = [(moment.hour + moment.minute / 60, moment.timetuple().tm_yday) for moment in moments]
     return Windows(history, weather, np.array(clock, np.float32).reshape(-1, 2))
+
+
+def _side_by_side(columns: list[Floats]) -> Floats:
+    """`np.stack` on a new last axis, without its overhead."""
+    stacked = np.empty((*columns[0].shape, len(columns)), np.float32)
+    for position, column in enumerate(columns):
+        stacked[..., position] = column
+    return stacked
 
 
 def last_known(values: Floats) -> tuple[Floats, Integers]:
