@@ -34,18 +34,24 @@ class Topics:
         return self.named("status")
 
     @property
+    def alert(self) -> str:
+        """The ramp alert, out."""
+        return self.named("alert")
+
+    @property
     def update(self) -> str:
         """Any message here prompts a look at the feed of models."""
         return self.named("update")
 
     def forecast_of(self, target: str) -> str:
         """Forecasts of a further target, out."""
-        return self.named(f"forecast/{_one_level(target)}")
+        return self.named(f"forecast/{one_level(target)}")
 
     def flat(self, target: str, leaf: str) -> str:
         """One number of a forecast, out."""
-        return self.named(f"flat/{_one_level(target)}/{leaf}")
+        return self.named(f"flat/{one_level(target)}/{leaf}")
 
 
-def _one_level(name: str) -> str:
+def one_level(name: str) -> str:
+    """A signal's name in a topic: `_` stands for a separator, a wildcard or the unprintable."""
     return "".join(c if c.isprintable() and c not in "/+#" else "_" for c in name)

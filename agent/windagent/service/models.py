@@ -13,6 +13,7 @@ from windagent.forecast.core import Forecaster
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.results import Forecasts
 from windagent.observations import Observations
+from windagent.scada.topics import one_level
 from windagent.service.store import Store
 
 log = logging.getLogger(__name__)
@@ -80,8 +81,16 @@ def extra_models(config: SiteConfig, store: Store) -> tuple[list[Model], list[st
             continue
         if target not in config.signals:
             raise ConfigError(f"{path} forecasts '{target}'; add that to the site file's signals")
-        if target in (config.target.name, *(model.target for model in models)):
-            raise ConfigError(f"agent.extra_bundles: '{target}' has a model already; drop {path}")
+        for other in (config.target.name, *(model.target for model in models)):
+            if other == target:
+                raise ConfigError(
+                    f"agent.extra_bundles: '{target}' has a model already; drop {path}"
+                )
+            if one_level(other) == one_level(target):
+                raise ConfigError(
+                    f"agent.extra_bundles: {other!r} and {target!r} would both be "
+                    f"'{one_level(target)}' in topics; rename one, and train it again"
+                )
         store.remember(key, target)
         models.append(Model(config.with_target(target), bundle, store))
     return models, problems

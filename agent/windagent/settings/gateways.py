@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from windagent.settings.base import Duration, Section, ZoneName
+from windagent.settings.topic_text import check_mqtt_text, check_topic_level
 
 TURBINE = "{turbine}"
 """Stands for any turbine's name in a tag."""
@@ -36,7 +37,7 @@ def _check_template(template: str) -> str:
 def _check_topic(topic: str) -> str:
     if not topic or not _TOPIC_FILTER.fullmatch(topic):
         raise ValueError("not a topic filter; + stands for one whole level, and # for the last")
-    return topic
+    return check_mqtt_text(topic)
 
 
 def _check_time_format(layout: str) -> str:
@@ -146,7 +147,9 @@ class SparkplugSettings(Section):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    group: str = Field(pattern=r"^[^/+#]+$", description="The group ID.")
+    group: Annotated[str, AfterValidator(check_topic_level)] = Field(
+        min_length=1, description="The group ID."
+    )
     rebirth: bool = Field(
         default=False,
         description="Ask a node to repeat its birth when needed. This publishes an NCMD.",
@@ -154,3 +157,9 @@ class SparkplugSettings(Section):
     tags: Tags = Field(
         min_length=1, description="The signal of each `node/metric` or `node/device/metric`."
     )
+
+    @model_validator(mode="after")
+    def _nodes_can_be_asked(self) -> Self:
+        for tag in self.tags if self.rebirth else ():
+            check_topic_level(tag.split("/")[0])
+        return self

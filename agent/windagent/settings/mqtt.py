@@ -3,9 +3,10 @@
 from datetime import timedelta
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from windagent.settings.base import Duration, Section, SitePath
+from windagent.settings.topic_text import check_mqtt_text
 
 
 class TlsSettings(Section):
@@ -37,7 +38,7 @@ class MqttSettings(Section):
         default="auto",
         description="The MQTT version. `auto` takes 3.1.1 if 5 is refused or unanswered for 1 s.",
     )
-    client_id: str | None = Field(
+    client_id: Annotated[str, AfterValidator(check_mqtt_text)] | None = Field(
         default=None,
         min_length=1,
         max_length=200,
