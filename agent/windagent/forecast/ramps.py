@@ -4,9 +4,11 @@ A forecast's quantiles give the chance of being beyond that line at each lead. `
 those into the chance of being beyond it at all.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +23,7 @@ from windagent.settings.ramps import WINDOWS
 
 DIRECTIONS = ("up", "down")
 SIGNS = np.array([1.0, -1.0])
-RENEWAL = 0.6
+RENEWAL = 0.8
 OLDEST_START = timedelta(hours=1)
 _DECIMALS = 4
 
@@ -29,6 +31,7 @@ _GAPS = np.diff(LEVELS)
 # The distribution's outermost segments run on, straight, to the levels 0 and 1.
 _LEAST_PARTS = np.r_[-LEVELS[0] / _GAPS[0], np.zeros(len(_GAPS) - 1)]
 _MOST_PARTS = np.r_[np.ones(len(_GAPS) - 1), 1 + (1 - LEVELS[-1]) / _GAPS[-1]]
+_BOUNDED_BY_CAP = np.array([1.0, 0.0])  # a rise ends at the cap, and a fall at zero
 _TINY = 1e-12
 
 
@@ -71,14 +74,11 @@ class Ramps:
 
     def field(self, row: int) -> dict[str, Any]:
         """One origin's `ramps`, as it is published."""
-        known = bool(np.isfinite(self.from_mw[row]))
         windows = [
-            {"within_s": within_s}
-            | dict(zip(DIRECTIONS, pair if known else (None, None), strict=True))
+            {"within_s": within_s} | dict(zip(DIRECTIONS, map(_plain, pair), strict=True))
             for within_s, pair in zip(self.windows_s, self.chances[row].tolist(), strict=True)
         ]
-        from_mw = self.from_mw.item(row) if known else None
-        return {"share": self.share, "from": from_mw, "windows": windows}
+        return {"share": self.share, "from": _plain(self.from_mw.item(row)), "windows": windows}
 
     def _unknown(self, count: int) -> Self:
         chances = np.full((count, *self.chances.shape[1:]), np.nan)
@@ -101,14 +101,16 @@ class RampRisk:
         self, series: Series, origins_s: Integers, power_mw: Floats, quantiles: Floats, caps: Floats
     ) -> Ramps:
         """`power_mw` [origin, step] leads up to each origin. The rest are shares of capacity."""
-        from_mw, age_steps = last_known(power_mw[:, -self._start_steps :])
-        from_mw = np.minimum(np.maximum(from_mw, 0), self._capacity_mw).round(_DECIMALS)
-        if self._curtailable:  # then the operator's next order moves the power, and not the wind
+        from_mw, ends_s = power_mw[:, -1].astype(float), origins_s
+        if np.count_nonzero(np.isnan(from_mw)):
+            from_mw, age_steps = last_known(power_mw[:, -self._start_steps :])
             ends_s = origins_s - age_steps * self._step_s
+        from_mw = np.minimum(np.maximum(from_mw, 0.0), self._capacity_mw)
+        if self._curtailable:  # then the operator's next order moves the power, and not the wind
             from_mw[curtailed(series, self._config, ends_s, known_at_s=origins_s)] = np.nan
         lines = from_mw[:, None] / self._capacity_mw + self._moves
         chances = any_lead(each_lead(quantiles[:, : self._lead_count], lines, caps))
-        chances = chances.take(self._last_leads, axis=2).swapaxes(1, 2).round(_DECIMALS)
+        chances = chances.take(self._last_leads, axis=2).swapaxes(1, 2)
         return Ramps(self._config.ramps.share, self._windows_s, from_mw, chances)
 
 
@@ -123,27 +125,36 @@ def each_lead(quantiles: Floats, lines: Floats, caps: Floats) -> Floats:
 
     The distribution is linear between its quantiles, and has nothing outside 0 to `caps` [origin].
     """
-    lows = quantiles[:, None, :, :-1]
-    parts = lines[..., None, None] - lows
-    parts /= quantiles[:, None, :, 1:] - lows + _TINY
+    lows = np.ascontiguousarray(quantiles[..., :-1])
+    parts = lines[..., None, None] - lows[:, None]
+    parts /= (quantiles[..., 1:] - lows + _TINY)[:, None]
     np.minimum(np.maximum(parts, _LEAST_PARTS, out=parts), _MOST_PARTS, out=parts)
     chances: Floats = parts @ _GAPS + LEVELS[0]
-    chances[:, 0] = (1 - chances[:, 0]) * (lines[:, :1] < caps[:, None])
-    chances[:, 1] *= lines[:, 1:] > 0
-    return np.maximum(chances, 0, out=chances)
+    np.subtract(1.0, chances[:, 0], out=chances[:, 0])
+    chances[lines * SIGNS >= caps[:, None] * _BOUNDED_BY_CAP] = 0.0
+    return chances
 
 
 def any_lead(chances: Floats, renewal: float = RENEWAL) -> Floats:
-    """From each lead's own chance p [..., lead], the chance of any lead up to each. With
+    """From each lead's own chance p [..., lead], the chance of any lead up to each:
 
-        h(k) = -ln(1 - p(k))        m(k) = the largest of h(1) ... h(k)
-        chance(n) = 1 - exp(-m(n) - Σ renewal / k · min(h(k), m(k - 1)))    for k from 2 to n
+        chance(n) = 1 - (1 - m(n)) · Π (1 - renewal / k · min(p(k), m(k - 1)))    k = 2 ... n
 
-    Leads that move as one would give m(n) alone, and independent ones a weight of 1 throughout.
-    In a random walk, step k renews 1 / k of the variance, so one constant suits any step length.
+    where m(k) is the largest of p(1) ... p(k). Leads that move as one would give m(n) alone, and
+    independent ones a weight of 1 throughout. In a random walk, step k renews 1 / k of the
+    variance, whatever the length of a step.
     """
-    hazards = -np.log(np.maximum(1 - chances, _TINY))
-    totals = np.maximum.accumulate(hazards, axis=-1)
-    weights = renewal / np.arange(2, chances.shape[-1] + 1)
-    totals[..., 1:] += (weights * np.minimum(hazards[..., 1:], totals[..., :-1])).cumsum(axis=-1)
-    return np.asarray(1 - np.exp(-totals))
+    largest = np.maximum.accumulate(chances, axis=-1)
+    renewed = np.minimum(chances[..., 1:], largest[..., :-1]) * _weights(chances.shape[-1], renewal)
+    calm = 1.0 - largest
+    calm[..., 1:] *= np.multiply.accumulate(1.0 - renewed, axis=-1)
+    return 1.0 - calm
+
+
+@cache
+def _weights(lead_count: int, renewal: float) -> Floats:
+    return renewal / np.arange(2.0, lead_count + 1)
+
+
+def _plain(number: float) -> float | None:
+    return None if math.isnan(number) else abs(round(number, _DECIMALS))  # never -0.0

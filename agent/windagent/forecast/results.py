@@ -64,7 +64,7 @@ class Forecasts:
                     if name not in points:
                         points[name] = np.full(shape, np.nan)
                     points[name][row, lead] = point[name]
-        ramps = [Ramps.from_field(each["ramps"]) if "ramps" in each else None for each in messages]
+        ramps = [Ramps.from_field(m["ramps"]) if m.get("ramps") else None for m in messages]
         return cls(
             messages[-1]["model"],
             np.array(

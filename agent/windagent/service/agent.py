@@ -15,6 +15,7 @@ from windagent.forecast.results import Forecasts
 from windagent.observations import Observations
 from windagent.scada.readings import Decoded, Reading, WeatherRun
 from windagent.service.accuracy import SCORED_ORIGINS, Accuracy
+from windagent.service.alerts import Alerts
 from windagent.service.clocks import Clock, Now, WallClock
 from windagent.service.data_clock import DataClock
 from windagent.service.drift_watch import DriftWatch
@@ -32,6 +33,7 @@ KEPT_IN_MEMORY_S = 7 * DAY_S
 
 _WEATHER_SERVES_STEPS = 16
 _PRUNE_EVERY_STEPS = 16
+_LONG_ABSENCE_S = HOUR_S
 
 
 class Agent:
@@ -61,6 +63,9 @@ class Agent:
         }
         self.accuracy = Accuracy(config, store, self.closed_s)
         self.drift = DriftWatch(config, store)
+        self.alerts = Alerts(config, store)
+        if self.clock.is_outdated((self.alerts.origin_s or 0) + _LONG_ABSENCE_S, now):
+            self.alerts.doubt_told()  # the store may be a backup, and a later agent may have run
         self.first_s: float | None = store.recall("first")
         """When the store's first reading was taken, or by the wall clock, when it was begun."""
         self._weather: tuple[Weather, int, int] | None = None
@@ -124,6 +129,8 @@ class Agent:
         if origin_s > self._published_s:
             for model, each in zip(self.models, forecasts, strict=True):
                 self._send(model.target, origin_s, each.message(0, model.config))
+                if each.ramps:
+                    self.alerts.follow(each)
             self.counts[f"{forecasts[0].qualities[0]}_forecasts"] += 1
             self._published_s = origin_s
             self._store.remember("published", origin_s)

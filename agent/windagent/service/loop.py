@@ -180,7 +180,7 @@ class Loop:
         session, database, updates = self._session, self._store.database, self._keeper.status()
         problems = [
             session.error,
-            *self._outbox.refusals.values(),
+            *self._outbox.problems,
             database.error,
             *(f"a damaged database was put aside as {path}" for path in database.damaged_files),
             updates.get("error"),

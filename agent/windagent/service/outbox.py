@@ -11,6 +11,7 @@ from windagent.forecast.ramps import DIRECTIONS
 from windagent.scada.session import Events, Session
 from windagent.scada.topics import Topics
 from windagent.service.agent import Agent
+from windagent.service.alert_sender import FLAT_UNKNOWN, RETRY_REFUSED_S, AlertSender
 from windagent.service.clocks import Now
 from windagent.service.lateness import note_late
 from windagent.service.store import Store
@@ -19,8 +20,6 @@ from windagent.times import parse_time
 log = logging.getLogger(__name__)
 
 _MOST_IN_FLIGHT = 16
-_RETRY_REFUSED_S = 30
-_UNKNOWN = -1
 
 
 class Outbox:
@@ -33,9 +32,11 @@ class Outbox:
         self._topics = Topics(config.site.name)
         self._in_flight: dict[int, tuple[int, str]] = {}
         self._retry_at_s: dict[str, float] = {}
+        self._alert = AlertSender(config, session, agent)
 
     def hear(self, events: Events, steady_s: float) -> None:
         """Take note of the broker's answers, and of a new connection."""
+        self._alert.hear(events, steady_s)
         for message_id, refusal in events.answers:
             if sent := self._in_flight.pop(message_id, None):
                 self._settle(*sent, refusal, steady_s)
@@ -63,11 +64,17 @@ class Outbox:
                         note_late(self._store, target, origin_s, self._config.grid.step_s)
                 if newest and self._config.agent.flat_topics:
                     self._send_flat(target, origin_s)
+        self._alert.send(now)
+
+    @property
+    def problems(self) -> list[str]:
+        """What the broker refuses. An alert alone does not stop forecasts from being delivered."""
+        return [*self.refusals.values()] or [*filter(None, [self._alert.refusal])]
 
     @property
     def is_waiting(self) -> bool:
-        """Whether the broker has yet to confirm a forecast."""
-        return bool(self._in_flight)
+        """Whether the broker has yet to confirm a forecast or the alert."""
+        return bool(self._in_flight) or self._alert.is_waiting
 
     def _settle(self, origin_s: int, target: str, refusal: str | None, steady_s: float) -> None:
         if refusal is None:
@@ -78,7 +85,7 @@ class Outbox:
             topic = self._topic(target)
             self.refusals[target] = f"the broker refuses {topic}: {refusal}; check its ACL"
             log.error("%s", self.refusals[target])
-        self._retry_at_s[target] = steady_s + _RETRY_REFUSED_S
+        self._retry_at_s[target] = steady_s + RETRY_REFUSED_S
 
     def _topic(self, target: str) -> str:
         is_main = target == self._config.target.name
@@ -111,7 +118,7 @@ def _numbers(message: dict[str, Any], origin_s: int) -> Iterator[tuple[str, floa
                 yield f"{point['lead']}/{name}", number
     for window in message.get("ramps", {}).get("windows", ()):
         for name in DIRECTIONS:
-            chance = _UNKNOWN if window[name] is None else window[name]
+            chance = FLAT_UNKNOWN if window[name] is None else window[name]
             yield f"ramps/{window['within_s']}/{name}", chance
     yield "quality", list(Quality).index(message["quality"])
     yield "origin", origin_s
