@@ -33,6 +33,7 @@ def backtest(
     from windagent.evaluation.backtest import leak_warnings, run_backtest
     from windagent.evaluation.intervals import describe_intervals
     from windagent.evaluation.metrics import describe
+    from windagent.evaluation.ramps import describe_ramps
     from windagent.evaluation.table import write_csv
     from windagent.files import check_writable
     from windagent.forecast.bounds import Bounds
@@ -55,6 +56,8 @@ def backtest(
         log.warning("%s", warning)
     typer.echo(f"Wrote {len(outcomes.forecasts)} forecasts to {out}")
     typer.echo(describe(outcomes.scores(), config.target))
+    if ramps := describe_ramps(outcomes):
+        typer.echo(ramps)
     bounds = Bounds.of(config, loaded)
     if bounds and (figures := outcomes.interval_scores(bounds.coverage)):
         typer.echo(f"lower to upper, for {bounds.coverage:.1%}: {describe_intervals(figures)}")

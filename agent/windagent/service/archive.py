@@ -20,7 +20,7 @@ from windagent.service.store import READING, Store
 _MOST_READINGS = 5_000_000
 _BLOCK_STEPS = 2048
 _SAME_RATE = 1.25
-_FIELD_NAMES = ("origin", "model", "quality", "reasons")
+_FIELD_NAMES = ("origin", "model", "quality", "reasons", "ramps")
 _VALUE_NAMES = ("mean", "declared", *PUBLISHED, "lower", "upper")
 
 

@@ -113,5 +113,6 @@ def _accuracy(outcomes: Outcomes, days: Sequence[Day], aim: float | None) -> dic
         ],
         "scores": tables.score_rows(outcomes),
         "intervals": tables.interval_rows(outcomes, aim),
+        "ramps": tables.ramp_rows(outcomes),
         "bounded_count": int(np.isfinite(points["lower"][:, 0]).sum()) if "lower" in points else 0,
     }

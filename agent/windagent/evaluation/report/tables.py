@@ -12,6 +12,7 @@ from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.intervals import interval_scores
 from windagent.evaluation.metrics import scores
 from windagent.evaluation.outcomes import Outcomes
+from windagent.evaluation.ramps import ramp_scores
 from windagent.evaluation.report.verdict import is_steady
 from windagent.evaluation.report.wording import amount, moment, share
 from windagent.evaluation.tradeoff import CENTRAL_INTERVALS
@@ -47,6 +48,20 @@ def score_rows(outcomes: Outcomes) -> list[Row]:
         shares["CR of the declared value"] = figures["cr"]
     blank = dict.fromkeys(rows[0], "")
     return rows + [blank | {"Score": name, "Value": f"{p:.2f}%"} for name, p in shares.items()]
+
+
+def ramp_rows(outcomes: Outcomes) -> list[Row]:
+    """The chances of each window and direction, beside what happened."""
+    return [
+        {
+            "Ramp": score.name.capitalize(),
+            "Mean chance": f"{score.mean_chance:.1%}",
+            "Happened": f"{score.frequency:.1%}",
+            "Brier": f"{score.brier:.4f}",
+            "Constant": f"{score.steady_brier:.4f}",
+        }
+        for score in ramp_scores(outcomes)
+    ]
 
 
 def interval_rows(outcomes: Outcomes, aim: float | None) -> list[Row]:
