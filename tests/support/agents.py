@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 import numpy as np
 
 from tests.support.commands import started
+from tests.support.schemas import conforming
 from tests.support.waiting import PATIENCE_S, until
 from windagent import load_site
 from windagent.forecast.results import Forecasts
@@ -95,6 +96,8 @@ def assert_same_forecasts(messages, expected, config):
         assert tuple(message.get("reasons", ())) == reasons, f"{message['origin']}: {reasons}"
     for name, values in expected.points.items():
         np.testing.assert_allclose(live.points[name], values, atol=1e-3)
+    if expected.ramps:
+        np.testing.assert_allclose(live.ramps.chances, expected.ramps.chances, atol=1e-3)
 
 
 class Plant:
@@ -113,7 +116,10 @@ class Plant:
 
     def heard(self, leaf):
         while message := self.link.receive(0):
-            self._heard.setdefault(message.topic, []).append(json.loads(message.payload))
+            content = json.loads(message.payload)
+            if message.topic in (self.topics.forecast, self.topics.status):
+                conforming(message.topic.rpartition("/")[2], content)
+            self._heard.setdefault(message.topic, []).append(content)
         return list(self._heard.get(self.topics.named(leaf), []))
 
     def forecasts(self, count):

@@ -57,7 +57,9 @@ def test_one_origin_at_a_time_with_restarts_equals_one_batch(farm, compensating)
             forecaster.restore_state(state)
         singles.append(forecaster.forecast(farm.history, origins_s[row : row + 1]))
         state = forecaster.dump_state()
-    assert_same(Forecasts.join(singles), forecast(farm, farm.history, origins_s, compensating))
+    joined, batch = Forecasts.join(singles), forecast(farm, farm.history, origins_s, compensating)
+    assert_same(joined, batch)
+    np.testing.assert_array_equal(joined.ramps.chances, batch.ramps.chances)
 
 
 def test_nothing_after_an_origin_changes_its_forecast(farm, compensating):

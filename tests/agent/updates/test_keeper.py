@@ -13,6 +13,7 @@ from tests.support.agents import until
 from tests.support.commands import windagent
 from tests.support.farms import site_config
 from tests.support.feeds import wait_for_error, wait_until_serving
+from tests.support.schemas import conforming
 from windagent.errors import ConfigError, FormatError
 from windagent.updates import rollback, updater
 from windagent.updates.keeper import BundleKeeper
@@ -221,7 +222,10 @@ def test_rollback_while_the_agent_is_stopped(plant, monkeypatch):
     first, _ = pull(plant, bias_mw=1), pull(plant, bias_mw=2)
     assert "No agent answered" in windagent("rollback", "-c", plant.site_file).stdout
     assert plant.keeper().serving.id == first.bundle
-    assert plant.keeper().status()["probation"]["shadow"] == plant.old.id
+    updates = plant.keeper().status()
+    assert updates["probation"]["shadow"] == plant.old.id
+    assert updates["last_rollback"]
+    conforming("status", {"schema": 1, "site": "test", "online": False, "updates": updates})
     assert windagent("rollback", "-c", plant.site_file).returncode == 0
     refused = windagent("rollback", "-c", plant.site_file)
     assert (refused.returncode, "no earlier model" in refused.stderr) == (2, True)
