@@ -22,6 +22,11 @@ class Delivery:
     models: list[str | None]
 
     @property
+    def due_count(self) -> int:
+        """How many forecasts were owed."""
+        return len(self.models) + len(self.missing_s)
+
+    @property
     def faults(self) -> dict[str, Integers]:
         """The origins by what went wrong, for each thing that did."""
         kinds = {"missing": self.missing_s, "late": self.late_s, "unsent": self.unsent_s}
@@ -39,5 +44,4 @@ class Delivery:
     def describe(self) -> str:
         """Such as `2,976 due: 3 missing, 12 late`."""
         counts = [f"{len(origins_s):,} {fault}" for fault, origins_s in self.faults.items()]
-        due = len(self.models) + len(self.missing_s)
-        return f"{due:,} due: {', '.join(counts) or 'none missing or late'}"
+        return f"{self.due_count:,} due: {', '.join(counts) or 'none missing or late'}"

@@ -12,11 +12,11 @@ from windagent.errors import ConfigError, DataError
 from windagent.evaluation.days import midnight_s
 from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.outcomes import Outcomes
+from windagent.evaluation.wording import duration, moment
 from windagent.forecast.results import Forecasts
 from windagent.service import archive
 from windagent.service.lateness import was_late
 from windagent.service.store import Store
-from windagent.times import DAY_S, format_time
 
 _YEARS = range(1971, 9000)
 
@@ -61,7 +61,7 @@ def read_month(config: SiteConfig, first_day: date | None, now_s: float) -> Mont
             if stored := archive.stored_forecasts(config, store, int(steps_s[0]), int(steps_s[-1])):
                 break
         else:
-            first, last = (format_time(time_s, config.zone) for time_s in span_s)
+            first, last = (moment(time_s, config) for time_s in span_s)
             raise DataError(
                 f"the store has no forecast of {config.target.name} in {month:%Y-%m}; "
                 f"its first is from {first} and its last from {last}, so choose another --month"
@@ -77,7 +77,7 @@ def read_month(config: SiteConfig, first_day: date | None, now_s: float) -> Mont
         cautions.append("the month has not ended, so these figures will change")
     if newest_s < min(steps_s[-1], due_s):
         cautions.append(
-            f"the store ends at {format_time(newest_s, config.zone)}, and all that was due since "
+            f"the store ends at {moment(newest_s, config)}, and all that was due since "
             "then counts as missing; is the agent running, and is this its present database?"
         )
     return Month(month, outcomes, delivery, cautions)
@@ -104,9 +104,9 @@ def _delivery(
 def _late_start(config: SiteConfig, oldest_s: float, newest_s: float) -> str:
     kept_s = config.agent.retention.total_seconds()
     is_pruned = newest_s - oldest_s >= kept_s - config.grid.step_s
-    cause = f", as agent.retention is {kept_s / DAY_S:g} d" if is_pruned else ""
+    cause = f", as agent.retention is {duration(kept_s)}" if is_pruned else ""
     return (
-        f"the stored forecasts begin at {format_time(oldest_s, config.zone)}{cause}; "
+        f"the stored forecasts begin at {moment(oldest_s, config)}{cause}; "
         "the month before then is neither scored nor counted as missing"
     )
 

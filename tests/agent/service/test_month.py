@@ -14,6 +14,7 @@ from tests.support.commands import windagent
 from tests.support.outcomes import made_up, rows, words
 from windagent import load_site
 from windagent.history import load_history
+from windagent.service.measurements import stored_tracks
 from windagent.service.month import read_month
 from windagent.service.store import Store
 from windagent.times import DAY_S, HOUR_S, parse_time
@@ -70,6 +71,7 @@ def test_a_troubled_month(tmp_path):
     run_hourly(config, "2025-03-01", 1)
     outcomes = made_up(config, start="2025-03-01", days=2)
     with closing(Store(config)) as store:
+        (track,) = stored_tracks(config, store)
         for row, origin_s in enumerate(outcomes.forecasts.origins_s.tolist()):
             message = outcomes.forecasts.message(row, config) | {"ramps": [], "news": {"a": 1}}
             if row < 20:
@@ -77,7 +79,7 @@ def test_a_troubled_month(tmp_path):
                 message |= {"model": "old", "points": [p | extras for p in message["points"][:2]]}
             if row in (40, 41):
                 message |= {"quality": "fallback", "reasons": ["no recent power data"]}
-            store.put_steps([(origin_s, 1, *[outcomes.last[row]] * 2, origin_s, 1, None)])
+            store.put_steps([(origin_s, track.id, *[outcomes.last[row]] * 2, origin_s, 1, None)])
             if row not in (25, 26, 27, 30):
                 store.put_forecast(origin_s, "power", json.dumps(message).encode())
             if row < 45:
@@ -122,7 +124,7 @@ def test_what_retention_dropped_is_not_missing(tmp_path):
     month = read_month(config, None, 0)
     assert 24 * 5 <= len(month.outcomes.forecasts) < 24 * 7
     assert not month.delivery.faults
-    assert "agent.retention is 5 d" in month.cautions[0]
+    assert "agent.retention is 5 days" in month.cautions[0]
 
 
 def test_forecasts_that_make_up_for_an_outage_are_late(tmp_path, broker_port):
@@ -149,7 +151,7 @@ def test_forecasts_that_make_up_for_an_outage_are_late(tmp_path, broker_port):
         ("March", "write it as 2026-03"),
         ("2025-13", "write it as 2026-03"),
         ("9999-12", "write it as 2026-03"),
-        ("2025-04", "its first is from 2025-03-01"),
+        ("2025-04", "its first is from 1 Mar 2025"),
     ],
 )
 def test_a_wrong_month_is_one_message_and_no_file(tmp_path, month, said):

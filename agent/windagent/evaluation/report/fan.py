@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from windagent.arrays import Floats, Integers
 from windagent.curtailment import curtailed
 from windagent.evaluation.outcomes import Outcomes
-from windagent.evaluation.report.wording import quantity
+from windagent.evaluation.wording import quantity
 from windagent.files import new_file
 from windagent.pages import (
     BLUE,
@@ -62,7 +62,7 @@ def draw_fans(outcomes: Outcomes, start_s: int, end_s: int, line: str, figure: F
     """Draw a span, with the published value `line` as the forecast."""
     config, axes = outcomes.config, figure.subplots()
     ends_s = config.grid.between(start_s, end_s + 1)
-    times_s, values = _fans(outcomes, ends_s[:-1] if len(ends_s) > 1 else ends_s)
+    times_s, values = _fans(outcomes, ends_s[:-1])
     times, measured = _dates(times_s), outcomes.series.at(ends_s, config.target.name)
     axes.plot(_dates(ends_s), measured, color=INK, linewidth=1.3, label="actual", zorder=4)
     label = "forecast" if line == "mean" else line

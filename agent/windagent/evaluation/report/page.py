@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from windagent.curtailment import curtailed
+from windagent.evaluation import wording
 from windagent.evaluation.backtest import leak_warnings
 from windagent.evaluation.days import Day, score_days
 from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.outcomes import Outcomes
-from windagent.evaluation.report import fan, plots, tables, wording
+from windagent.evaluation.report import fan, plots, tables
 from windagent.evaluation.report.front import front_pictures
 from windagent.evaluation.report.verdict import findings
 from windagent.evaluation.tradeoff import Tradeoff

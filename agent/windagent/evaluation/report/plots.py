@@ -12,8 +12,8 @@ from windagent.config import SiteConfig
 from windagent.evaluation.days import Day
 from windagent.evaluation.intervals import EDGE_SHARE
 from windagent.evaluation.outcomes import Outcomes
-from windagent.evaluation.report.wording import duration
 from windagent.evaluation.tradeoff import CENTRAL_INTERVALS
+from windagent.evaluation.wording import duration
 from windagent.forecast.distribution import LEVELS, PUBLISHED
 from windagent.pages import BLUE, GREY, INK, ORANGE, RED, add_legend, is_narrow
 from windagent.times import HOUR_S

@@ -14,8 +14,8 @@ from windagent.evaluation.metrics import scores
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.ramps import ramp_scores
 from windagent.evaluation.report.verdict import is_steady
-from windagent.evaluation.report.wording import amount, moment, share
 from windagent.evaluation.tradeoff import CENTRAL_INTERVALS
+from windagent.evaluation.wording import amount, moment, share
 
 Row = dict[str, str]
 

@@ -8,7 +8,7 @@ from windagent.evaluation import luck
 from windagent.evaluation.days import Day
 from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.outcomes import Outcomes
-from windagent.evaluation.report.wording import amount, counted, duration, quantity, share
+from windagent.evaluation.wording import amount, counted, duration, quantity, share
 from windagent.forecast.health import Quality
 
 Tone = Literal["good", "bad", "plain"]
@@ -20,7 +20,7 @@ _SLACK_POINTS = 2
 """Coverage this close to its promise is as good as it, however long the span."""
 
 _WIDEST_SURE_POINTS = 5
-_MOSTLY_GOOD_SHARE = 0.95
+_MOST_FALLBACK_SHARE = 0.01
 
 
 class Finding(NamedTuple):
@@ -34,7 +34,7 @@ class Finding(NamedTuple):
 
 
 def findings(outcomes: Outcomes, days: Sequence[Day], delivery: Delivery | None) -> list[Finding]:
-    """Error, skill, intervals, days and delivery, as far as each can be said."""
+    """Error, skill, intervals, days, delivery and inputs, as far as each can be said."""
     config, found = outcomes.config, []
     if scores := outcomes.scores():
         found += [_error(scores, config), _skill(scores, outcomes), _intervals(scores, outcomes)]
@@ -43,7 +43,9 @@ def findings(outcomes: Outcomes, days: Sequence[Day], delivery: Delivery | None)
     else:
         detail = f"The {quantity(config)} in this span is missing, curtailed or yet to be measured."
         found.append(Finding("Error", "–", "No forecast has an outcome to be scored on.", detail))
-    return [*found, _delivery(outcomes.forecasts.qualities, delivery)]
+    if delivery:
+        found.append(_delivery(delivery))
+    return [*found, _inputs(outcomes.forecasts.qualities)]
 
 
 def is_steady(scores: Mapping[str, float]) -> bool:
@@ -129,19 +131,21 @@ def _days(days: Sequence[Day], threshold: float | None) -> Finding:
     )
 
 
-def _delivery(qualities: Sequence[Quality], delivery: Delivery | None) -> Finding:
+def _delivery(delivery: Delivery) -> Finding:
+    faulty = sum(map(len, delivery.faults.values()))
+    figure = share(delivery.due_count - faulty, delivery.due_count)
+    headline = "Every forecast went out on time."
+    if faulty:
+        headline = f"{counted(faulty, 'forecast')} did not go out on time."
+    return Finding(
+        "On time", figure, headline, f"{delivery.describe()}.", "bad" if faulty else "good"
+    )
+
+
+def _inputs(qualities: Sequence[Quality]) -> Finding:
     made = len(qualities)
-    good, degraded, fallback = (qualities.count(quality) for quality in Quality)
-    detail = (
-        f"Of {counted(made, 'forecast')} made, {share(degraded, made)} were degraded, "
-        f"and {share(fallback, made)} fell back on a simple rule."
-    )
-    if delivery is None:
-        headline = f"The model had all its inputs for {share(good, made)} of the forecasts."
-        return Finding("Inputs", share(good, made), headline, detail)
-    due = made + len(delivery.missing_s)
-    on_time = due - sum(map(len, delivery.faults.values()))
-    tone: Tone = (
-        "bad" if on_time < due else "good" if good >= _MOSTLY_GOOD_SHARE * made else "plain"
-    )
-    return Finding("On time", share(on_time, due), f"{delivery.describe()}.", detail, tone)
+    good, degraded, fallback = (share(qualities.count(quality), made) for quality in Quality)
+    headline = f"The model had all its inputs for {good} of the forecasts."
+    detail = f"{degraded} were degraded, and {fallback} fell back on a simple rule."
+    is_poor = qualities.count(Quality.FALLBACK) > _MOST_FALLBACK_SHARE * made
+    return Finding("Inputs", good, headline, detail, "bad" if is_poor else "plain")

@@ -26,7 +26,7 @@ from windagent.pages import (
 from windagent.signals import POWER, Kind, standard_unit
 from windagent.text import printable
 
-_COLUMN_COUNT = 1000
+_COLUMNS_AN_INCH = 70  # any finer, and a short gap could fall between pixels
 _MOST_POINTS = 40_000
 _MOST_SIGNALS = 12
 _LONGEST_LABEL = 18
@@ -48,9 +48,10 @@ def write_report(path: Path, history: History, config: SiteConfig, summary: Summ
     )
 
 
-def _columns(history: History) -> tuple[Any, Any]:
+def _columns(history: History, figure: Figure) -> tuple[Any, Any]:
     """The first step of each column of pixels, and its time."""
-    starts = np.arange(0, len(history.series), len(history.series) // _COLUMN_COUNT + 1)
+    count = int(_COLUMNS_AN_INCH * figure.get_figwidth())
+    starts = np.arange(0, len(history.series), len(history.series) // count + 1)
     return starts, history.series.ends_s[starts].astype("datetime64[s]")
 
 
@@ -68,7 +69,7 @@ def _label(name: str) -> str:
 
 
 def _series(history: History, config: SiteConfig, figure: Figure) -> None:
-    names, (starts, times) = history.series.names[:_MOST_SIGNALS], _columns(history)
+    names, (starts, times) = history.series.names[:_MOST_SIGNALS], _columns(history, figure)
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(panels, names, strict=True):
         values, kind = history.series[name], config.kinds[name]
@@ -86,7 +87,7 @@ def _series(history: History, config: SiteConfig, figure: Figure) -> None:
 
 
 def _gaps(history: History, config: SiteConfig, figure: Figure) -> None:
-    series, (starts, times) = history.series, _columns(history)
+    series, (starts, times) = history.series, _columns(history, figure)
     names = series.names[:_MOST_SIGNALS]
     axes = figure.subplots()
     shares = np.array([_means(np.isnan(series[name]) * 1.0, starts) for name in names])
