@@ -48,6 +48,7 @@ def export(run: Run | str | Path, out: str | Path) -> Bundle:
     """
     check_replaceable(Path(out), holding=BUNDLE_FILES)
     run = run if isinstance(run, Run) else load_run(run)
+    run.record.check_has_a_site("this run")
     contents = to_onnx(run.model, run.windows)
     weights = {name: content for name, content in contents.items() if name != GRAPH_FILE}
     graph = Graph(contents[GRAPH_FILE], weights, source="the exported graph")
@@ -60,7 +61,7 @@ def export(run: Run | str | Path, out: str | Path) -> Bundle:
         contents |= _front_parts(run, record.front, probes)
     manifest = Manifest(
         model=record.model,
-        trained_until=record.trained_until,
+        trained_until=record.seen_until,
         spec=record.spec,
         levels=tuple(LEVELS),
         climatology=record.climatology,

@@ -18,17 +18,42 @@ _BATCH_ORIGINS = 2048
 
 
 @dataclass(frozen=True)
-class Dataset:
-    """Rising origins of one site, with their targets [origin, lead] as shares of full scale.
+class Span:
+    """Rising origins, with their targets [origin, lead] as shares of full scale.
 
     A target is NaN where it was missing or curtailed. Windows are cut on demand.
     """
 
-    config: SiteConfig
     spec: ModelSpec
-    observations: Observations
     origins_s: Integers
     targets: Floats
+
+    def __len__(self) -> int:
+        return len(self.origins_s)
+
+    def __getitem__(self, rows: slice | Integers | Flags) -> Self:
+        return replace(self, origins_s=self.origins_s[rows], targets=self.targets[rows])
+
+    def spread(self, count: int) -> Self:
+        """At most `count` origins, evenly spaced."""
+        return self[np.linspace(0, len(self) - 1, min(count, len(self))).astype(np.int64)]
+
+    def windows(self) -> Windows:
+        """The raw inputs of all origins at once; see `batches` for long spans."""
+        raise NotImplementedError
+
+    def batches(self) -> Iterator[Self]:
+        """Consecutive pieces whose windows take little memory."""
+        for start in range(0, len(self), _BATCH_ORIGINS):
+            yield self[start : start + _BATCH_ORIGINS]
+
+
+@dataclass(frozen=True)
+class Dataset(Span):
+    """A span of one site."""
+
+    config: SiteConfig
+    observations: Observations
 
     @classmethod
     def of(
@@ -46,13 +71,7 @@ class Dataset:
         targets = actuals(series, config, spec.lead_ends_s(origins_s)) / spec.target.full_scale
         useful = np.isfinite(targets).any(axis=1)
         known = Observations(series, observations.weather)
-        return cls(config, spec, known, origins_s[useful], targets[useful].astype(np.float32))
-
-    def __len__(self) -> int:
-        return len(self.origins_s)
-
-    def __getitem__(self, rows: slice | Integers | Flags) -> Self:
-        return replace(self, origins_s=self.origins_s[rows], targets=self.targets[rows])
+        return cls(spec, origins_s[useful], targets[useful].astype(np.float32), config, known)
 
     def split(self, later_share: float) -> tuple[Self, Self]:
         """The earlier and the later origins, with a horizon's gap so that they share no target."""
@@ -64,15 +83,14 @@ class Dataset:
             )
         return self[self.origins_s <= self.origins_s[first_later] - gap_s], self[first_later:]
 
-    def spread(self, count: int) -> Self:
-        """At most `count` origins, evenly spaced."""
-        return self[np.linspace(0, len(self) - 1, min(count, len(self))).astype(np.int64)]
+    def shares(self) -> Floats:
+        """The target at every step of the series, as shares of full scale."""
+        series = self.observations.series
+        return actuals(series, self.config, series.ends_s) / self.spec.target.full_scale
+
+    def last_measured_s(self) -> int:
+        """The end of the series' last step that has a target."""
+        return int(self.observations.series.ends_s[np.isfinite(self.shares())][-1])
 
     def windows(self) -> Windows:
-        """The raw inputs of all origins at once; see `batches` for long spans."""
         return cut_windows(self.observations, self.spec, self.origins_s)
-
-    def batches(self) -> Iterator[Self]:
-        """Consecutive pieces whose windows take little memory."""
-        for start in range(0, len(self), _BATCH_ORIGINS):
-            yield self[start : start + _BATCH_ORIGINS]

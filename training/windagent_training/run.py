@@ -1,6 +1,7 @@
 """A run: a trained model with all that `export` and later training need, stored as a folder."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 import torch
@@ -19,6 +20,7 @@ from windagent.forecast.stored import StoredFolder
 from windagent.forecast.windows import Windows
 from windagent.formats import Document
 from windagent_training.continual.gate import Gate
+from windagent_training.meta.start import Start
 from windagent_training.models import model_class
 from windagent_training.models.base import Model
 from windagent_training.options import Options
@@ -35,7 +37,8 @@ class RunRecord(Document):
     """What was trained, on what, and how well it did. `trained_until` is the last step seen.
 
     A run from `update` names its round's `strategy`, and has a `gate` on the steps after that.
-    One from `intervals` has a `front`, whose weights are attachments.
+    One from `intervals` has a `front`, whose weights are attachments. One from `meta-train` has a
+    `start`, which `adapt` keeps, adding the `own_spec` that the model was built for.
     """
 
     KIND = "windagent run"
@@ -54,7 +57,23 @@ class RunRecord(Document):
     strategy: str | None = None
     gate: Gate | None = None
     front: Front | None = None
+    start: Start | None = None
+    own_spec: ModelSpec | None = None
     parts: dict[PartName, Part] = {}  # noqa: RUF012
+
+    @property
+    def seen_until(self) -> str:
+        """The last step seen, at this farm or at those of its start."""
+        times = [self.trained_until, *([self.start.trained_until] if self.start else [])]
+        return max(times, key=datetime.fromisoformat)
+
+    def check_has_a_site(self, source: object) -> None:
+        """Raise `ConfigError` for a start that no site has been given yet."""
+        if self.start and not self.own_spec:
+            raise ConfigError(
+                f"{source} is a start for many farms, and serves none as it is; "
+                "fit it to a site with `windagent adapt` first"
+            )
 
 
 @dataclass(frozen=True)
@@ -92,7 +111,8 @@ def load_run(path: str | Path) -> Run:
     stored = StoredFolder(folder, "run", "train")
     record = RunRecord.from_json(stored.read(RECORD_FILE), source=folder / RECORD_FILE)
     contents = stored.read_parts(record.parts)
-    model = model_class(record.model)(record.spec, record.options)
+    model = model_class(record.model)(record.own_spec or record.spec, record.options)
+    model = model.serving(record.spec)
     try:
         groups = {name.removesuffix(_SUFFIX): load(content) for name, content in contents.items()}
         model.load_state_dict(groups.pop("weights"))
@@ -111,11 +131,12 @@ def run_for_site(run: Run | str | Path, config: SiteConfig) -> Run:
     """A run, or the one in a folder. Raises `ConfigError` unless it was trained for this site."""
     source = "the run" if isinstance(run, Run) else run
     run = run if isinstance(run, Run) else load_run(run)
+    run.record.check_has_a_site(source)
     spec = run.record.spec
     if spec.site != config.site.name:
         raise ConfigError(
             f"{source} was trained for the site '{spec.site}', and the site file is for "
-            f"'{config.site.name}'; use the site file that it was trained with, or train again"
+            f"'{config.site.name}'; use the site file that it was trained with, or `adapt` it"
         )
     spec.check_fits(config, source=source)
     return run

@@ -8,7 +8,6 @@ import numpy as np
 import torch
 
 from windagent.config import SiteConfig
-from windagent.curtailment import actuals
 from windagent.errors import DataError
 from windagent.files import check_replaceable
 from windagent.forecast.fallback import Climatology
@@ -23,13 +22,14 @@ from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
 from windagent_training.models import model_class
 from windagent_training.models.base import Model
+from windagent_training.options import Options
 from windagent_training.run import RUN_FILES, Run, RunRecord
 
 log = logging.getLogger(__name__)
 
 VALIDATION_SHARE = 0.15
 FEWEST_ORIGINS = 150
-_STORED_WINDOWS = 128
+STORED_WINDOWS = 128
 
 
 def train(
@@ -64,19 +64,11 @@ def fit_run(
     """Train the named model, with the last part of the span held out for validation."""
     kind = model_class(name)
     options = kind.DEFAULTS.overridden_by(config.model)
-    spec = ModelSpec.for_site(config, context=options.window_steps)
-    spec = _without_blank_signals(spec, observations, until_s)
-    dataset = Dataset.of(config, spec, observations, until_s=until_s)
-    if len(dataset) < FEWEST_ORIGINS:
-        first = format_time(observations.series.first_s, config.zone)
-        raise DataError(
-            f"training needs {FEWEST_ORIGINS} measured steps, and has {len(dataset)}; "
-            f"the history starts at {first}, so add files or give a later --until"
-        )
+    dataset = training_span(config, observations, options, until_s)
     training, validation = dataset.split(VALIDATION_SHARE)
     torch.manual_seed(seed)
     random = np.random.default_rng(seed)
-    model = kind(spec, options).to(device)
+    model = kind(dataset.spec, options).to(device)
     log.info(
         "training %s on %s: %d origins, and %d for validation",
         *(name, model.device, len(training), len(validation)),
@@ -85,6 +77,27 @@ def fit_run(
     assessment = assess(model, validation)
     model.refit(dataset, random)
     return as_run(name, model, dataset, assessment, seed=seed)
+
+
+def training_span(
+    config: SiteConfig,
+    observations: Observations,
+    options: Options,
+    until_s: float,
+    *,
+    fewest_origins: int = FEWEST_ORIGINS,
+) -> Dataset:
+    """The site's origins before `until_s`, in the signals that have a value there."""
+    spec = ModelSpec.for_site(config, context=options.window_steps)
+    spec = _without_blank_signals(spec, observations, until_s)
+    dataset = Dataset.of(config, spec, observations, until_s=until_s)
+    if len(dataset) < fewest_origins:
+        first = format_time(observations.series.first_s, config.zone)
+        raise DataError(
+            f"training needs {fewest_origins} measured steps, and has {len(dataset)}; "
+            f"the history starts at {first}, so add files or give a later --until"
+        )
+    return dataset
 
 
 def _without_blank_signals(
@@ -105,18 +118,16 @@ def _without_blank_signals(
 
 def as_run(name: str, model: Model, seen: Dataset, assessment: Assessment, *, seed: int) -> Run:
     """Wrap a fitted model as a run. `seen` is all that it was fitted or validated on."""
-    series, zone = seen.observations.series, seen.config.zone
-    shares = actuals(series, seen.config, series.ends_s) / model.spec.target.full_scale
     record = RunRecord(
         model=name,
         options=model.options,
         spec=model.spec,
         seed=seed,
-        trained_from=format_time(int(seen.origins_s[0]), zone),
-        trained_until=format_time(int(series.ends_s[np.isfinite(shares)][-1]), zone),
-        climatology=Climatology.fit(shares, model.spec.step_s),
+        trained_from=format_time(int(seen.origins_s[0]), seen.config.zone),
+        trained_until=format_time(seen.last_measured_s(), seen.config.zone),
+        climatology=Climatology.fit(seen.shares(), model.spec.step_s),
         compensation_gains=assessment.compensation_gains,
         validation=assessment.scores,
     )
     attachments = remember(model, seen)
-    return Run(record, model.cpu().eval(), seen.spread(_STORED_WINDOWS).windows(), attachments)
+    return Run(record, model.cpu().eval(), seen.spread(STORED_WINDOWS).windows(), attachments)

@@ -2,7 +2,7 @@
 
 import typer
 
-from windagent_training.cli import explain, intervals, train, update
+from windagent_training.cli import explain, intervals, meta, train, update
 
 
 def register(app: typer.Typer) -> None:
@@ -11,3 +11,4 @@ def register(app: typer.Typer) -> None:
     update.register(app)
     intervals.register(app)
     explain.register(app)
+    meta.register(app)

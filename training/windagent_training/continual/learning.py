@@ -7,6 +7,7 @@ import torch
 
 from windagent.errors import DataError
 from windagent_training.continual.memory import (
+    BORROWED_ORIGIN_S,
     IMPORTANCES,
     SAMPLE,
     Sample,
@@ -61,7 +62,7 @@ def move_network(
         label="updating",
     )
     if held_out:
-        _finish_in_proportion(model, model.encode(held_out))
+        finish_in_proportion(model, model.encode(held_out))
     return model, {
         IMPORTANCES: {name: values.cpu() for name, values in evidence.recent.items()},
         SAMPLE: sample.followed_by(Sample.of(new)).to_tensors(),
@@ -73,7 +74,7 @@ def _needs_held_out(model: Model) -> bool:
     return type(model).finish is not Model.finish or model.error_bands is not None
 
 
-def _finish_in_proportion(model: Model, held_out: Examples) -> None:
+def finish_in_proportion(model: Model, held_out: Examples) -> None:
     """Move what `finish` fits, such as a blend's weights, towards its fit on `held_out`.
 
     The longer that span, the further it moves: a day's errors must not overrule a season's.
@@ -91,7 +92,8 @@ def retrain(parent: Run, new: Dataset, random: np.random.Generator, device: torc
     record = parent.record
     everything = Dataset.of(new.config, record.spec, new.observations)
     old_origins_s = Sample.from_tensors(parent.attachments[SAMPLE]).origins_s
-    present_share = np.isin(old_origins_s, everything.origins_s).mean()
+    own_s = old_origins_s[old_origins_s != BORROWED_ORIGIN_S]
+    present_share = np.isin(own_s, everything.origins_s).mean() if len(own_s) else 1
     if present_share < _FEWEST_OLD_SHARE:
         raise DataError(
             f"--strategy batch needs the old data, from {record.trained_from} to "

@@ -15,12 +15,15 @@ from windagent_training.continual.importance import (
     Importances,
     sensitivity,
 )
-from windagent_training.datasets import Dataset
+from windagent_training.datasets import Span
 from windagent_training.examples import Examples
 from windagent_training.models.base import Model
 
 IMPORTANCES = "importances"
 SAMPLE = "sample"
+BORROWED_ORIGIN_S = -1
+"""Stands for the origin of a sample's window that is another farm's."""
+
 _SAMPLE_ORIGINS = 512
 
 
@@ -34,7 +37,7 @@ class Sample:
     stands_for: int
 
     @classmethod
-    def of(cls, seen: Dataset) -> Self:
+    def of(cls, seen: Span) -> Self:
         """A sample of one span."""
         chosen = seen.spread(_SAMPLE_ORIGINS)
         return cls(chosen.origins_s, chosen.windows(), chosen.targets, len(seen))
@@ -79,12 +82,12 @@ class Sample:
         return {name: array[self._rows(count)] for name, array in self._arrays().items()}
 
 
-def importances_on(model: Model, dataset: Dataset) -> Importances:
+def importances_on(model: Model, dataset: Span) -> Importances:
     """Ω of the model's network on a span."""
     return sensitivity(model.network, model.encode(dataset.spread(MEASURED_EXAMPLES)))
 
 
-def remember(model: Model, seen: Dataset) -> dict[str, dict[str, Tensor]]:
+def remember(model: Model, seen: Span) -> dict[str, dict[str, Tensor]]:
     """The attachments of a run that was trained from scratch on `seen`."""
     importances = {name: values.cpu() for name, values in importances_on(model, seen).items()}
     return {IMPORTANCES: importances, SAMPLE: Sample.of(seen).to_tensors()}

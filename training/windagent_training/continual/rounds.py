@@ -98,6 +98,8 @@ def fit_round(
         "validation": scores,
         "gate": gate,
     }
+    if isinstance(strategy, Batch):  # trained from scratch, it owes nothing to a start
+        changes |= {"start": None, "own_spec": None}
     record = parent.record.model_copy(update=changes)
     return Run(record, model, parent.windows, parent.attachments | memory)
 

@@ -27,7 +27,7 @@ def importance_by_lead(run: Run) -> pd.DataFrame:
             "train one with --model default or --model catboost"
         )
     with torch.no_grad():
-        features = model.encoder(*model.tensors(run.windows))[0].numpy()
+        features = model.features(*model.tensors(run.windows))[0].numpy()
     units = model.usual_changes.numpy() * model.spec.target.full_scale
     table = pd.DataFrame(
         np.abs(_by_lead(model, features)).mean(axis=0) * units,

@@ -1,6 +1,7 @@
 """What every model is: one torch module from raw windows to a distribution."""
 
-from typing import ClassVar
+import copy
+from typing import ClassVar, Self
 
 import numpy as np
 import torch
@@ -9,7 +10,8 @@ from torch import Tensor, nn
 from windagent.forecast.distribution import LEVELS, MASSES
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows
-from windagent_training.datasets import Dataset
+from windagent_training.alignment import align
+from windagent_training.datasets import Span
 from windagent_training.examples import Examples
 from windagent_training.features.blocks import Encoder
 from windagent_training.fitting import fit_network
@@ -19,7 +21,7 @@ from windagent_training.options import Options
 
 _STATISTICS_WINDOWS = 8192
 _MASKED_EVERY = 5
-_BATCH_WINDOWS = 1024
+BATCH_WINDOWS = 1024
 _POINT_LOSSES = {"huber": nn.HuberLoss(reduction="none"), "mse": nn.MSELoss(reduction="none")}
 
 
@@ -32,6 +34,9 @@ class Model(nn.Module):
 
     Under a Huber or squared loss only the mean of the network's quantiles is trained, and
     `error_bands` makes the distribution around it.
+
+    It is built for `own_spec` and takes the windows of `spec`, which differs once it is adapted
+    to another farm.
     """
 
     DEFAULTS: ClassVar[Options] = Options()
@@ -46,7 +51,7 @@ class Model(nn.Module):
 
     def __init__(self, spec: ModelSpec, options: Options) -> None:
         super().__init__()
-        self.spec, self.options = spec, options
+        self.spec, self.own_spec, self.options = spec, spec, options
         self.register_buffer("levels", torch.tensor(LEVELS).float(), persistent=False)
         self.register_buffer("masses", torch.tensor(MASSES).float(), persistent=False)
         self.register_buffer("usual_changes", torch.ones(spec.horizon))
@@ -57,10 +62,21 @@ class Model(nn.Module):
         """Where the model's tensors are."""
         return self.levels.device
 
+    def serving(self, spec: ModelSpec) -> Self:
+        """The same weights, taking the windows of another site and answering in its capacity."""
+        view = copy.copy(self)
+        view.spec = spec
+        return view
+
     def forward(self, history: Tensor, weather: Tensor, clock: Tensor) -> tuple[Tensor, ...]:
         """The exported graph: the mean [batch, lead] and sorted quantiles, in the target's unit."""
-        mean, quantiles = self.distribution(*self.encoder(history, weather, clock))
+        mean, quantiles = self.distribution(*self.features(history, weather, clock))
         return mean * self.spec.target.full_scale, quantiles * self.spec.target.full_scale
+
+    def features(self, history: Tensor, weather: Tensor, clock: Tensor) -> tuple[Tensor, Tensor]:
+        """What the encoder makes of raw windows."""
+        features, anchors = self.encoder(*align(history, weather, self.spec, self.own_spec), clock)
+        return features, anchors
 
     def distribution(self, features: Tensor, anchors: Tensor) -> tuple[Tensor, Tensor]:
         """The mean and the sorted quantiles, as shares of full scale."""
@@ -94,7 +110,7 @@ class Model(nn.Module):
             losses = (misses * (self.levels - (misses < 0).float())).mean(-1)
         return (losses * known).mean() / known.float().mean().clamp(min=1e-6)
 
-    def fit(self, training: Dataset, validation: Dataset, random: np.random.Generator) -> None:
+    def fit(self, training: Span, validation: Span, random: np.random.Generator) -> None:
         """Train from scratch."""
         self.fit_statistics(training)
         held_out = self.encode(validation)
@@ -102,10 +118,10 @@ class Model(nn.Module):
         fit_network(self.network, self.loss, examples, held_out, self.options)
         self.finish(held_out)
 
-    def refit(self, everything: Dataset, random: np.random.Generator) -> None:
+    def refit(self, everything: Span, random: np.random.Generator) -> None:
         """Once it has been scored, a model may learn from its validation span too."""
 
-    def fit_statistics(self, training: Dataset) -> None:
+    def fit_statistics(self, training: Span) -> None:
         """Take the encoder's scaling and each lead's usual change from the training span."""
         sample = training.spread(_STATISTICS_WINDOWS)
         self.encoder.fit(*self.tensors(sample.windows()))
@@ -117,12 +133,12 @@ class Model(nn.Module):
         """Refit what rests on the network's held-out errors. Call it after the network moves."""
         if self.error_bands is not None:
             self.eval()
-            batches = held_out.batches(_BATCH_WINDOWS)
+            batches = held_out.batches(BATCH_WINDOWS)
             means = [self.distribution(batch.features, batch.anchors)[0] for batch in batches]
             self.error_bands.fit(torch.cat(means), held_out.targets)
 
     @torch.no_grad()
-    def encode(self, dataset: Dataset, *, masked_by: np.random.Generator | None = None) -> Examples:
+    def encode(self, dataset: Span, *, masked_by: np.random.Generator | None = None) -> Examples:
         """A dataset's examples. With `masked_by`, damaged copies of a fifth of them follow."""
         whole, damaged = [], []
         for batch in dataset.batches():
@@ -136,8 +152,7 @@ class Model(nn.Module):
 
     def examples(self, windows: Windows, targets: Tensor) -> Examples:
         """Encode windows whose targets are given."""
-        features, anchors = self.encoder(*self.tensors(windows))
-        return Examples(features, anchors, targets)
+        return Examples(*self.features(*self.tensors(windows)), targets)
 
     @torch.no_grad()
     def predict(self, windows: Windows) -> dict[str, np.ndarray]:

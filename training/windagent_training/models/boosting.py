@@ -9,7 +9,7 @@ from windagent.errors import DataError
 from windagent.forecast.distribution import LEVELS
 from windagent.forecast.spec import ModelSpec
 from windagent.progress import progress
-from windagent_training.datasets import Dataset
+from windagent_training.datasets import Span
 from windagent_training.examples import Examples
 from windagent_training.features.lagged import LaggedEncoder
 from windagent_training.models.base import Model
@@ -43,7 +43,7 @@ class Boosting(Model):
         """The forests, by lead."""
         return self.network.trees
 
-    def fit(self, training: Dataset, validation: Dataset, random: np.random.Generator) -> None:
+    def fit(self, training: Span, validation: Span, random: np.random.Generator) -> None:
         self.fit_statistics(training)
         examples, held_out = self.encode(training, masked_by=random), self.encode(validation)
         forests, chosen = [], []

@@ -4,7 +4,7 @@ import numpy as np
 from torch import nn
 
 from windagent.forecast.spec import ModelSpec
-from windagent_training.datasets import Dataset
+from windagent_training.datasets import Span
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.base import Model
 from windagent_training.models.layers import QuantileHead
@@ -35,7 +35,7 @@ class SequenceModel(Model):
         """The network, from [batch, step, channel] to [batch, lead, level]."""
         raise NotImplementedError
 
-    def fit(self, training: Dataset, validation: Dataset, random: np.random.Generator) -> None:
+    def fit(self, training: Span, validation: Span, random: np.random.Generator) -> None:
         """Train from scratch, on evenly thinned origins where all would not fit in memory."""
         most = _MOST_ENCODED_BYTES // (4 * self.encoder.steps * self.encoder.size)
         super().fit(training.spread(most), validation.spread(most // 4), random)

@@ -6,11 +6,11 @@ from torch import Tensor
 
 from windagent.forecast.spec import ModelSpec
 from windagent.times import DAY_S
-from windagent_training.datasets import Dataset
+from windagent_training.datasets import Span
 from windagent_training.examples import Examples
 from windagent_training.features.tabular import TabularEncoder
 from windagent_training.fitting import fit_network
-from windagent_training.models.base import Model
+from windagent_training.models.base import BATCH_WINDOWS, Model
 from windagent_training.models.blend.ensemble import Ensemble
 from windagent_training.models.blend.experts import Ridge, grow_forests
 from windagent_training.models.blend.knots import lead_basis, lead_knots
@@ -55,13 +55,13 @@ class Blend(Model):
         moved = quantiles + room * (shift / (self.mean_of(room) + 0.01))[..., None]
         return (mean + shift).clamp(0, 1), moved.sort(dim=-1).values.clamp(0, 1)
 
-    def fit(self, training: Dataset, validation: Dataset, random: np.random.Generator) -> None:
+    def fit(self, training: Span, validation: Span, random: np.random.Generator) -> None:
         self.fit_statistics(training)
         held_out = self.encode(validation)
         self._fit_parts(training, held_out, random, label="training")
         self.finish(held_out)
 
-    def refit(self, everything: Dataset, random: np.random.Generator) -> None:
+    def refit(self, everything: Span, random: np.random.Generator) -> None:
         """Fit the parts again with the validation span, which is the most like what comes next."""
         self.fit_statistics(everything)
         self.network = self._new_network().to(self.device)
@@ -71,7 +71,7 @@ class Blend(Model):
     def finish(self, held_out: Examples) -> None:
         self.eval()
         features, anchors = held_out.features, held_out.anchors
-        batches = held_out.batches(1024)
+        batches = held_out.batches(BATCH_WINDOWS)
         mean = torch.cat([Model.distribution(self, b.features, b.anchors)[0] for b in batches])
         self.mixer.fit(self._offsets(features, anchors, mean), held_out.targets - mean)
         super().finish(held_out)
@@ -87,7 +87,7 @@ class Blend(Model):
         return (anchors[:, None, None] + changes).clamp(0, 1) - mean[..., None]
 
     def _fit_parts(
-        self, dataset: Dataset, held_out: Examples | None, random: np.random.Generator, label: str
+        self, dataset: Span, held_out: Examples | None, random: np.random.Generator, label: str
     ) -> None:
         examples = self.encode(dataset, masked_by=random)
         # The season at the end is the one to be forecast, so it counts twice.

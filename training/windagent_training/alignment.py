@@ -1,0 +1,61 @@
+"""Passes one farm's windows to a model that was made for other signals and another capacity."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from windagent.forecast.spec import ModelSpec, SignalSpec
+from windagent.forecast.windows import Windows
+from windagent.signals import Kind
+
+_KNOWN_BY_NAME_ALONE = (Kind.OTHER, Kind.POWER)
+
+
+def match(given: Sequence[SignalSpec], wanted: Sequence[SignalSpec]) -> list[int | None]:
+    """For each wanted signal, the place of the given one that stands for it, if any does.
+
+    That is its namesake, or else the first one left of its kind.
+    """
+    places = [given.index(signal) if signal in given else None for signal in wanted]
+    for slot, signal in enumerate(wanted):
+        if places[slot] is None and signal.kind not in _KNOWN_BY_NAME_ALONE:
+            alike = (place for place, own in enumerate(given) if own.kind is signal.kind)
+            places[slot] = next((place for place in alike if place not in places), None)
+    return places
+
+
+def align(
+    history: Tensor, weather: Tensor, given: ModelSpec, wanted: ModelSpec
+) -> tuple[Tensor, Tensor]:
+    """Windows of `given` as `wanted` lays them out, with NaN for the signals that it lacks.
+
+    Power keeps its share of capacity.
+    """
+    if given == wanted:
+        return history, weather
+    power_gain = wanted.target.full_scale / given.target.full_scale
+    gains = [power_gain if signal.kind is Kind.POWER else 1.0 for signal in wanted.signals]
+    run_lead = len(given.weather)
+    return (
+        _pick(history, match(given.signals, wanted.signals), gains),
+        _pick(weather, [*match(given.weather, wanted.weather), run_lead]),
+    )
+
+
+def align_windows(windows: Windows, given: ModelSpec, wanted: ModelSpec) -> Windows:
+    """As `align`, for arrays."""
+    aligned = align(torch.tensor(windows.history), torch.tensor(windows.weather), given, wanted)
+    history, weather = (tensor.numpy() for tensor in aligned)
+    return Windows(history, weather, windows.clock)
+
+
+def _pick(
+    values: Tensor, places: Sequence[int | None], gains: Sequence[float] | None = None
+) -> Tensor:
+    factors = [
+        torch.nan if place is None else gain
+        for place, gain in zip(places, gains or [1.0] * len(places), strict=True)
+    ]
+    columns = torch.tensor([place or 0 for place in places], device=values.device)
+    return values.index_select(-1, columns) * torch.tensor(factors, device=values.device)

@@ -1,0 +1,68 @@
+"""The `meta-train` and `adapt` commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windagent import extras
+from windagent.cli.options import WORKSTATION, SiteOption, UntilOption
+from windagent_training.cli.options import DeviceOption, ModelOption, RunOutOption, SeedOption
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands to the app."""
+    app.command(rich_help_panel=WORKSTATION)(meta_train)
+    app.command(rich_help_panel=WORKSTATION)(adapt)
+
+
+def meta_train(
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE...", help="The farms' site files.")],
+    out: RunOutOption,
+    until: UntilOption = None,
+    model: ModelOption = None,
+    method: Annotated[
+        str, typer.Option("--method", metavar="NAME", help="pretrain, maml or first-order.")
+    ] = "pretrain",
+    seed: SeedOption = 0,
+    device: DeviceOption = "auto",
+) -> None:
+    """Learn a start for new farms from the histories of many."""
+    extras.require("train")
+    from windagent.config import load_site
+    from windagent.evaluation.metrics import describe
+    from windagent_training.meta import training
+
+    configs = [load_site(site) for site in sites]
+    record = training.meta_train(
+        configs, out, until=until, model=model, method=method, seed=seed, device=device
+    ).record
+    typer.echo(f"Wrote the start to {out}; `windagent adapt` fits it to a site")
+    typer.echo(f"On its own farms' validation: {describe(record.validation, record.spec.target)}")
+
+
+def adapt(
+    run: Annotated[
+        Path, typer.Argument(metavar="RUN", help="A start from meta-train, or another site's run.")
+    ],
+    site: SiteOption,
+    out: RunOutOption,
+    since: Annotated[
+        str | None, typer.Option("--from", metavar="T", help="Leave out what precedes this time.")
+    ] = None,
+    until: UntilOption = None,
+    seed: SeedOption = 0,
+    device: DeviceOption = "auto",
+) -> None:
+    """Fit a start to a site that has little history, or none."""
+    extras.require("train")
+    from windagent.config import load_site
+    from windagent.evaluation.metrics import describe
+    from windagent_training.meta import adaptation
+
+    record = adaptation.adapt(
+        run, load_site(site), out, since=since, until=until, seed=seed, device=device
+    ).record
+    typer.echo(f"Wrote the run to {out}; `windagent update` goes on from {record.trained_until}")
+    if record.validation:
+        typer.echo(f"On validation: {describe(record.validation, record.spec.target)}")

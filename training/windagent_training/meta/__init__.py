@@ -1,0 +1,1 @@
+"""A start learnt from many farms, and its adaptation to a new one."""

@@ -1,0 +1,17 @@
+"""What a run says of the farms that it started from."""
+
+from pydantic import PositiveFloat
+
+from windagent.formats import Record
+
+
+class Start(Record):
+    """The `farms` that a start learnt from, up to `trained_until`.
+
+    `rate` is the step size of the inner loop that fits it to a week of a new farm.
+    """
+
+    farms: tuple[str, ...]
+    method: str
+    rate: PositiveFloat
+    trained_until: str

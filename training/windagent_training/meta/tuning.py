@@ -1,0 +1,64 @@
+"""Fits a start to a few days by the inner loop, and checks how well that goes."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from windagent_training.datasets import Span
+from windagent_training.examples import Examples
+from windagent_training.meta.maml import Weights, descend, loss_at
+from windagent_training.meta.tasks import SUPPORT_S, Task
+from windagent_training.models.base import Model
+
+RATES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
+"""The step sizes that a start chooses from. The best differs a thousandfold between networks."""
+
+_MOST_SUPPORT_ORIGINS = 2048
+_CHECKED_SUPPORT_ORIGINS, _CHECKED_QUERY_ORIGINS = 84, 256
+
+
+def tuned(model: Model, support: Span, rate: float) -> Model:
+    """A copy of the model after the inner loop. Less than a week moves it that much less."""
+    model = copy.deepcopy(model)
+    examples = model.encode(support.spread(_MOST_SUPPORT_ORIGINS))
+    weights = _moved(model, examples, rate * _week_share(support))
+    model.network.load_state_dict(weights, strict=False)
+    return model
+
+
+class Check:
+    """How a model adapts in the farms' held-out spans: from their first weeks, and their last."""
+
+    def __init__(self, model: Model, held_out: Sequence[Span]) -> None:
+        self._model = model
+        self._tasks = [
+            (
+                model.encode(task.support.spread(_CHECKED_SUPPORT_ORIGINS)),
+                model.encode(task.query.spread(_CHECKED_QUERY_ORIGINS)),
+                _week_share(task.support),
+            )
+            for task in (Task.at(farm, position) for farm in held_out for position in (0, 1))
+        ]
+
+    def loss(self, rate: float) -> float:
+        """The mean loss on the queries after the inner loop, from the model's present weights."""
+        losses = [
+            float(loss_at(_moved(self._model, support, rate * share), self._model, query))
+            for support, query, share in self._tasks
+        ]
+        return float(np.nan_to_num(np.mean(losses), nan=np.inf))
+
+    def best_rate(self) -> float:
+        """The one of `RATES` with the least loss."""
+        return min(RATES, key=self.loss)
+
+
+def _moved(model: Model, support: Examples, rate: float) -> Weights:
+    weights = {name: own.detach() for name, own in model.network.named_parameters()}
+    return descend(weights, model.eval(), support, rate)
+
+
+def _week_share(support: Span) -> float:
+    """How much of a week the span's origins make up, at most 1."""
+    return min(1, len(support) * support.spec.step_s / SUPPORT_S)
