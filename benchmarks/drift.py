@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.markdown import print_table
-from windagent import load_bundle, load_site
+from windagent import load_site
 from windagent.evaluation.backtest import run_backtest
 from windagent.history import load_history
 from windagent.observations import Observations
@@ -57,7 +57,7 @@ FAULTS = {
     "The anemometer reads half": scaled(Kind.WIND_SPEED, 0.5),
     "The weather is 12 h off": weather_late,
 }
-NARROWED = "The intervals are half as wide"
+NARROWED, CONTROL = "The intervals are half as wide", "None, over the same spans"
 
 
 def narrowed(outcomes, from_s):
@@ -68,22 +68,22 @@ def narrowed(outcomes, from_s):
     return replace(outcomes, forecasts=replace(outcomes.forecasts, points=points))
 
 
-def warnings(outcomes, series):
+def warnings(outcomes):
     """When each forecast's last outcome came, and whether the warning was up then."""
     drift, raised = Drift(model="", first_origin_s=0), []
     times_s = outcomes.ends_s[:, -1]
-    for time_s, tally in zip(times_s.tolist(), tallies(outcomes, series), strict=True):
+    for time_s, tally in zip(times_s.tolist(), tallies(outcomes), strict=True):
         drift = drift.after(tally, time_s, outcomes.config.grid.step_s)
         raised.append(bool(drift.slipped))
     return times_s, np.array(raised)
 
 
-def trial(outcomes, series, onset_s):
+def trial(outcomes, onset_s):
     """The days to a warning, infinite if none comes, and the skill that the fault leaves."""
-    times_s, raised = warnings(outcomes, series)
+    times_s, raised = warnings(outcomes)
     after = times_s > onset_s
     days = (min(times_s[raised & after], default=math.inf) - onset_s) / DAY_S
-    return days, Tally.total(compress(tallies(outcomes, series), after)).skill()
+    return days, Tally.total(compress(tallies(outcomes), after)).skill()
 
 
 def measure(site_file, model, trials):
@@ -92,10 +92,7 @@ def measure(site_file, model, trials):
     history = load_history(config)
     measured_s = history.series.ends_s[np.isfinite(history.series[POWER])]
     from_s, last_s = measured_s[int(TRAINING_SHARE * len(measured_s))], measured_s[-1]
-    folder = OUT / model / config.site.name
-    if not folder.exists():
-        export(fit_run(config, history, model, until_s=from_s), folder)
-    bundle = load_bundle(folder)
+    bundle = export(fit_run(config, history, model, until_s=from_s), OUT / config.site.name)
 
     onsets_s = np.linspace(from_s + HEALTHY_DAYS * DAY_S, last_s - FAULTY_DAYS * DAY_S, ONSET_COUNT)
     for onset_s in onsets_s:
@@ -103,12 +100,13 @@ def measure(site_file, model, trials):
         for name, fault in FAULTS.items():
             if spoilt := fault(config, history, onset_s):
                 outcomes = run_backtest(config, bundle, spoilt, *span_s)
-                trials[name].append(trial(outcomes, spoilt.series, onset_s))
-        outcomes = narrowed(run_backtest(config, bundle, history, *span_s), onset_s)
-        trials[NARROWED].append(trial(outcomes, history.series, onset_s))
+                trials[name].append(trial(outcomes, onset_s))
+        outcomes = run_backtest(config, bundle, history, *span_s)
+        trials[NARROWED].append(trial(narrowed(outcomes, onset_s), onset_s))
+        trials[CONTROL].append(trial(outcomes, onset_s))
 
     healthy = run_backtest(config, bundle, history, from_s, last_s)
-    _, raised = warnings(healthy, history.series)
+    _, raised = warnings(healthy)
     days, count = f"{(last_s - from_s) / DAY_S:.0f}", np.sum(raised[1:] & ~raised[:-1])
     skill = f"{healthy.scores()['skill']:.1f}%"
     return config.site.name, days, skill, str(count), f"{raised.mean():.1%}"

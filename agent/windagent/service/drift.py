@@ -11,17 +11,16 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from windagent.arrays import Flags
+from windagent.curtailment import actuals
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.health import Quality
 from windagent.formats import Document
-from windagent.series import Series
 from windagent.times import DAY_S
 
 DAYS = 7
 
 _POOR_DAYS_TO_WARN, _POOR_DAYS_TO_CLEAR = 6, 3
 _STILL_SHARE, _STILL_STEPS = 0.02, 16
-_EDGE_SHARE = 1e-6
 
 Score = Literal["skill", "coverage_90"]
 
@@ -92,19 +91,17 @@ class Drift(Document):
         return self.model_copy(update=changes)
 
 
-def tallies(outcomes: Outcomes, series: Series) -> list[Tally]:
+def tallies(outcomes: Outcomes) -> list[Tally]:
     """Each origin's tally, which is empty unless the forecast is a fair test of the model."""
-    points, actual, last = outcomes.forecasts.points, outcomes.actual, outcomes.last[:, None]
-    full_scale = outcomes.config.target.full_scale
-    fair = _had_its_inputs(outcomes) & _moved(outcomes, series)
-    scored = np.isfinite(actual + last + points["mean"]) & fair[:, None]
-    edge = _EDGE_SHARE * full_scale
-    terms = [
-        scored,
-        ((actual - points["mean"]) / full_scale) ** 2,
-        ((actual - last) / full_scale) ** 2,
-        (points["p05"] - edge <= actual) & (actual <= points["p95"] + edge),
-    ]
+    config = outcomes.config
+    errors, persistence_errors = (
+        outcomes.errors(name) / config.target.full_scale for name in ("mean", "persistence")
+    )
+    # From curtailed power, the next move is the grid operator's.
+    has_start = np.isfinite(actuals(outcomes.series, config, outcomes.forecasts.origins_s))
+    fair = _had_its_inputs(outcomes) & has_start & _moved(outcomes)
+    scored = np.isfinite(errors) & fair[:, None]
+    terms = [scored, errors**2, persistence_errors**2, outcomes.inside("p05", "p95")]
     sums = np.column_stack([scored.any(axis=1), *np.where(scored, terms, 0).sum(axis=2)])
     return [Tally(*row) for row in sums.tolist()]
 
@@ -120,9 +117,9 @@ def _had_its_inputs(outcomes: Outcomes) -> Flags:
     )
 
 
-def _moved(outcomes: Outcomes, series: Series) -> Flags:
+def _moved(outcomes: Outcomes) -> Flags:
     """In a calm, in an outage or at a limit that no signal tells of, nothing beats persistence."""
-    config = outcomes.config
+    config, series = outcomes.config, outcomes.series
     step_count = max(_STILL_STEPS, config.forecast.horizon) + 1
     values = series.at(config.grid.up_to(outcomes.ends_s[:, -1], step_count), config.target.name)
     ranges = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)

@@ -41,7 +41,7 @@ class DriftWatch:
         for message in self._store.forecasts(config.target.name, earlier_s, earlier_s):
             if message["model"] == drift.model:
                 outcomes = Outcomes.of(config, Forecasts.from_messages([message], config), series)
-                drift = drift.after(tallies(outcomes, series)[0], origin_s, config.grid.step_s)
+                drift = drift.after(tallies(outcomes)[0], origin_s, config.grid.step_s)
         if drift.slipped_at_s == origin_s:
             log.warning("%s", _warning(drift))
         if drift != self._drift:

@@ -62,10 +62,10 @@ def wrong_forecast(origin_s, model="a", horizon=4):
 def tally_of(power, *, flag=0, **changes):
     signals = {"power": {}, "flag": {"kind": "curtailed"}}
     config = site_config(forecast={"horizon": 4}, signals=signals)
-    values = np.column_stack([np.resize(power, 24), np.full(24, flag)]).astype(float)
+    values = np.column_stack([np.resize(power, 24), np.resize(flag, 24)]).astype(float)
     series = Series.of(config.grid, START_S, list(signals), values)
     forecasts = replace(wrong_forecast(series.last_s - 4 * 900), **changes)
-    return tallies(Outcomes.of(config, forecasts, series), series)[0]
+    return tallies(Outcomes.of(config, forecasts, series))[0]
 
 
 def test_a_forecast_is_tallied_beside_persistence():
@@ -79,10 +79,11 @@ def test_a_forecast_is_tallied_beside_persistence():
         {"power": [40, 41]},
         {"power": [np.nan]},
         {"power": [80, 60], "flag": 1},
+        {"power": [80, 60], "flag": [1] * 20 + [0] * 4},
         {"power": [80, 60], "qualities": [Quality.FALLBACK]},
         {"power": [80, 60], "reasons": [("weather wind_speed is late or missing",)]},
     ],
-    ids=["calm", "held", "outage", "curtailed", "fallback", "degraded"],
+    ids=["calm", "held", "outage", "curtailed", "released", "fallback", "degraded"],
 )
 def test_what_is_not_the_models_fault_is_not_tallied(case):
     assert tally_of(**case) == Tally()
@@ -96,7 +97,7 @@ def test_a_silent_turbine_does_not_stop_the_count(farm):
     forecasts = Forecaster(farm.config, farm.bundle).forecast(observations, origins_s)
     assert set(forecasts.qualities) == {Quality.DEGRADED}
     outcomes = Outcomes.of(farm.config, forecasts, observations.series)
-    assert Tally.total(tallies(outcomes, series)).origin_count > 48
+    assert Tally.total(tallies(outcomes)).origin_count > 48
 
 
 @pytest.fixture
