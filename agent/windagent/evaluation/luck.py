@@ -24,8 +24,8 @@ def shortest_block_s(outcomes: Outcomes) -> int:
 
 def skill_margin(outcomes: Outcomes) -> float | None:
     """Half the width of the skill's 95% interval, in percent. None if the span is too short."""
-    squares = (outcomes.errors(name) ** 2 for name in ("mean", "persistence"))
-    return _margin(outcomes, *squares, np.sqrt)
+    own, persistence = (outcomes.errors(name) ** 2 for name in ("mean", "persistence"))
+    return _margin(outcomes, own, persistence, np.sqrt)
 
 
 def coverage_margin(outcomes: Outcomes) -> float | None:
@@ -39,7 +39,7 @@ def _margin(
     """For a function of the ratio of two sums over [origin, lead]."""
     rows = outcomes.scored.any(axis=1)
     block_rows = shortest_block_s(outcomes) / outcomes.config.grid.step_s
-    count = min(round(rows.sum() / block_rows), _MOST_BLOCKS)
+    count = min(round(int(rows.sum()) / block_rows), _MOST_BLOCKS)
     if count < FEWEST_BLOCKS:
         return None
     starts = np.arange(count) * rows.sum() // count

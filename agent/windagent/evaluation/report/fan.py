@@ -1,6 +1,7 @@
 """The fan chart: forecasts end to end, each opening from the last reading, and what happened."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -73,7 +74,8 @@ def draw_fans(outcomes: Outcomes, start_s: int, end_s: int, line: str, figure: F
         )
     if config.forecasts_power and (held := curtailed(outcomes.series, config, ends_s)).any():
         edges = _dates(np.column_stack([ends_s - config.grid.step_s, ends_s]).ravel())
-        shade = {"color": ORANGE, "alpha": 0.2, "lw": 0, "transform": axes.get_xaxis_transform()}
+        shade: dict[str, Any] = {"color": ORANGE, "alpha": 0.2, "lw": 0}
+        shade["transform"] = axes.get_xaxis_transform()
         axes.fill_between(edges, 0, 1, where=held.repeat(2), label="curtailed", **shade)
     full_scale = config.target.full_scale
     top = full_scale if config.forecasts_power else max(axes.get_ylim()[1], 1)
