@@ -38,6 +38,10 @@ def fleet(
     ] = None,
     key: KeyOption = None,
     until: UntilOption = None,
+    start: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN", help="Adapt this start to each site that has no run yet."),
+    ] = None,
     jobs: Annotated[
         int | None,
         typer.Option(min=1, metavar="N", help="Local workers.", show_default="cores, up to 4"),
@@ -55,10 +59,12 @@ def fleet(
 ) -> None:
     """Train or update, gate, export and publish many sites. A rerun does only what is missing."""
     check_key(feeds, key)
-    if feeds and out.resolve().is_relative_to(feeds.resolve()):
-        raise ConfigError(
-            f"--out {out} would be served with the feeds, and runs hold measurements; name another"
-        )
+    private = (("--out", out, "runs hold measurements"), ("--key", key, "is secret"))
+    for option, path, why in private:
+        if feeds and path and path.resolve().is_relative_to(feeds.resolve()):
+            raise ConfigError(
+                f"{option} {path} would be served with the feeds, and {why}; keep them apart"
+            )
     if key and not feeds:
         raise ConfigError("--key is for publishing; add --publish FEEDS")
     if jobs and scheduler is not None:
@@ -74,12 +80,14 @@ def fleet(
     from windagent_export.fleet.summary import Row, describe
     from windagent_export.signing import read_private_key
     from windagent_training.fleet.jobs import Result
+    from windagent_training.fleet.parcels import PackedRun
 
     import_onnxruntime()
     parse_limit(until, ZoneInfo("UTC"))
     if feeds:
         check_writable(feeds / ".probe")
-    plan = Plan(out, feeds, read_private_key(key) if key else None, until, device)
+    private_key = read_private_key(key) if key else None
+    plan = Plan(out, feeds, private_key, until, device, PackedRun.read(start) if start else None)
     sites, faults = read_sites(places)
     rows = {site.path: Row(site.name, folder_name(site.name)) for site in sites}
     rows |= {path: Row(str(path), "", Result.FAILED, fault) for path, fault in faults.items()}

@@ -60,6 +60,11 @@ class Site:
         """The name in the site file."""
         return self.config.site.name
 
+    def changed_from(self, settings: dict[str, str], *, adapted: bool) -> tuple[str, ...]:
+        """The keys that differ. An adapted run has its start's model, whatever the file says."""
+        keys = sorted({key for key, _ in self.settings.items() ^ settings.items()})
+        return tuple(key for key in keys if not (adapted and key.startswith("model.")))
+
     def inputs(self, until: str | None) -> tuple[dict[Path, int], str | None]:
         """Its data files' sizes in bytes, and a mark that changes with anything it learns from.
 

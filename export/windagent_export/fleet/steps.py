@@ -1,13 +1,14 @@
 """One site's way from its history to its release. Each step is skipped if it has been done."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from windagent.errors import ConfigError, FormatError, NewerFormatError
+from windagent.errors import ConfigError, FormatError, NewerFormatError, WindagentError
 from windagent.files import new_folder
 from windagent.forecast.bundle import Bundle, load_bundle
 from windagent.forecast.manifest import BUNDLE_FILES
@@ -20,6 +21,7 @@ from windagent_export.fleet.summary import Row
 from windagent_training.fleet.executors import Workers
 from windagent_training.fleet.jobs import Job, Result
 from windagent_training.fleet.parcels import Files, PackedRun, read_files, write_files
+from windagent_training.fleet.processes import StoppedError
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +35,7 @@ class Plan:
     key: Ed25519PrivateKey | None = None
     until: str | None = None
     device: str = "auto"
+    start: PackedRun | None = None
 
     def folder_of(self, site: Site) -> SiteFolder:
         """Where a site's run and bundle are kept."""
@@ -52,8 +55,18 @@ class Steps:
         if run:
             self._check_own(run)
             self._row.run = run.head
-        result, run, state = self._learn(run, state)
+        try:
+            result, run, state = self._learn(run, state)
+        except WindagentError as error:
+            if run and not isinstance(error, StoppedError):
+                with suppress(WindagentError):  # bad data must not leave a feed empty
+                    self._deliver(run, state)
+            raise
         self._row.run = run.head
+        self._deliver(run, state)
+        return result
+
+    def _deliver(self, run: PackedRun, state: State) -> None:
         bundle = self._kept_bundle(state)
         if not bundle:
             bundle = self._export(run)
@@ -62,13 +75,12 @@ class Steps:
         self._row.bundle = bundle.id
         if self._plan.feeds and self._plan.key:
             self._publish(bundle, self._plan.feeds / self._folder.path.name, self._plan.key)
-        return result
 
     def _check_own(self, run: PackedRun) -> None:
         """A run may have been put there by hand."""
         fix = "put another run there, or delete it to train anew"
         if (owner := run.head.spec.site) != self._site.name:
-            raise ConfigError(f"{run.source} was trained for the site '{owner}'; {fix}")
+            raise ConfigError(f"{run.source} was trained for the site '{owner}'; `adapt` it, {fix}")
         if run.head.gate and not run.head.gate.passed:
             raise ConfigError(f"{run.source} failed its gate; {fix}")
 
@@ -78,9 +90,17 @@ class Steps:
         if run and inputs and inputs == state.inputs:
             self._row.note = state.verdict
             return Result.GATE_FAILED if state.rejected else Result.UP_TO_DATE, run, state
-        differing = site.settings.items() ^ (state.settings or site.settings).items()
-        changed = tuple(sorted({key for key, _ in differing}))
-        job = Job(site.config, sizes_bytes, plan.until, plan.device, run, changed, state.rejected)
+        adapted = bool(run and run.head.start)
+        job = Job(
+            site.config,
+            sizes_bytes,
+            until=plan.until,
+            device=plan.device,
+            parent=run,
+            start=plan.start if adapted or not run else None,
+            changed=site.changed_from(state.settings or site.settings, adapted=adapted),
+            rejected=state.rejected,
+        )
         learnt = self._workers.submit(job.run).result()
         for warning in learnt.warnings:
             log.warning("%s: %s", site.name, printable(warning))
@@ -111,8 +131,9 @@ class Steps:
         with new_folder(self._folder.bundle, holding=BUNDLE_FILES) as draft:
             write_files(files, draft)
             bundle = load_bundle(draft)
+            wanted = dict(run.head) | {"trained_until": run.head.seen_until}
             for field in ("model", "spec", "trained_until", "validation"):
-                if getattr(bundle.manifest, field) != getattr(run.head, field):
+                if getattr(bundle.manifest, field) != wanted[field]:
                     raise FormatError(
                         f"a worker sent a bundle with another {field} than {run.source} has; "
                         "check the workers' install"

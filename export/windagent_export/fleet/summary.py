@@ -35,12 +35,18 @@ class Row:
         return {
             "Site": printable(self.name),
             "Result": ", ".join([self.result, *self.did]),
-            "Trained until": self.run.trained_until[:16].replace("T", " ") if self.run else "",
+            "Trained until": _trained_until(self.run) if self.run else "",
             "RMSE %": "" if rmse is None else f"{rmse:.2f}",
             "Bundle": self.bundle,
             "Release": str(self.release or ""),
             "Folder": "" if self.folder == self.name else self.folder,
         }
+
+
+def _trained_until(run: RunHead) -> str:
+    if run.trained_from == run.trained_until:
+        return "no data yet"
+    return run.trained_until[:16].replace("T", " ")
 
 
 def describe(rows: Collection[Row]) -> str:

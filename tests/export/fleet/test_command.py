@@ -3,6 +3,7 @@
 import re
 import shutil
 import signal
+from functools import partial
 from unittest.mock import Mock
 
 import psutil
@@ -23,12 +24,12 @@ from windagent_training.fleet.jobs import Job
 
 
 def test_one_sites_fault_does_not_stop_the_others(fleet, requests, monkeypatch):
-    def fit_run(config, *arguments, real=learning.fit_run, **options):
+    def train(config, *arguments, real=learning.train, **options):
         if config.site.name == "greedy":
             raise MemoryError
         return real(config, *arguments, **options)
 
-    monkeypatch.setattr(learning, "fit_run", fit_run)
+    monkeypatch.setattr(learning, "train", train)
     fleet.add("good", name="[red]..", capacity_mw=1000)
     fleet.add("greedy")
     fleet.add("short", days=1)
@@ -116,8 +117,10 @@ def test_a_worker_that_sees_other_files_says_so(fleet, left, fault):
         (("--key", "feed.key"), "add --publish"),
         (("--publish", "feeds", "--key", "feed.key.pub"), "does not end in .pub"),
         (("--publish", ".", "--key", "feed.key"), "runs hold measurements"),
-        (("--publish", "feed.key", "--key", "feed.key"), "not a writable folder"),
+        (("--publish", "sites", "--key", "sites/feed.key"), "served with the feeds, and is secret"),
+        (("--publish", "feed.key.pub", "--key", "feed.key"), "not a writable folder"),
         (("--until", "soon"), "ISO 8601"),
+        (("--start", "sites"), "run.json"),
         (("--scheduler", ""), "--scheduler is empty"),
         (("--scheduler", "", "--jobs", 2), "--jobs is for local workers"),
         (("nowhere",), "there is no site file in nowhere"),
@@ -140,8 +143,11 @@ def test_a_second_command_on_one_folder_is_refused(fleet, requests):
     assert "another `windagent fleet` is working on" in done.stderr
 
 
-def test_ctrl_c_ends_the_workers_and_says_what_is_left(fleet, tmp_path):
+def test_ctrl_c_ends_the_workers_and_says_what_is_left(fleet, tmp_path, request):
     fleet.add("north", model={"epochs": 10**6, "patience": 10**6})
+    # A suite that a script runs in the background ignores Ctrl-C, and so would its children.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(partial(signal.signal, signal.SIGINT, before))
     with started(*fleet.arguments(), log=tmp_path / "log") as command:
         (worker,) = until(psutil.Process(command.pid).children)
         assert not any("torch" in own.path for own in psutil.Process(command.pid).memory_maps())

@@ -106,6 +106,16 @@ def test_only_what_is_missing_is_made_again(trained, requests):
     assert trained.release("north") == release
 
 
+def test_a_site_with_bad_data_fails_and_still_offers_its_last_good_run(trained):
+    before = trained.release("north")
+    shutil.rmtree(trained.feeds)
+    (trained.sites / "north/history.csv").unlink()
+    done = trained.run()
+    assert done.returncode == 1
+    assert "failed, published" in done.stdout
+    assert trained.release("north").bundle == before.bundle
+
+
 def test_a_kill_between_any_two_writes_loses_nothing(trained, tmp_path, monkeypatch):
     assert trained.run(*SECOND).returncode == 0
     moments = []

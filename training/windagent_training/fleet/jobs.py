@@ -13,6 +13,7 @@ class Result(StrEnum):
     """How a site fared."""
 
     TRAINED = "trained"
+    ADAPTED = "adapted"
     RETRAINED = "retrained"
     UPDATED = "updated"
     UP_TO_DATE = "up to date"
@@ -34,7 +35,9 @@ class Learnt:
 
 @dataclass(frozen=True)
 class Job:
-    """Train a site, or update its `parent`. A job only reads, so it is harmless to run it twice.
+    """Update a site's `parent`, or make a new run: from `start` if there is one.
+
+    A job only reads, so it is harmless to run it twice.
 
     `sizes_bytes` has the history and weather files as the caller sees them, `changed` the keys of
     the site file that are not what the parent was trained with, and `rejected` the last failure.
@@ -45,6 +48,7 @@ class Job:
     until: str | None = None
     device: str = "auto"
     parent: PackedRun | None = None
+    start: PackedRun | None = None
     changed: tuple[str, ...] = ()
     rejected: str | None = None
 

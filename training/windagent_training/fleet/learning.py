@@ -1,4 +1,4 @@
-"""A worker's part for one site: train it, update it, or find that there is nothing to do."""
+"""A worker's part for one site: train, adapt or update it, or find that there is nothing to do."""
 
 import logging
 import os
@@ -10,18 +10,21 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from windagent.arrays import Integers
 from windagent.errors import ConfigError, DataError
 from windagent.history import load_history
 from windagent.observations import Observations
-from windagent.times import DAY_S, parse_limit, parse_time
+from windagent.times import DAY_S, parse_limit
+from windagent_training.continual.memory import BORROWED_ORIGIN_S, SAMPLE, Sample
 from windagent_training.continual.rounds import fit_round
 from windagent_training.continual.spans import Spans
 from windagent_training.devices import choose_device
 from windagent_training.fleet.jobs import Job, Learnt, Result
 from windagent_training.fleet.parcels import Files, read_files
 from windagent_training.hashing import digest_of
+from windagent_training.meta.adaptation import adapt
 from windagent_training.run import Run, load_run
-from windagent_training.training import fit_run
+from windagent_training.training import train
 
 _STRATEGY = "ie-mas"
 _MOST_WARNINGS = 1000
@@ -38,46 +41,72 @@ def learn(job: Job) -> Learnt:
         learnt = _learn(job)
     finally:
         logging.root.removeHandler(kept)
-    return replace(learnt, warnings=tuple(record.getMessage() for record in kept.buffer))
+    distinct = dict.fromkeys(record.getMessage() for record in kept.buffer)
+    return replace(learnt, warnings=tuple(distinct))
 
 
 def _learn(job: Job) -> Learnt:
     if not job.parent:
-        return Learnt(Result.TRAINED, run=_train(job, load_history(job.config)))
+        return Learnt(Result.ADAPTED if job.start else Result.TRAINED, run=_new_run(job))
     with job.parent.unpacked() as folder:
         parent = load_run(folder)
-    history = load_history(job.config)
     if job.changed:
-        return _retrain(job, parent, history, f"the site file changed {', '.join(job.changed)}")
+        return _retrain(job, parent, f"the site file changed {', '.join(job.changed)}")
     try:
         parent.record.spec.check_fits(job.config, source=job.parent.source)
     except ConfigError as misfit:
-        return _retrain(job, parent, history, str(misfit).partition(";")[0])
-    return _update(job, parent, history)
+        return _retrain(job, parent, str(misfit).partition(";")[0])
+    if parent.record.start and not job.config.history:
+        return Learnt(Result.UP_TO_DATE)
+    return _update(job, parent, load_history(job.config))
 
 
-def _train(job: Job, history: Observations) -> Files:
-    name, device = job.config.model.name, choose_device(job.device)
-    return _files(fit_run(job.config, history, name, until_s=_until_s(job), device=device))
+def _new_run(job: Job) -> Files:
+    with TemporaryDirectory() as scratch:
+        out = Path(scratch, "run")
+        if job.start:
+            with job.start.unpacked() as start:
+                adapt(start, job.config, out, until=job.until, device=job.device)
+        else:
+            train(job.config, out, until=job.until, device=job.device)
+        return read_files(out)
 
 
-def _retrain(job: Job, parent: Run, history: Observations, reason: str) -> Learnt:
-    """No gate can judge this, so a history that holds only the last days must not be enough."""
+def _retrain(job: Job, parent: Run, reason: str) -> Learnt:
+    """No gate can judge this, so the new run must have about as much to learn from as the old."""
     assert job.parent
-    record, zone = parent.record, job.config.zone
-    learnt_s = parse_time(record.trained_until, zone) - parse_time(record.trained_from, zone)
-    series = history.series.before(_until_s(job))
-    measured_s = series.ends_s[np.isfinite(series[job.config.target.name])]
-    held_s = np.ptp(measured_s) if len(measured_s) else 0
+    anew = f"undo the change, or delete {job.parent.source} to train on what there is"
+    if parent.record.start and not job.start:
+        raise ConfigError(
+            f"{reason}, so it needs a new run; but its run was adapted from a start. "
+            f"Give --start, {anew}"
+        )
+    held_s, learnt_s = _measured_span_s(job), _learnt_span_s(parent)
     if held_s < _LEAST_RETRAINING_SHARE * learnt_s:
         raise DataError(
             f"{reason}, so it needs a new run; but the history spans {held_s / DAY_S:.0f} days, "
-            f"and the run learnt from {learnt_s / DAY_S:.0f}. Add the older files, undo the "
-            f"change, or delete {job.parent.source} to train on what there is"
+            f"and the run learnt from {learnt_s / DAY_S:.0f}. Add the older files, {anew}"
         )
-    lost = "; run `windagent intervals` again for a front" if record.front else ""
-    note = f"{reason}, so it was trained anew, with no gate{lost}"
-    return Learnt(Result.RETRAINED, note, _train(job, history))
+    lost = "; run `windagent intervals` again for a front" if parent.record.front else ""
+    note = f"{reason}, so it was {'adapted' if job.start else 'trained'} anew, with no gate{lost}"
+    return Learnt(Result.RETRAINED, note, _new_run(job))
+
+
+def _learnt_span_s(run: Run) -> float:
+    """From its sample, since `trained_from` is the start's in a run that began with no data."""
+    origins_s = Sample.from_tensors(run.attachments[SAMPLE]).origins_s
+    return _span_s(origins_s[origins_s != BORROWED_ORIGIN_S])
+
+
+def _measured_span_s(job: Job) -> float:
+    if not job.config.history:
+        return 0
+    series = load_history(job.config).series.before(_until_s(job))
+    return _span_s(series.ends_s[np.isfinite(series[job.config.target.name])])
+
+
+def _span_s(times_s: Integers) -> float:
+    return float(np.ptp(times_s)) if len(times_s) else 0
 
 
 def _update(job: Job, parent: Run, history: Observations) -> Learnt:
@@ -95,7 +124,9 @@ def _update(job: Job, parent: Run, history: Observations) -> Learnt:
     assert gate
     if not gate.passed:
         return Learnt(Result.GATE_FAILED, gate.describe(), rejected=digest)
-    return Learnt(Result.UPDATED, run=_files(candidate))
+    with TemporaryDirectory() as scratch:
+        candidate.save(out := Path(scratch, "run"))
+        return Learnt(Result.UPDATED, run=read_files(out))
 
 
 def _check_files(job: Job) -> None:
@@ -112,9 +143,3 @@ def _check_files(job: Job) -> None:
 
 def _until_s(job: Job) -> float:
     return parse_limit(job.until, job.config.zone)
-
-
-def _files(run: Run) -> Files:
-    with TemporaryDirectory() as folder:
-        run.save(Path(folder, "run"))
-        return read_files(Path(folder, "run"))

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
@@ -16,6 +17,7 @@ from windagent.forecast.spec import ModelSpec
 from windagent.forecast.stored import StoredFolder
 from windagent.formats import Document
 from windagent_training.continual.gate import Gate
+from windagent_training.meta.start import Start
 
 RECORD_FILE = "run.json"
 
@@ -32,10 +34,18 @@ class RunHead(Document):
 
     model: str
     spec: ModelSpec
+    trained_from: str
     trained_until: str
     validation: dict[str, float]
     gate: Gate | None = None
+    start: Start | None = None
     parts: dict[PartName, Part]
+
+    @property
+    def seen_until(self) -> str:
+        """The last step seen, at this farm or at those of its start."""
+        times = [self.trained_until, *([self.start.trained_until] if self.start else [])]
+        return max(times, key=datetime.fromisoformat)
 
 
 @dataclass(frozen=True)
