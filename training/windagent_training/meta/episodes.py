@@ -53,7 +53,8 @@ def run_episodes(
                 (loss / len(drawn)).backward()
             torch.nn.utils.clip_grad_norm_(weights.values(), _LARGEST_GRADIENT_NORM)
             optimiser.step()
-            if (done + 1) % _CHECKED_EVERY == 0 and (checked := check.loss(rate)) < best_loss:
+            is_checked = (EPISODES - done - 1) % _CHECKED_EVERY == 0
+            if is_checked and (checked := check.loss(rate)) < best_loss:
                 best_loss, best_weights = checked, copy.deepcopy(model.network.state_dict())
             advance(f"loss after adapting {best_loss:.4f}" if best_weights else "")
     if best_weights is None:

@@ -57,8 +57,13 @@ def meta_train(
     name, chosen_device = model or sites[0].model.name, choose_device(device)
     options = model_class(name).DEFAULTS.overridden_by(sites[0].model)
     first = ModelSpec.for_site(sites[0], context=options.window_steps)
+    names = [site.site.name for site in sites]
     for site in sites:
         check_alike(first, site, source=f"the site '{first.site}'")
+        if names.count(site.site.name) > 1:
+            raise ConfigError(
+                f"the site '{site.site.name}' is given twice; each farm needs its own site.name"
+            )
     limits_s = [parse_limit(until, site.zone) for site in sites]
     check_replaceable(Path(out), holding=RUN_FILES)
     farms = Farms.of(
