@@ -1,5 +1,6 @@
 """Spans of origins to learn from, and their split in time."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
@@ -18,7 +19,7 @@ _BATCH_ORIGINS = 2048
 
 
 @dataclass(frozen=True)
-class Span:
+class Span(ABC):
     """Rising origins, with their targets [origin, lead] as shares of full scale.
 
     A target is NaN where it was missing or curtailed. Windows are cut on demand.
@@ -38,9 +39,9 @@ class Span:
         """At most `count` origins, evenly spaced."""
         return self[np.linspace(0, len(self) - 1, min(count, len(self))).astype(np.int64)]
 
+    @abstractmethod
     def windows(self) -> Windows:
         """The raw inputs of all origins at once; see `batches` for long spans."""
-        raise NotImplementedError
 
     def batches(self) -> Iterator[Self]:
         """Consecutive pieces whose windows take little memory."""

@@ -1,6 +1,7 @@
 """Pieces that encoders are built from."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import torch
@@ -12,16 +13,16 @@ from windagent.signals import Kind
 _LARGEST_Z = 6.0
 
 
-class Encoder(nn.Module):
+class Encoder(nn.Module, ABC):
     """Turns raw windows into features. It has buffers, and no trainable parameter."""
 
+    @abstractmethod
     def fit(self, history: Tensor, weather: Tensor, clock: Tensor) -> None:
         """Take statistics from windows of the training span."""
-        raise NotImplementedError
 
+    @abstractmethod
     def forward(self, history: Tensor, weather: Tensor, clock: Tensor) -> tuple[Tensor, Tensor]:
         """Finite features [batch, ...], and the target's last known value [batch] as a share."""
-        raise NotImplementedError
 
 
 class Standardiser(nn.Module):

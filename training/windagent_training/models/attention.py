@@ -1,12 +1,14 @@
 """Attention in plain tensor operations, which have second derivatives and export at any batch."""
 
+from abc import ABC, abstractmethod
+
 from torch import Tensor, nn
 
 from windagent.errors import ConfigError
 from windagent_training.options import Options
 
 
-class Attention(nn.Module):
+class Attention(nn.Module, ABC):
     """Multi-head attention of `queries` over `tokens`. A subclass says how they are matched."""
 
     def __init__(self, options: Options) -> None:
@@ -20,9 +22,9 @@ class Attention(nn.Module):
         self.value = nn.Linear(options.width, options.width)
         self.merge = nn.Linear(options.width, options.width)
 
+    @abstractmethod
     def match(self, queries: Tensor, tokens: Tensor) -> Tensor:
         """The weights before the softmax: [batch, head, query, token]."""
-        raise NotImplementedError
 
     def by_head(self, tokens: Tensor) -> Tensor:
         """[batch, token, head · size] as [batch, head, token, size]."""

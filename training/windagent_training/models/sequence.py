@@ -1,5 +1,7 @@
 """What the published networks have in common."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 from torch import nn
 
@@ -19,7 +21,7 @@ RESTRAINED = SMALL.but(learning_rate=1e-3, weight_decay=1.0)
 _MOST_ENCODED_BYTES = 400_000_000
 
 
-class SequenceModel(Model):
+class SequenceModel(Model, ABC):
     """A network on the sequence encoder. A subclass gives `build`."""
 
     DEFAULTS = SMALL
@@ -31,9 +33,9 @@ class SequenceModel(Model):
         self.encoder = SequenceEncoder(spec, options)
         self.network = self.build(self.encoder, options)
 
+    @abstractmethod
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         """The network, from [batch, step, channel] to [batch, lead, level]."""
-        raise NotImplementedError
 
     def fit(self, training: Span, validation: Span, random: np.random.Generator) -> None:
         """Train from scratch, on evenly thinned origins where all would not fit in memory."""
