@@ -14,8 +14,14 @@ from windagent.errors import DataError
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows, cut_windows
 from windagent.observations import Observations
+from windagent.times import format_time
 
 _BATCH_ORIGINS = 2048
+
+
+def spread_rows(row_count: int, most: int) -> Integers:
+    """At most `most` of the rows, evenly spaced from the first to the last."""
+    return np.linspace(0, row_count - 1, min(most, row_count)).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Span(ABC):
 
     def spread(self, count: int) -> Self:
         """At most `count` origins, evenly spaced."""
-        return self[np.linspace(0, len(self) - 1, min(count, len(self))).astype(np.int64)]
+        return self[spread_rows(len(self), count)]
 
     @abstractmethod
     def windows(self) -> Windows:
@@ -92,6 +98,15 @@ class Dataset(Span):
     def last_measured_s(self) -> int:
         """The end of the series' last step that has a target."""
         return int(self.observations.series.ends_s[np.isfinite(self.shares())][-1])
+
+    def first_origin(self) -> str:
+        """The first origin, as ISO 8601 text."""
+        return format_time(int(self.origins_s[0]), self.config.zone)
+
+    def last_target(self) -> str:
+        """The last step that is a target of these origins, as ISO 8601 text."""
+        ends_s = self.spec.lead_ends_s(self.origins_s)[np.isfinite(self.targets)]
+        return format_time(int(ends_s.max()), self.config.zone)
 
     def windows(self) -> Windows:
         return cut_windows(self.observations, self.spec, self.origins_s)

@@ -123,7 +123,7 @@ def as_run(name: str, model: Model, seen: Dataset, assessment: Assessment, *, se
         options=model.options,
         spec=model.spec,
         seed=seed,
-        trained_from=format_time(int(seen.origins_s[0]), seen.config.zone),
+        trained_from=seen.first_origin(),
         trained_until=format_time(seen.last_measured_s(), seen.config.zone),
         climatology=Climatology.fit(seen.shares(), model.spec.step_s),
         compensation_gains=assessment.compensation_gains,

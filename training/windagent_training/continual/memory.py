@@ -15,7 +15,7 @@ from windagent_training.continual.importance import (
     Importances,
     sensitivity,
 )
-from windagent_training.datasets import Span
+from windagent_training.datasets import Span, spread_rows
 from windagent_training.examples import Examples
 from windagent_training.models.base import Model
 
@@ -67,19 +67,16 @@ class Sample:
     @torch.no_grad()
     def examples(self, model: Model, count: int = _SAMPLE_ORIGINS) -> Examples:
         """At most `count` of the windows, as the model encodes them."""
-        rows = self._rows(count)
+        rows = spread_rows(len(self.origins_s), count)
         targets = torch.tensor(self.targets[rows], device=model.device)
         return model.examples(self.windows[rows], targets)
 
     def _arrays(self) -> dict[str, np.ndarray]:
         return {"origins_s": self.origins_s, "targets": self.targets, **self.windows.by_name()}
 
-    def _rows(self, count: int) -> Integers:
-        held = len(self.origins_s)
-        return np.linspace(0, held - 1, min(count, held)).astype(np.int64)
-
     def _spread(self, count: int) -> dict[str, np.ndarray]:
-        return {name: array[self._rows(count)] for name, array in self._arrays().items()}
+        rows = spread_rows(len(self.origins_s), count)
+        return {name: array[rows] for name, array in self._arrays().items()}
 
 
 def importances_on(model: Model, dataset: Span) -> Importances:

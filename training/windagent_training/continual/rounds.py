@@ -13,12 +13,12 @@ from windagent.files import check_replaceable
 from windagent.history import load_history
 from windagent.observations import Observations
 from windagent.progress import progress
-from windagent.times import format_time, parse_limit
+from windagent.times import parse_limit
 from windagent_training.assessment import assess
 from windagent_training.continual.gate import Comparison, Gate
 from windagent_training.continual.learning import move_network, retrain
 from windagent_training.continual.memory import SAMPLE, Sample
-from windagent_training.continual.spans import Spans, last_target
+from windagent_training.continual.spans import Spans
 from windagent_training.continual.strategies import Batch, Strategy, strategy_named
 from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
@@ -94,7 +94,7 @@ def fit_round(
         "round": parent.record.round + 1,
         "strategy": name,
         "seed": seed,
-        "trained_until": last_target(spans.learning),
+        "trained_until": spans.learning.last_target(),
         "validation": scores,
         "gate": gate,
     }
@@ -113,8 +113,8 @@ def _judge(parent: Run, candidate: Model, recent: Dataset) -> tuple[Gate, dict[s
     old = Sample.from_tensors(parent.attachments[SAMPLE])
     gate = Gate(
         passed=not (rmse.worse or pinball.worse),
-        since=format_time(int(recent.origins_s[0]), recent.config.zone),
-        until=last_target(recent),
+        since=recent.first_origin(),
+        until=recent.last_target(),
         origins=len(recent),
         rmse=rmse,
         pinball=pinball,

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
 from windagent.config import SiteConfig
 from windagent.errors import DataError
 from windagent.observations import Observations
@@ -38,12 +36,6 @@ class Spans:
         return cls(
             Dataset.of(config, spec, observations, from_s=from_s, until_s=until_gate_s), gate
         )
-
-
-def last_target(dataset: Dataset) -> str:
-    """The time of the last step that is a target."""
-    ends_s = dataset.spec.lead_ends_s(dataset.origins_s)[np.isfinite(dataset.targets)]
-    return format_time(int(ends_s.max()), dataset.config.zone)
 
 
 def _check_enough_is_new(

@@ -15,7 +15,6 @@ from windagent.forecast.front import Front, Member
 from windagent.history import load_history
 from windagent.progress import progress
 from windagent.times import format_time, parse_time
-from windagent_training.continual.spans import last_target
 from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
 from windagent_training.intervals.search import Search, find_front
@@ -71,8 +70,8 @@ def with_front(
     front = Front(
         shape=networks.shape,
         optimiser=search.optimiser,
-        validated_from=format_time(int(validation.origins_s[0]), validation.config.zone),
-        validated_until=last_target(validation),
+        validated_from=validation.first_origin(),
+        validated_until=validation.last_target(),
         members=tuple(Member(pinaw=w, piee=e, picp=c) for w, e, c in scores.tolist()),
     )
     return replace(
