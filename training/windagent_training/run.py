@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
-import torch
 from safetensors import SafetensorError
 from safetensors.torch import load, save
 
@@ -24,13 +23,12 @@ from windagent_training.meta.start import Start
 from windagent_training.models import model_class
 from windagent_training.models.base import Model
 from windagent_training.options import Options
+from windagent_training.tensors import Tensors, as_arrays, as_tensors
 
 RECORD_FILE = "run.json"
 _SUFFIX = ".safetensors"
 RUN_FILES = (RECORD_FILE, f"*{_SUFFIX}")
 _CHECKED_WINDOWS = 8
-
-Tensors = dict[str, torch.Tensor]
 
 
 class RunRecord(Document):
@@ -90,10 +88,9 @@ class Run:
 
     def save(self, path: Path) -> None:
         """Write the run's folder, whole or not at all."""
-        windows = {name: torch.tensor(array) for name, array in self.windows.by_name().items()}
+        windows = as_tensors(self.windows.by_name())
         groups = {"weights": self.model.state_dict(), "windows": windows, **self.attachments}
-        outputs = self.model.predict(self.windows[:_CHECKED_WINDOWS])
-        groups["outputs"] = {name: torch.tensor(array) for name, array in outputs.items()}
+        groups["outputs"] = as_tensors(self.model.predict(self.windows[:_CHECKED_WINDOWS]))
         contents = {
             name + _SUFFIX: save({key: t.cpu().contiguous().clone() for key, t in group.items()})
             for name, group in groups.items()
@@ -116,8 +113,8 @@ def load_run(path: str | Path) -> Run:
     try:
         groups = {name.removesuffix(_SUFFIX): load(content) for name, content in contents.items()}
         model.load_state_dict(groups.pop("weights"))
-        windows = Windows(**{name: t.numpy() for name, t in groups.pop("windows").items()})
-        outputs = {name: t.numpy() for name, t in groups.pop("outputs").items()}
+        windows = Windows(**as_arrays(groups.pop("windows")))
+        outputs = as_arrays(groups.pop("outputs"))
     except (SafetensorError, KeyError, RuntimeError) as error:
         raise FormatError(f"{folder} is damaged: its weights do not fit {RECORD_FILE}") from error
     # The model is rebuilt from code, so a change in that code must not pass unnoticed.

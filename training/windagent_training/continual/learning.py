@@ -19,7 +19,8 @@ from windagent_training.datasets import Dataset
 from windagent_training.examples import Examples
 from windagent_training.fitting import fit_network
 from windagent_training.models.base import Model
-from windagent_training.run import Run, Tensors
+from windagent_training.run import Run
+from windagent_training.tensors import Tensors
 from windagent_training.training import VALIDATION_SHARE
 
 Learnt = tuple[Model, dict[str, Tensors]]

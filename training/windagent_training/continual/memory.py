@@ -1,12 +1,10 @@
 """What a run keeps of its data, so that the next round does not need the data itself."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from windagent.arrays import Floats, Integers
 from windagent.forecast.windows import Windows
@@ -18,6 +16,7 @@ from windagent_training.continual.importance import (
 from windagent_training.datasets import Span, spread_rows
 from windagent_training.examples import Examples
 from windagent_training.models.base import Model
+from windagent_training.tensors import Tensors, as_arrays, as_tensors
 
 IMPORTANCES = "importances"
 SAMPLE = "sample"
@@ -43,17 +42,16 @@ class Sample:
         return cls(chosen.origins_s, chosen.windows(), chosen.targets, len(seen))
 
     @classmethod
-    def from_tensors(cls, tensors: Mapping[str, Tensor]) -> Self:
+    def from_tensors(cls, tensors: Tensors) -> Self:
         """The reverse of `to_tensors`."""
-        arrays = {name: tensor.numpy() for name, tensor in tensors.items()}
+        arrays = as_arrays(tensors)
         origins_s, targets = arrays.pop("origins_s"), arrays.pop("targets")
         stands_for = int(arrays.pop("stands_for"))
         return cls(origins_s, Windows(**arrays), targets, stands_for)
 
-    def to_tensors(self) -> dict[str, Tensor]:
+    def to_tensors(self) -> Tensors:
         """The sample as a run stores it."""
-        rows = {name: torch.tensor(array) for name, array in self._arrays().items()}
-        return rows | {"stands_for": torch.tensor(self.stands_for)}
+        return as_tensors(self._arrays()) | {"stands_for": torch.tensor(self.stands_for)}
 
     def followed_by(self, later: Self) -> Self:
         """A sample of both spans, in which each has a share in proportion to its length."""
@@ -84,7 +82,7 @@ def importances_on(model: Model, dataset: Span) -> Importances:
     return sensitivity(model.network, model.encode(dataset.spread(MEASURED_EXAMPLES)))
 
 
-def remember(model: Model, seen: Span) -> dict[str, dict[str, Tensor]]:
+def remember(model: Model, seen: Span) -> dict[str, Tensors]:
     """The attachments of a run that was trained from scratch on `seen`."""
     importances = {name: values.cpu() for name, values in importances_on(model, seen).items()}
     return {IMPORTANCES: importances, SAMPLE: Sample.of(seen).to_tensors()}

@@ -7,7 +7,8 @@ from windagent.errors import FormatError
 from windagent.forecast.bundle import disagreement
 from windagent.forecast.windows import Windows
 from windagent_training.intervals.network import BoundNetworks
-from windagent_training.run import Run, Tensors
+from windagent_training.run import Run
+from windagent_training.tensors import Tensors, as_arrays, as_tensors
 
 OUTPUTS = ("lower", "upper")
 _WEIGHTS, _OUTPUTS = "front", "front-outputs"
@@ -23,8 +24,7 @@ def predict(networks: BoundNetworks, windows: Windows, member: int) -> dict[str,
 
 def attachments_of(networks: BoundNetworks, windows: Windows) -> dict[str, Tensors]:
     """The weights, and outputs that `networks_of` must reproduce."""
-    outputs = {name: torch.tensor(bound) for name, bound in _example(networks, windows).items()}
-    return {_WEIGHTS: networks.state_dict(), _OUTPUTS: outputs}
+    return {_WEIGHTS: networks.state_dict(), _OUTPUTS: as_tensors(_example(networks, windows))}
 
 
 def networks_of(run: Run) -> BoundNetworks:
@@ -35,7 +35,7 @@ def networks_of(run: Run) -> BoundNetworks:
     fix = "run `windagent intervals` again"
     try:
         networks.load_state_dict(run.attachments[_WEIGHTS])
-        expected = {name: bound.numpy() for name, bound in run.attachments[_OUTPUTS].items()}
+        expected = as_arrays(run.attachments[_OUTPUTS])
     except (KeyError, RuntimeError) as error:
         raise FormatError(f"the run's front does not fit its record; {fix}") from error
     if fault := disagreement(_example(networks, run.windows), expected, full_scale):
