@@ -52,6 +52,12 @@ def actuals(
     return values
 
 
+def last_readings(series: Series, config: SiteConfig, origins_s: Integers) -> Floats:
+    """The target at each origin as it was known then, curtailed or not: persistence's forecast."""
+    values = series.at(origins_s, config.forecast.target, known_at_s=origins_s)
+    return values.clip(0, config.full_scale)
+
+
 def recent_actuals(series: Series, config: SiteConfig, origins_s: Integers) -> Floats:
     """`actuals` [origin, horizon] for the steps up to each origin, as they were known then."""
     ends_s = config.grid.up_to(origins_s, config.forecast.horizon)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windagent.arrays import Floats
-from windagent.curtailment import recent_actuals
+from windagent.curtailment import last_readings, recent_actuals
 from windagent.evaluation.metrics import scores
 from windagent.forecast.correction import Corrections, Corrector
 from windagent.forecast.distribution import published
@@ -26,10 +26,9 @@ class Assessment:
 def assess(model: Model, held_out: Dataset) -> Assessment:
     """Score a model on origins that it was not fitted on."""
     mean, quantiles = predict_shares(model, held_out)
-    target, origins_s = held_out.spec.target, held_out.origins_s
     points = published(mean, quantiles, held_out.config)
-    last = held_out.observations.series.at(origins_s, target.name, known_at_s=origins_s)
-    last = (last / target.full_scale).clip(0, 1)
+    last = last_readings(held_out.observations.series, held_out.config, held_out.origins_s)
+    last = last / held_out.spec.target.full_scale
     plain, compensated = (
         _corrected_rmse(held_out, mean, quantiles, Corrections(adapt=model.ADAPTS, compensate=on))
         for on in (False, True)

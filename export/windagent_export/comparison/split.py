@@ -7,7 +7,7 @@ import numpy as np
 
 from windagent.arrays import Floats, Integers
 from windagent.config import SiteConfig
-from windagent.curtailment import actuals
+from windagent.curtailment import actuals, last_readings
 from windagent.errors import DataError
 from windagent.forecast.distribution import LEVELS, PUBLISHED
 from windagent.observations import Observations
@@ -76,8 +76,7 @@ class Split:
 
     def _outcomes(self, origins_s: Integers) -> tuple[Floats, Floats]:
         """The reading at each origin as [origin, 1], and what followed it."""
-        config, series, now_s = self.config, self.observations.series, origins_s[:, None]
-        last = series.at(now_s, config.target.name, known_at_s=now_s)
+        config, series = self.config, self.observations.series
+        last = last_readings(series, config, origins_s)[:, None]
         ends_s = config.grid.after(origins_s, config.forecast.horizon)
-        actual = np.where(np.isnan(last), np.nan, actuals(series, config, ends_s))
-        return last.clip(0, config.target.full_scale), actual
+        return last, np.where(np.isnan(last), np.nan, actuals(series, config, ends_s))
