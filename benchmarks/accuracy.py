@@ -10,7 +10,6 @@ import argparse
 import json
 import logging
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -29,13 +28,13 @@ from windagent.forecast.spec import ModelSpec
 from windagent.history import load_history
 from windagent.times import parse_limit, parse_time
 from windagent_export import export
+from windagent_export.comparison.latency import latency_ms
 from windagent_export.comparison.split import Split
 from windagent_export.demo.farm import simulate_farm
 from windagent_training.datasets import Dataset
 from windagent_training.training import fit_run
 
 CONTEXT = 96
-_TIMED_FORECASTS = 50
 _HEADINGS = {
     "rmse": "RMSE",
     "pinball": "Pinball",
@@ -77,7 +76,7 @@ def try_peer(case: Case, name: str) -> dict[str, float]:
     shares = dict(zip(PUBLISHED, np.moveaxis(np.sort(quantiles), -1, 0), strict=True))
     return case.scores({"mean": mean, "declared": mean, **shares}) | {
         "training_s": training_s,
-        "forecast_ms": _median_ms(lambda row: peer.predict(case.test[row : row + 1]), case),
+        "forecast_ms": latency_ms(lambda one: peer.predict(case.test[one]), len(case.test)),
     }
 
 
@@ -92,17 +91,8 @@ def try_default(case: Case, folder: Path) -> dict[str, float]:
     core = Forecaster(config, bundle)
     return case.scores(shares) | {
         "training_s": training_s,
-        "forecast_ms": _median_ms(lambda r: core.forecast(history, origins_s[r : r + 1]), case),
+        "forecast_ms": latency_ms(lambda one: core.forecast(history, origins_s[one]), len(rows)),
     }
-
-
-def _median_ms(forecast: Callable[[int], object], case: Case) -> float:
-    durations_s = []
-    for row in range(min(_TIMED_FORECASTS, len(case.test))):
-        started_s = time.perf_counter()
-        forecast(row)
-        durations_s.append(time.perf_counter() - started_s)
-    return 1000 * float(np.median(durations_s))
 
 
 def report(results: pd.DataFrame) -> None:

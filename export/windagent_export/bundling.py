@@ -74,8 +74,13 @@ def export(run: Run | str | Path, out: str | Path) -> Bundle:
     with new_folder(Path(out), holding=BUNDLE_FILES) as draft:
         for name, content in (contents | {MANIFEST_FILE: manifest.to_json()}).items():
             (draft / name).write_bytes(content)
-        bundle = load_bundle(draft)
+        bundle = load_bundle(draft)  # as a farm will, before it replaces an earlier bundle
     return replace(bundle, path=Path(out))
+
+
+def size_kb(bundle: Bundle) -> float:
+    """The size of a bundle's parts together."""
+    return sum(part.size_bytes for part in bundle.manifest.parts.values()) / 1000
 
 
 def _front_parts(run: Run, front: Front, probes: list[Windows]) -> dict[str, bytes]:

@@ -52,8 +52,7 @@ def export(
                 "Nothing was written; to publish it all the same, add --force"
             )
     bundle = bundling.export(trained, out)
-    size_kb = sum(part.size_bytes for part in bundle.manifest.parts.values()) / 1000
-    typer.echo(f"Wrote bundle {bundle.id} to {out} ({size_kb:.0f} kB)")
+    typer.echo(f"Wrote bundle {bundle.id} to {out} ({bundling.size_kb(bundle):.0f} kB)")
     if feed and signer:
         release = publishing.publish(bundle, feed, signer)
         typer.echo(f"Published it to {feed} as release {release.sequence} for {release.site}")

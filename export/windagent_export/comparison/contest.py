@@ -1,8 +1,6 @@
 """Runs a comparison, and scores it."""
 
 import logging
-import statistics
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import permutations
@@ -15,7 +13,9 @@ from windagent.errors import DataError
 from windagent.files import check_replaceable
 from windagent.forecast.core import Forecaster
 from windagent.progress import progress
+from windagent_export.bundling import size_kb
 from windagent_export.comparison.bootstrap import Bootstrap, difference
+from windagent_export.comparison.latency import latency_ms
 from windagent_export.comparison.split import Split
 from windagent_export.comparison.trials import TRIAL_FILES, Result, Trial
 from windagent_export.comparison.workers import run_trials
@@ -24,7 +24,6 @@ from windagent_training.devices import choose_device
 log = logging.getLogger(__name__)
 
 PERSISTENCE = "persistence"
-_TIMED_FORECASTS = 50
 
 
 @dataclass(frozen=True)
@@ -103,14 +102,13 @@ def _complete(trials: Mapping[str, Trial], jobs: int) -> tuple[dict[str, Result]
 
 def _costs(trial: Trial, result: Result) -> dict[str, float]:
     """Latency is the median time of a whole forecast, taken once all training has ended."""
-    forecaster, origins_s = Forecaster(trial.config, result.bundle), trial.split.origins_s
-    times_s = []
-    for row in range(min(_TIMED_FORECASTS, len(origins_s))):
-        started_s = time.perf_counter()
-        forecaster.forecast(trial.split.observations, origins_s[row : row + 1])
-        times_s.append(time.perf_counter() - started_s)
+    forecaster, split = Forecaster(trial.config, result.bundle), trial.split
+
+    def forecast(rows: slice) -> None:
+        forecaster.forecast(split.observations, split.origins_s[rows])
+
     return {
         "training_s": result.training_s,
-        "latency_ms": 1000 * statistics.median(times_s),
-        "size_kb": sum(part.size_bytes for part in result.bundle.manifest.parts.values()) / 1000,
+        "latency_ms": latency_ms(forecast, len(split.origins_s)),
+        "size_kb": size_kb(result.bundle),
     }
