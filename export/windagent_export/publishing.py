@@ -9,9 +9,8 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from windagent.errors import ConfigError, FormatError
 from windagent.files import new_file
-from windagent.forecast.bundle import Bundle, bundle_id
-from windagent.forecast.manifest import MANIFEST_FILE, Part
-from windagent.forecast.stored import StoredFolder
+from windagent.forecast.bundle import Bundle
+from windagent.forecast.manifest import Part
 from windagent.updates.release import PARTS_FOLDER, RELEASE_FILE, FeedError, Release, part_path
 from windagent.updates.verify import open_release, unwrap
 from windagent_export.signing import sign
@@ -23,7 +22,7 @@ def publish(bundle: Bundle, feed: Path, key: Ed25519PrivateKey) -> Release:
     """Make a bundle the feed's release. A reader meets the old release or the new one, whole."""
     site = bundle.manifest.spec.site
     last = last_release(feed, site)
-    contents = _checked_contents(bundle)
+    contents = bundle.contents()  # only the bytes that were checked on loading get signed
     # From the clock, so that a feed begun anew, as on a fresh USB stick, still rises.
     stamp = int(datetime.now(UTC).strftime("%Y%m%d%H%M%S"))
     release = Release(
@@ -69,15 +68,6 @@ def last_release(feed: Path, site: str) -> Release | None:
             "give each site a folder of its own"
         )
     return release
-
-
-def _checked_contents(bundle: Bundle) -> dict[str, bytes]:
-    """Only the bytes that were checked on loading get signed."""
-    stored = StoredFolder(bundle.path, "bundle", "export")
-    manifest = stored.read(MANIFEST_FILE)
-    if bundle_id(manifest) != bundle.id:
-        raise FormatError(f"{bundle.path} changed while it was being published; publish again")
-    return {MANIFEST_FILE: manifest} | stored.read_parts(bundle.manifest.parts)
 
 
 def _write(path: Path, content: bytes) -> None:

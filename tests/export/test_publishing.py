@@ -85,6 +85,14 @@ def test_a_feed_keeps_the_parts_of_two_releases_and_any_other_file(plant):
     assert set((plant.feed / "parts").iterdir()) == parts | {notes}
 
 
+@pytest.mark.parametrize("name", ["manifest.json", "network.weights"])
+def test_a_bundle_that_changed_since_it_was_checked_is_not_signed(plant, name):
+    (plant.old.path / name).write_bytes((plant.bundle(bias_mw=1).path / name).read_bytes())
+    with pytest.raises(FormatError, match=r"has changed|does not match its hash"):
+        plant.publish(plant.old)
+    assert not plant.feed.exists()
+
+
 def test_a_damaged_feed_is_not_overwritten_unasked(plant):
     plant.feed.mkdir()
     (plant.feed / "release.json").write_text("{}")

@@ -46,6 +46,14 @@ class Bundle:
         outputs = self.front_graph.run(windows, member=np.array([member], np.int64))
         return np.array([outputs["lower"], outputs["upper"]], float)
 
+    def contents(self) -> dict[str, bytes]:
+        """Its files by name. Raises `FormatError` unless they are still those that were loaded."""
+        stored = StoredFolder(self.path, "bundle", "export")
+        text = stored.read(MANIFEST_FILE)
+        if bundle_id(text) != self.id:
+            raise FormatError(f"{self.path} has changed since it was loaded; try again")
+        return {MANIFEST_FILE: text} | stored.read_parts(self.manifest.parts)
+
 
 def load_bundle(path: str | Path) -> Bundle:
     """Load a bundle, check its hashes, and check that it reproduces its stored example.

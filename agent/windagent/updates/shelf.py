@@ -77,10 +77,9 @@ class Shelf:
                 (draft / name).write_bytes(content)
 
     def put_copy(self, bundle: Bundle) -> None:
-        """Store a bundle that was loaded from elsewhere, if its files are still there."""
-        with suppress(OSError):
-            names = [MANIFEST_FILE, *bundle.manifest.parts]
-            self.put(bundle.id, {name: (bundle.path / name).read_bytes() for name in names})
+        """Store a bundle that was loaded from elsewhere, if its files are still the same."""
+        with suppress(OSError, FormatError):
+            self.put(bundle.id, bundle.contents())
 
     def load(self, bundle: str) -> Bundle:
         """A stored bundle, checked as `load_fitting` does."""

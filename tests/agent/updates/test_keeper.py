@@ -82,6 +82,15 @@ def test_a_bundle_installed_by_hand_serves_until_the_next_release(plant):
         wait_until_serving(keeper, plant.publish(bias_mw=3).bundle)
 
 
+def test_a_given_bundle_that_is_replaced_meanwhile_is_not_stored_under_the_old_id(plant):
+    keeper = plant.keeper()
+    shutil.copytree(plant.bundle(bias_mw=1).path, plant.old.path, dirs_exist_ok=True)
+    with keeper:
+        until((plant.shelf / "state.json").exists)
+        assert keeper.serving.id == plant.old.id
+    assert not (plant.shelf / "bundles" / plant.old.id).exists()
+
+
 def test_an_older_model_returns_when_it_is_published_again(plant):
     pull(plant, bias_mw=1)
     pull(plant, bundle=plant.old)
