@@ -39,6 +39,10 @@ class Mosquitto:
         self._process = subprocess.Popen([MOSQUITTO, "-c", self._config], stderr=subprocess.DEVNULL)
         wait_until_listening(self.port, self._process)
 
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+
     def stop(self):
         while self._process.poll() is None:  # just after its start, it may miss a signal
             self._process.terminate()

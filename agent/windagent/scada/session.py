@@ -59,7 +59,7 @@ class Session:
         configured_client(settings)  # bad TLS or password files fail here, at the start
         self.ready = False
         self.resumed = False
-        """Whether the broker still had the session, and so its retained messages too."""
+        """Whether the broker still had the session, and so the retained messages it last saved."""
         self.error: str | None = None
         self.protocol: str | None = None
         self.connection_count = 0

@@ -33,7 +33,6 @@ KEPT_IN_MEMORY_S = 7 * DAY_S
 
 _WEATHER_SERVES_STEPS = 16
 _PRUNE_EVERY_STEPS = 16
-_LONG_ABSENCE_S = HOUR_S
 
 
 class Agent:
@@ -64,8 +63,6 @@ class Agent:
         self.accuracy = Accuracy(config, store, self.closed_s)
         self.drift = DriftWatch(config, store)
         self.alerts = Alerts(config, store)
-        if self.clock.is_outdated((self.alerts.origin_s or 0) + _LONG_ABSENCE_S, now):
-            self.alerts.doubt_told()  # the store may be a backup, and a later agent may have run
         self.first_s: float | None = store.recall("first")
         """When the store's first reading was taken, or by the wall clock, when it was begun."""
         self._weather: tuple[Weather, int, int] | None = None

@@ -32,7 +32,7 @@ class Outbox:
         self._topics = Topics(config.site.name)
         self._in_flight: dict[int, tuple[int, str]] = {}
         self._retry_at_s: dict[str, float] = {}
-        self._alert = AlertSender(config, session, agent)
+        self._alert = AlertSender(config, store, session, agent)
 
     def hear(self, events: Events, steady_s: float) -> None:
         """Take note of the broker's answers, and of a new connection."""

@@ -3,7 +3,6 @@
 import json
 from contextlib import ExitStack
 
-import numpy as np
 import pytest
 
 from tests.support.brokers import Mosquitto, needs_mosquitto
@@ -24,7 +23,7 @@ class Scene:
     def __init__(self, farm, folder, stack, monkeypatch, broker_settings="allow_anonymous true"):
         self.farm, self.folder, self.chance = farm, folder, 0.0
         monkeypatch.setattr(
-            "windagent.forecast.ramps.any_lead", lambda each: np.full(each.shape, self.chance)
+            "windagent.forecast.ramps.any_lead", lambda each: 0 * each + self.chance
         )
         self.broker = stack.enter_context(Mosquitto(folder, broker_settings))
         config, start_s = self.config(), farm.test_from_s + 60
@@ -73,13 +72,16 @@ def scene(farm, tmp_path, stack, monkeypatch):
     return scene
 
 
-def test_only_changes_are_sent_and_a_restart_is_not_one(scene):
+def test_only_changes_are_sent_and_a_restart_repeats_the_last_word_for_word(scene):
     scene.steps(0.4, 0.6)
+    assert scene.heard() == ["raised"]
+    before = scene.retained()
     origin = scene.bench.agent.latest["power"]["origin"]
     scene.bench.restart(5)
     scene.steps(0.1, 0.6, 0.1)
     assert scene.heard() == ["raised"]
-    assert json.loads(scene.retained())["origin"] == origin
+    assert scene.retained() == before
+    assert json.loads(before)["origin"] == origin
     assert scene.retained("flat/power/alert/down") == b"1"
     assert scene.retained("flat/power/ramps/14400/up") == b"0.100000"
     scene.steps(0.1, 0.4)
@@ -135,6 +137,30 @@ def test_a_new_share_starts_afresh_and_turning_it_off_clears_the_topic(scene):
     scene.steps(0.9)
     assert scene.heard() == [b""]
     assert scene.retained("flat/power/alert/up") is None
+
+
+@pytest.mark.parametrize("agent_too", [False, True], ids=["the broker", "a power cut"])
+def test_a_broker_that_goes_back_to_its_last_save_gets_it_again(
+    farm, tmp_path, stack, monkeypatch, agent_too
+):
+    settings = f"allow_anonymous true\npersistence true\npersistence_location {tmp_path}/"
+    scene = Scene(farm, tmp_path, stack, monkeypatch, settings)
+    bench, broker = scene.bench, scene.broker
+
+    def reconnect(count):
+        until(lambda: bench.flush() or bench.session.connection_count == count)
+
+    broker.stop()  # which saves `clear`
+    broker.start()
+    reconnect(2)
+    scene.steps(0.9)
+    broker.kill()
+    broker.start()
+    if agent_too:
+        bench.restart()
+    reconnect(1 if agent_too else 3)
+    assert bench.session.resumed
+    assert json.loads(scene.retained())["up"] == "raised"
 
 
 def test_an_acl_without_it_is_reported_and_holds_no_forecast_up(farm, tmp_path, stack, monkeypatch):
