@@ -14,7 +14,7 @@ from windagent.times import format_time
 
 log = logging.getLogger(__name__)
 
-_KEY = "drift"
+_KEY, _EARLIER_KEY = "drift", "earlier drift"
 _SLIPS = {"skill": "skill over persistence", "coverage_90": "the 90% interval's coverage"}
 
 
@@ -23,12 +23,7 @@ class DriftWatch:
 
     def __init__(self, config: SiteConfig, store: Store) -> None:
         self._config, self._store = config, store
-        self._drift: Drift | None = None
-        if isinstance(stored := store.recall(_KEY), bytes):
-            try:
-                self._drift = Drift.from_json(stored, source="the drift record")
-            except FormatError as error:
-                log.warning("%s; it starts afresh", error)
+        self._drift = self._recall(_KEY)
 
     def observe(self, series: Series, sent: Forecasts) -> None:
         """See one origin's forecast after it was sent, and the series up to it."""
@@ -36,7 +31,7 @@ class DriftWatch:
             return
         config, origin_s, drift = self._config, int(sent.origins_s[-1]), self._drift
         if drift is None or drift.model != sent.model:
-            drift = Drift(model=sent.model, first_origin_s=origin_s)
+            drift = self._switch_to(sent.model, origin_s)
         earlier_s = origin_s - config.forecast.horizon * config.grid.step_s
         for message in self._store.forecasts(config.target.name, earlier_s, earlier_s):
             if message["model"] == drift.model:
@@ -62,6 +57,23 @@ class DriftWatch:
             "skill": round(total.skill(), 1) if drift.days else None,
             "coverage_90": round(total.coverage_90(), 1) if drift.days else None,
         }
+
+    def _switch_to(self, model: str, origin_s: int) -> Drift:
+        """A rollback takes up the earlier record, since the update is then still due."""
+        earlier = self._recall(_EARLIER_KEY)
+        if self._drift:
+            self._store.remember(_EARLIER_KEY, self._drift.to_json())
+        if earlier and earlier.model == model:
+            return earlier
+        return Drift(model=model, first_origin_s=origin_s)
+
+    def _recall(self, key: str) -> Drift | None:
+        if isinstance(stored := self._store.recall(key), bytes):
+            try:
+                return Drift.from_json(stored, source="the drift record")
+            except FormatError as error:
+                log.warning("%s; it starts afresh", error)
+        return None
 
 
 def _warning(drift: Drift) -> str:

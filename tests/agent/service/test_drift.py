@@ -140,6 +140,15 @@ def test_the_count_outlives_a_restart_and_begins_anew_with_a_model(bench):
     assert (fresh["days"], fresh["warning"]) == (0, None)
 
 
+def test_a_rollback_brings_the_warning_back(bench):
+    warned = run_days(bench, 0, 8)
+    bench.model = "b"
+    assert run_days(bench, 8, 9)["warning"] is None
+    bench.restart()
+    bench.model = "a"
+    assert run_days(bench, 9, 10)["warned_from"] == warned["warned_from"] is not None
+
+
 def test_the_status_its_words_and_the_metrics_tell_of_it(bench, monkeypatch):
     drift = run_days(bench, 0, 8)
     monkeypatch.setattr(bench.agent.drift, "status", lambda _: drift)
