@@ -53,7 +53,7 @@ class StampReader:
         """The seconds of a stream's next stamp."""
         if self._ticks_per_s:
             return epoch_seconds(stamp, self._format)
-        if type(stamp) is int:  # as in 20260301101500
+        if type(stamp) is int and self._format != "iso":  # as in 20260301101500
             stamp = str(stamp)
         if not isinstance(stamp, str) or len(stamp) > _LONGEST_STAMP:
             raise _unreadable(stamp, self._format)

@@ -8,6 +8,7 @@ from contextlib import closing
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import yaml
@@ -183,4 +184,5 @@ def _as_text(name: str) -> str:
 
 
 def _plain(name: str) -> str:
-    return "".join(character if character.isalnum() else "_" for character in name)
+    """A name for a file, which no other name shares."""
+    return re.sub(r"\W", lambda found: quote(found[0], safe=""), name)

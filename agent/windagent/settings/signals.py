@@ -28,7 +28,7 @@ def _check_column(given: object) -> object:
 Column = Annotated[str | int, BeforeValidator(_check_column)]
 """A column of a file: its header, or its position from 0."""
 
-_RESERVED_NAMES = ("time", "issued", "turbine")
+_RESERVED_NAMES = ("time", "issued", "arrived", "turbine")
 
 
 class SignalSettings(Section):
@@ -87,7 +87,9 @@ def _fill_defaults(given: Any) -> Any:
     filled = {}
     for name, fields in given.items():
         if name in _RESERVED_NAMES:
-            raise ValueError(f"messages use '{name}' themselves; give the signal another name")
+            raise ValueError(
+                f"messages or dumps use '{name}' themselves; give the signal another name"
+            )
         if fields is None or isinstance(fields, dict):
             fields = {"column": name, "kind": kind_from_name(str(name))} | (fields or {})
             if isinstance(fields["kind"], str) and fields["kind"] in POWER_KINDS:

@@ -1,18 +1,23 @@
 """Awkward names stay text in every topic, or the site file is refused."""
 
 import json
+import re
 from contextlib import closing
 
 import pytest
+from paho.mqtt.client import topic_matches_sub
 from pydantic import ValidationError
 
+from tests.support.agents import Bench
 from tests.support.brokers import mosquitto, needs_mosquitto
 from tests.support.farms import site_config
 from tests.support.observations import START_S
+from tests.support.schemas import DOCS
 from tests.support.wired import WiredBench, retained_under
 from windagent.errors import ConfigError
 from windagent.scada.decoding import Decoder
 from windagent.scada.sparkplug.host import SparkplugHost
+from windagent.service.dump import dump
 from windagent.service.models import extra_models
 from windagent.service.store import Store
 
@@ -96,6 +101,18 @@ def test_every_topic_that_the_agent_writes_keeps_each_name_to_one_level(tmp_path
     assert plain == {"forecast", "alert", *(f"forecast/{level}" for level in levels.values())}
     assert {leaf.split("/")[1] for leaf in leaves - plain} == {"power", *levels.values()}
     assert {json.loads(found[prefix + leaf])["site"] for leaf in plain} == {site}
+    allowed = re.findall(r"topic write windagent/[^/]+/(.+)", (DOCS / "deployment.md").read_text())
+    for leaf in {*leaves, "status"}:
+        assert any(topic_matches_sub(each, leaf) for each in allowed), f"the ACL lacks {leaf}"
+
+
+def test_each_target_has_a_file_of_its_own_in_a_dump(tmp_path):
+    config = with_further_targets(tmp_path, ["mast 1", "mast-1", "../风"])
+    with Bench(config) as bench:
+        bench.give(*((name, START_S, 5.0) for name in config.signals))
+    dump(config, tmp_path / "dump", 0, 2**40)
+    files = {path.name for path in tmp_path.glob("dump/forecasts-*")}
+    assert files == {f"forecasts-{name}.csv" for name in ("mast%201", "mast-1", "..%2F风")}
 
 
 def test_two_targets_that_would_share_a_topic_are_refused(tmp_path):

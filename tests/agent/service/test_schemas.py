@@ -56,16 +56,32 @@ def test_a_field_that_is_added_anywhere_fails_here_and_not_for_a_consumer(name):
 
 
 @pytest.mark.parametrize(
+    "change", [{"quality": "good"}, {"unit": "m/s"}, {"ramps": 0}, {"reasons": 0}]
+)
+def test_a_forecast_has_reasons_and_ramps_just_when_they_apply(change):
+    changed = dict(examples())["forecast"] | change
+    assert not validator("forecast").is_valid({k: v for k, v in changed.items() if v})
+
+
+@pytest.mark.parametrize(
     ("name", "content", "is_good"),
     [
         ("scada", {"time": NOON, "power": None}, True),
-        ("scada", [{"time": 20260301, "power": 1, "turbine": 7}], True),
+        ("scada", [{"time": "2026-03-01 12:00", "power": 1, "turbine": 7}], True),
+        ("scada", {"time": "20260301T1200Z", "power": 1}, True),
+        *(
+            ("scada", {"time": stamp, "power": 1}, False)
+            for stamp in (1772337600, "1772337600", 20260301, "20260301120000", "01/03/2026 12:00")
+        ),
+        ("scada", {"time": "1970-01-01T00:00:00Z", "power": 1}, False),
+        ("scada", {"time": NOON, "turbine": "A"}, False),
         ("scada", {"time": NOON}, False),
         ("scada", {"power": 1, "wind_speed": 1}, False),
         ("scada", {"time": NOON, "power": "1"}, False),
         ("scada", {"time": NOON, "power": 1, "turbine": "x" * 65}, False),
         ("weather", {"issued": NOON, "rows": [{"time": NOON, "wind_speed": 6}]}, True),
         ("weather", {"rows": []}, False),
+        ("weather", {"issued": 1772337600, "rows": []}, False),
         ("weather", {"issued": NOON, "rows": [{"wind_speed": 6}]}, False),
     ],
 )
