@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
+from windagent.charsets import STRAY_BYTES, guess_encoding
 from windagent.errors import ConfigError
-from windagent.text import STRAY_BYTES, guess_encoding
 
 log = logging.getLogger(__name__)
 

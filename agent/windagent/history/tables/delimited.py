@@ -11,6 +11,7 @@ from typing import IO
 
 import pandas as pd
 
+from windagent.charsets import CODE_PAGES, STRAY_BYTES, guess_encoding
 from windagent.errors import DataError
 from windagent.history import limits
 from windagent.history.findings import NoTableError
@@ -20,7 +21,7 @@ from windagent.history.tables.numbers import BLANKS, marks_shown
 from windagent.history.tables.sources import Source, too_large
 from windagent.history.tables.table import CHUNK_CELLS, Chunk, Table
 from windagent.settings.history import DecimalMark
-from windagent.text import CODE_PAGES, STRAY_BYTES, fold, guess_encoding
+from windagent.text import fold
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _ENCODING_SAMPLE_BYTES = 2**16
