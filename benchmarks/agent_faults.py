@@ -21,9 +21,10 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.bad_messages import bad_messages
 from benchmarks.markdown import print_table
-from tests.support.agents import plant_at, until
+from tests.support.agents import plant_at
 from tests.support.brokers import Mosquitto
 from tests.support.commands import started
+from tests.support.waiting import until
 from windagent.config import SiteConfig, load_site
 from windagent.scada.topics import Topics
 from windagent.service.store import Store

@@ -10,7 +10,7 @@ import yaml
 from onnx import TensorProto, helper, numpy_helper
 from onnx.external_data_helper import set_external_data
 
-from tests.support.agents import until
+from tests.support.waiting import until
 from windagent import load_bundle, load_site
 from windagent.forecast.bundle import pack_example
 from windagent.forecast.distribution import LEVELS

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.agents import until
 from tests.support.commands import windagent
 from tests.support.farms import site_config
 from tests.support.feeds import wait_for_error, wait_until_serving
 from tests.support.schemas import conforming
+from tests.support.waiting import until
 from windagent.errors import ConfigError, FormatError
 from windagent.updates import rollback, updater
 from windagent.updates.keeper import BundleKeeper

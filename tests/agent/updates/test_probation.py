@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.support.agents import until
 from tests.support.feeds import HORIZON, wait_until_serving
+from tests.support.waiting import until
 from windagent.forecast.core import Forecaster
 from windagent.observations import Observations
 from windagent.series import Series

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.agents import until
 from tests.support.farms import site_config
 from tests.support.feeds import HORIZON, wait_for_error, wait_until_serving, write_bundle
+from tests.support.waiting import until
 from windagent.forecast.bundle import bundle_id
 from windagent.forecast.manifest import Manifest, Part
 from windagent.updates.release import FeedError, Release, part_path
