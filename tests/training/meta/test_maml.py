@@ -29,7 +29,7 @@ def site(tmp_path_factory):
 def small_task(site, name, loss):
     """A model with random weights, a support and a query, all in double precision."""
     torch.manual_seed(0)
-    options = MODELS[name].DEFAULTS.but(width=8, heads=2, dropout=0, loss=loss)
+    options = MODELS[name].DEFAULTS.but(width=8, heads=2, loss=loss)
     options = options if name == "default" else options.but(context=6)
     model = MODELS[name](ModelSpec.for_site(site, context=options.window_steps), options)
     span = Dataset.of(site, model.spec, load_history(site))
@@ -41,7 +41,7 @@ def small_task(site, name, loss):
     )
     for weight in model.double().network.parameters():
         torch.nn.init.normal_(weight, std=0.2)
-    return model, support, query
+    return model.eval(), support, query
 
 
 @pytest.mark.parametrize("loss", ["pinball", "mse"])
@@ -61,8 +61,8 @@ def test_only_the_second_order_gradient_is_that_of_finite_differences(site, name
         return sum((a * b).sum() for a, b in zip(slopes, direction.values(), strict=True)).item()
 
     measured = (nudged(NUDGE) - nudged(-NUDGE)) / (2 * NUDGE)
-    assert slope(second_order=True) == pytest.approx(measured, rel=1e-5)
-    assert slope(second_order=False) != pytest.approx(measured, rel=1e-3)
+    assert slope(second_order=True) == pytest.approx(measured, rel=1e-6)
+    assert slope(second_order=False) != pytest.approx(measured, rel=1e-4)
 
 
 def test_the_inner_loop_is_plain_gradient_descent(site):
