@@ -14,8 +14,8 @@ from windagent.times import Grid
 GRID = Grid(900)
 
 
-def lively(count, low, high, seed=0):
-    return np.random.default_rng(seed).uniform(low, high, count)
+def lively(count, low, high):
+    return np.random.default_rng(0).uniform(low, high, count)
 
 
 def frozen_steps(grid=GRID, **signals):

@@ -25,8 +25,8 @@ def german(number):
     return f"{number:,.2f}".translate(str.maketrans(",.", ".,"))
 
 
-def power_is(column, unit="kW"):
-    return {"power": {"column": column, "unit": unit}}
+def power_is(column):
+    return {"power": {"column": column, "unit": "kW"}}
 
 
 ORDINARY = {
