@@ -7,6 +7,7 @@ import psutil
 
 from tests.support.agents import PATIENCE_S, until
 from tests.support.commands import started, windagent
+from tests.support.outcomes import rows, words
 
 
 def test_the_demo_runs_a_site_from_history_to_scores_over_mqtt(farm, tmp_path, monkeypatch):
@@ -15,9 +16,12 @@ def test_the_demo_runs_a_site_from_history_to_scores_over_mqtt(farm, tmp_path, m
         model={"name": "mlp"},
         forecast={"step": "1h", "horizon": 4},
         agent={"state_dir": "own-state"},
+        intervals={"coverage": 0.7},
+        ramps={"share": 0.35},
     )
     site_file.write_text(site_file.read_text().replace("  ", "\t"), encoding="utf-16")
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "amqtt.py").write_text("raise SystemExit('the working folder was imported')")
     own_file = tmp_path / "out/demo-report-1.html"
     own_file.parent.mkdir()
     own_file.write_text("mine")
@@ -29,7 +33,11 @@ def test_the_demo_runs_a_site_from_history_to_scores_over_mqtt(farm, tmp_path, m
     assert not (tmp_path / "own-state").exists()
     assert "The live page is at http://127.0.0.1:" in result.stdout
     assert f"The report is in {tmp_path}/out/demo-report-2.html" in result.stdout
-    assert "simulated-farm" in (tmp_path / "out/demo-report-2.html").read_text()
+    report = tmp_path / "out/demo-report-2.html"
+    assert "Replay of simulated-farm" in words(report)
+    assert rows(report, "intervals")[0][0] == "70%: lower–upper"
+    assert "more than 35% of capacity" in words(report)
+    assert "replaying readings" not in result.stderr
     assert own_file.read_text() == "mine"
 
 

@@ -53,7 +53,7 @@ def run_demo(site_file: Path, folder: Path, report: Path, say: Say, *, keep_open
         outcomes = Outcomes.of(config, Forecasts.from_messages(messages, config), history.series)
         say(f"\n{len(messages)} forecasts for {config.site.name} arrived over MQTT")
         say(describe(outcomes.scores(), config.target))
-        write_report(report, outcomes, bundle, history)
+        write_report(report, outcomes, bundle, history, title=f"Replay of {config.site.name}")
         say(f"The report is in {report}")
         if keep_open:
             _show(plant, history, scored_s[-1], cuts_s[-1], say)

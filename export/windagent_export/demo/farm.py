@@ -17,6 +17,7 @@ _RUN_LENGTH_HOURS = 18
 _SITE_FILE = f"""\
 # A simulated farm: none of this data was measured.
 site: {{name: simulated-farm, capacity_mw: {CAPACITY_MW}, timezone: UTC}}
+forecast: {{threshold: 0.65}}
 history: {{files: [scada.csv], time: time}}
 signals:
   power: {{column: power_kw, unit: kW}}

@@ -1,6 +1,7 @@
 """The demo's wind farm: a broker, the agent with its live page, and SCADA from history."""
 
 import json
+import logging
 import math
 import signal
 import subprocess
@@ -14,6 +15,7 @@ from typing import Any
 
 import yaml
 
+from windagent import progress
 from windagent.config import SiteConfig, load_site
 from windagent.errors import WindagentError
 from windagent.history import History
@@ -41,7 +43,8 @@ class Plant:
 
     def forecasts(self, history: History, from_s: int, until_s: int) -> list[dict[str, Any]]:
         """Replay a span as fast as is safe, and return the forecasts that it brought."""
-        replay(self.config, history, from_s, until_s, 0)
+        with _no_progress():
+            replay(self.config, history, from_s, until_s, 0)
         topic = Topics(self.config.site.name).forecast
         return [self.next_message(topic) for _ in self.config.grid.between(from_s, until_s)]
 
@@ -99,11 +102,21 @@ def running_plant(site_file: Path, bundle: Path, folder: Path) -> Iterator[Plant
         yield plant
 
 
+@contextmanager
+def _no_progress() -> Iterator[None]:
+    """The demo prints a forecast from each part of its replay, which other lines would bury."""
+    level = progress.log.level
+    progress.log.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        progress.log.setLevel(level)
+
+
 def _live_site_file(site_file: Path, folder: Path, broker_port: int, page_port: int) -> Path:
-    """The site file, cut off from the user's own broker, state and feed."""
+    """The site file, cut off from the user's own broker, sources, state and feed."""
     config, (_, given) = load_site(site_file), read_yaml(site_file)
-    kept = ("site", "forecast", "history", "signals", "weather", "ramps")
-    content = {key: given[key] for key in kept if given.get(key)}
+    content = {key: section for key, section in given.items() if key not in ("scada", "updates")}
     for key, section in (("history", config.history), ("weather", config.weather)):
         if section and section.files:
             content[key]["files"] = [str(path) for path in section.files]
