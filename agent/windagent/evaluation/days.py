@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.arrays import Floats, Integers
 from windagent.config import SiteConfig
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.distribution import CR_FLOOR_SHARE
@@ -44,11 +44,12 @@ def midnight_s(day: date, zone: ZoneInfo) -> int:
     return int(datetime.combine(day, time(), zone).timestamp())
 
 
-def score_days(outcomes: Outcomes) -> list[Day]:
-    """Each day from the first forecast's to the last's."""
+def score_days(outcomes: Outcomes, missing_s: Integers | None = None) -> list[Day]:
+    """Each day from the first origin's to the last's, with any whose forecasts were never made."""
     config, points = outcomes.config, outcomes.forecasts.points
     origins_s, zone = outcomes.forecasts.origins_s, config.zone
-    first, last = (datetime.fromtimestamp(s, zone).date() for s in origins_s[[0, -1]].tolist())
+    due_s = origins_s if missing_s is None else np.union1d(origins_s, missing_s)
+    first, last = (datetime.fromtimestamp(s, zone).date() for s in due_s[[0, -1]].tolist())
     reach_s = config.forecast.horizon * config.grid.step_s
     days = []
     for day in (first + timedelta(count) for count in range((last - first).days + 1)):

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.arrays import Flags, Floats
+from windagent.evaluation.intervals import EDGE_SHARE
 from windagent.forecast.distribution import CR_FLOOR_SHARE, LEVELS, PUBLISHED
 from windagent.signals import POWER
 from windagent.target import Target
 
-_EDGE_SHARE = 1e-6
+_STEADY_SHARE = 0.0025
 
 
 def scores(
@@ -32,21 +33,39 @@ def scores(
     relative = errors["declared"] / np.maximum(shares, CR_FLOOR_SHARE)
     counts = np.bincount(lead)
     lead_rms = np.sqrt(np.bincount(lead, relative**2)[counts > 0] / counts[counts > 0])
-    pinballs = [
-        np.maximum(LEVELS[level] * errors[name], (LEVELS[level] - 1) * errors[name]).mean()
-        for name, level in PUBLISHED.items()
-    ]
     figures = {
         "rmse": rmse,
         "persistence_rmse": persistence_rmse,
         "skill": 1 - rmse / persistence_rmse if persistence_rmse else 0.0,
         "mae": np.abs(errors["p50"]).mean(),
         "cr": 1 - lead_rms.mean(),
-        "pinball": np.mean(pinballs),
-        "coverage_90": np.mean((errors["p05"] >= -_EDGE_SHARE) & (errors["p95"] <= _EDGE_SHARE)),
+        "pinball": np.mean([losses.mean() for losses in pinball_losses(errors)]),
+        "coverage_90": np.mean(inside_90(errors)),
         "width_90": np.mean(errors["p05"] - errors["p95"]),
     }
     return {name: round(100 * float(value), 3) for name, value in figures.items()}
+
+
+def pinball_losses(errors: Mapping[str, Floats]) -> list[Floats]:
+    """Each published quantile's losses. `errors` are actual less forecast, over full scale."""
+    return [
+        np.maximum(LEVELS[level] * errors[name], (LEVELS[level] - 1) * errors[name])
+        for name, level in PUBLISHED.items()
+    ]
+
+
+def inside_90(errors: Mapping[str, Floats]) -> Flags:
+    """The points that the 90% interval held, from the same `errors`."""
+    return (errors["p05"] >= -EDGE_SHARE) & (errors["p95"] <= EDGE_SHARE)
+
+
+def barely_moved(values: Floats, full_scale: float) -> bool:
+    """Whether the target stood still, as in a calm or an outage, so that skill means nothing.
+
+    What an idle farm draws from the grid is no movement: no forecast goes below zero.
+    """
+    known = values[np.isfinite(values)].clip(min=0)
+    return bool(len(known) and known.std() < _STEADY_SHARE * full_scale)
 
 
 def describe(figures: Mapping[str, float], target: Target) -> str:

@@ -9,7 +9,7 @@ from windagent.arrays import Flags, Floats, Integers
 from windagent.config import SiteConfig
 from windagent.curtailment import actuals
 from windagent.evaluation.intervals import EDGE_SHARE, interval_scores
-from windagent.evaluation.metrics import scores
+from windagent.evaluation.metrics import barely_moved, scores
 from windagent.forecast.results import Forecasts
 from windagent.series import Series
 
@@ -42,6 +42,11 @@ class Outcomes:
     def scored(self) -> Flags:
         """The points [origin, lead] that `scores` counts: persistence must have a value too."""
         return np.asarray(np.isfinite(self.actual) & np.isfinite(self.last)[:, None])
+
+    def is_steady(self, origins: Flags | slice = slice(None)) -> bool:
+        """Whether the target barely moved at and after these origins."""
+        values = np.column_stack([self.last, self.actual])[origins]
+        return barely_moved(values, self.config.target.full_scale)
 
     def errors(self, name: str = "mean") -> Floats:
         """A published value, or `persistence`, less the actual one; NaN where not scored."""

@@ -35,7 +35,7 @@ def share(count: int, total: int) -> str:
 
 def amount(value: float, config: SiteConfig, *, sign: str = "") -> str:
     """A value of the target, with its unit."""
-    places = 1 if config.target.full_scale >= 50 else 2
+    places = 1 + sum(config.target.full_scale < limit for limit in (50, 5))
     return f"{value:{sign}z.{places}f}\N{NO-BREAK SPACE}{config.target.unit}"
 
 

@@ -9,7 +9,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from windagent.arrays import Floats
-from windagent.forecast.distribution import CR_FLOOR_SHARE, LEVELS, PUBLISHED
+from windagent.evaluation.metrics import inside_90, pinball_losses
+from windagent.forecast.distribution import CR_FLOOR_SHARE
 from windagent.signals import POWER
 from windagent.target import Target
 
@@ -19,7 +20,6 @@ MAPE_FLOOR_SHARE = 0.1
 _BLOCK_HORIZONS = 6
 _FEWEST_BLOCKS = 5
 _DRAWS = 2000
-_EDGE_SHARE = 1e-6
 
 
 class Bootstrap:
@@ -48,19 +48,14 @@ class Bootstrap:
         squared = self._mean(errors["mean"] ** 2)
         variance = self._mean(shares**2) - self._mean(shares) ** 2
         relative = np.abs(errors["p50"]) / np.maximum(shares, MAPE_FLOOR_SHARE)
-        pinballs = [
-            np.maximum(LEVELS[level] * errors[name], (LEVELS[level] - 1) * errors[name])
-            for name, level in PUBLISHED.items()
-        ]
-        inside = (errors["p05"] >= -_EDGE_SHARE) & (errors["p95"] <= _EDGE_SHARE)
         return {
             "rmse": unit * np.sqrt(squared),
             "mae": unit * self._mean(np.abs(errors["p50"])),
             "r2": 1 - squared / np.where(variance > 1e-12, variance, np.nan),
             "mape": 100 * self._mean(relative),
             **({"cr": 100 * self._cr(errors["declared"])} if is_power else {}),
-            "pinball": unit * self._mean(np.mean(pinballs, axis=0)),
-            "coverage_90": 100 * self._mean(inside.astype(float)),
+            "pinball": unit * self._mean(np.mean(pinball_losses(errors), axis=0)),
+            "coverage_90": 100 * self._mean(inside_90(errors).astype(float)),
         }
 
     def _cr(self, errors: Floats) -> Floats:

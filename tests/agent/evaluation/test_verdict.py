@@ -11,6 +11,7 @@ from tests.support.outcomes import made_up
 from windagent.evaluation import luck
 from windagent.evaluation.days import grid_score, score_days
 from windagent.evaluation.report.verdict import findings
+from windagent.forecast.health import Quality
 
 
 def said(outcomes):
@@ -27,12 +28,23 @@ def said(outcomes):
         ({"bias": 3.3, "days": 6}, "No clear difference", "cannot settle"),
         ({"spread": 0.2, "days": 2}, "Too little data", "Too little data"),
         ({"change": lambda values: values.fill(0)}, "barely moved", "does not test"),
+        ({"change": lambda values: values.fill(-0.5)}, "barely moved", "does not test"),  # idling
     ],
 )
 def test_known_faults_get_their_verdicts(faults, skill, intervals):
     verdict = said(made_up(**faults))
     assert skill in verdict["Skill"]
     assert intervals in verdict["Intervals"]
+
+
+@pytest.mark.parametrize(
+    ("fallbacks", "headline"),
+    [(0, "always had all"), (2, "inputs for 99.6%"), (48, "10.0% of the forecasts came from a")],
+)
+def test_many_fallbacks_take_the_headline(fallbacks, headline):
+    outcomes = made_up(days=5)
+    outcomes.forecasts.qualities[:fallbacks] = [Quality.FALLBACK] * fallbacks
+    assert headline in said(outcomes)["Inputs"]
 
 
 def test_the_margins_hold_the_truth_although_errors_are_autocorrelated():

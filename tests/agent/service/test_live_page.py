@@ -90,6 +90,14 @@ def test_a_restart_shows_the_same_without_waiting_for_a_forecast(bench):
     assert after["status"]["accuracy"] == before["status"]["accuracy"] != {}
 
 
+def test_an_idle_farm_is_too_steady_for_a_skill(bench, tmp_path):
+    assert not live_page.content(view_of(bench))["is_steady"]
+    with Bench(site_config(agent={"clock": "data", "state_dir": tmp_path / "idle"})) as idle:
+        for step in range(8):
+            idle.give(("power", START_S + 900 * step, -0.1 - step % 2))
+        assert live_page.content(view_of(idle))["is_steady"]
+
+
 def test_the_port_only_reads_and_every_answer_has_the_policy(bench):
     view = view_of(bench)
     with served(lambda: view) as port:
@@ -128,6 +136,7 @@ def test_a_wind_speed_without_a_model_is_shown_in_the_sites_time(bench):
         drift = {"warning": "an update is due", "days": 7, "skill": -20, "coverage_90": 88}
         drift |= dict.fromkeys(("warned_from", "watched_from"), "2024-10-01T06:00:00+05:30")
         status = views[0].status | {"drift": drift, "problems": [drift["warning"]]}
+        expect(page.locator("#accuracy")).to_contain_text("Accuracy, last 24 h")
         views.append(view_of(bench, status=status, wall_s=START_S + HOUR_S, alive=False))
         expect(page.locator("#banner")).to_contain_text("Not current: the agent has stalled")
         expect(page.locator("#problems")).to_have_text("an update is due")

@@ -117,6 +117,16 @@ def test_the_default_month_and_an_agent_that_has_stopped(tmp_path):
     assert "is the agent running" in stopped.cautions[0]
 
 
+def test_days_of_an_outage_at_the_months_end_are_listed(tmp_path):
+    run_hourly(load_site(site_file_in(tmp_path, forecast={"step": "1h"})), "2025-03-01", 48)
+    site_file = site_file_in(tmp_path, forecast={"step": "1h"}, agent={})
+    page = tmp_path / "march.html"
+    windagent("report", "-c", site_file, "--month", "2025-03", "--out", page)
+    days = rows(page, "days")
+    assert (len(days), days[29]) == (31, ["30 Mar 2025", "–", "–", "–", "0/23"])
+    assert "29 more days had too few forecasts" in words(page)
+
+
 def test_what_retention_dropped_is_not_missing(tmp_path):
     agent = {"clock": "data", "retention": "5d"}
     config = load_site(site_file_in(tmp_path, forecast={"step": "1h"}, agent=agent))

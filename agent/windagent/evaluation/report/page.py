@@ -70,7 +70,8 @@ def write_agent_report(
 def _write(
     path: Path, outcomes: Outcomes, delivery: Delivery | None, aim: float | None, **values: object
 ) -> None:
-    config, forecasts, days = outcomes.config, outcomes.forecasts, score_days(outcomes)
+    config, forecasts = outcomes.config, outcomes.forecasts
+    days = score_days(outcomes, delivery.missing_s if delivery else None)
     steps_s, known_s = np.unique(outcomes.ends_s), outcomes.ends_s[np.isfinite(outcomes.actual)]
     held = curtailed(outcomes.series, config, steps_s) & config.forecasts_power
     write_page(

@@ -91,6 +91,9 @@ def draw_days(days: Sequence[Day], config: SiteConfig, figure: Figure) -> None:
         if chosen.any():
             at = np.flatnonzero(chosen)
             axes.plot(at, values[at], marker, color=colour, mfc=face, ms=size, label=label)
+    for order, at in enumerate(np.flatnonzero(np.isnan(values))):
+        label = "_" if order else "no score"  # a legend leaves out what starts with an underscore
+        axes.axvspan(at - 0.5, at + 0.5, color="#e6e9ed", linewidth=0, zorder=0, label=label)
     if threshold:
         label = f"threshold, {100 * threshold:g}%"
         axes.axhline(100 * threshold, color=INK, linestyle="--", linewidth=1, label=label)
@@ -103,7 +106,7 @@ def draw_days(days: Sequence[Day], config: SiteConfig, figure: Figure) -> None:
     most = 4 if is_narrow(figure) else 10
     axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda at, _: names.get(round(at), "")))
-    add_legend(figure, axes, narrow_columns=2)
+    add_legend(figure, axes)
 
 
 def _mean_by_lead(outcomes: Outcomes, terms: Floats) -> Floats:

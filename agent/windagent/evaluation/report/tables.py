@@ -13,7 +13,6 @@ from windagent.evaluation.intervals import interval_scores
 from windagent.evaluation.metrics import scores
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.ramps import ramp_scores
-from windagent.evaluation.report.verdict import is_steady
 from windagent.evaluation.tradeoff import CENTRAL_INTERVALS
 from windagent.evaluation.wording import amount, moment, share
 
@@ -43,9 +42,9 @@ def score_rows(outcomes: Outcomes) -> list[Row]:
         | ({"Of capacity": f"{percent:z.2f}%"} if config.forecasts_power else {})
         for name, percent in errors.items()
     ]
-    shares = {} if is_steady(figures) else {"Skill against persistence": figures["skill"]}
+    shares = {} if outcomes.is_steady() else {"Skill against persistence": figures["skill"]}
     if config.forecasts_power:
-        shares["CR of the declared value"] = figures["cr"]
+        shares["CR over the whole span"] = figures["cr"]
     blank = dict.fromkeys(rows[0], "")
     return rows + [blank | {"Score": name, "Value": f"{p:.2f}%"} for name, p in shares.items()]
 
@@ -140,7 +139,7 @@ def model_rows(outcomes: Outcomes, models: Sequence[str | None]) -> list[Row]:
                 "Forecasts": f"{own.sum():,}",
                 "RMSE": amount(figures["rmse"] * full_scale / 100, config) if figures else _NONE,
                 "Skill": f"{figures['skill']:+.1f}%"
-                if figures and not is_steady(figures)
+                if figures and not outcomes.is_steady(own)
                 else _NONE,
             }
         )

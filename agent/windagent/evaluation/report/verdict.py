@@ -13,9 +13,6 @@ from windagent.forecast.health import Quality
 
 Tone = Literal["good", "bad", "plain"]
 
-_STEADY_PERCENT = 0.25
-"""Where persistence misses by less than this share of full scale, a ratio to it means nothing."""
-
 _SLACK_POINTS = 2
 """Coverage this close to its promise is as good as it, however long the span."""
 
@@ -48,11 +45,6 @@ def findings(outcomes: Outcomes, days: Sequence[Day], delivery: Delivery | None)
     return [*found, _inputs(outcomes.forecasts.qualities)]
 
 
-def is_steady(scores: Mapping[str, float]) -> bool:
-    """Whether the target barely moved, as in a calm or an outage."""
-    return scores["persistence_rmse"] < _STEADY_PERCENT
-
-
 def _error(scores: Mapping[str, float], config: SiteConfig) -> Finding:
     rmse = amount(scores["rmse"] * config.target.full_scale / 100, config)
     size = f"{scores['rmse']:.1f}% of capacity" if config.forecasts_power else rmse
@@ -66,7 +58,7 @@ def _skill(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
     tone: Tone = "plain"
     rmse = amount(scores["persistence_rmse"] * config.target.full_scale / 100, config)
     detail = f"Persistence, which just repeats the last reading, misses by {rmse}."
-    if is_steady(scores):
+    if outcomes.is_steady():
         headline = f"The {quantity(config)} barely moved, so skill cannot be judged."
         return Finding("Skill", "–", headline, detail)
     margin = luck.skill_margin(outcomes)
@@ -88,7 +80,7 @@ def _intervals(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
     held, margin = scores["coverage_90"], luck.coverage_margin(outcomes)
     detail = f"The 90% band held {held:.1f}% of the actual values"
     tone: Tone = "plain"
-    if is_steady(scores):
+    if outcomes.is_steady():
         headline, detail = "So steady a span does not test the intervals.", f"{detail}."
     elif margin is None:
         headline = "Too little data to say whether the intervals hold."
@@ -117,18 +109,17 @@ def _days(days: Sequence[Day], threshold: float | None) -> Finding:
         detail = "A day needs an outcome for half of its steps."
         return Finding("Grid score", "–", "No day can be judged.", detail)
     mean = f"{sum(judged) / len(judged):.1%}"
-    detail = f"The daily score averages {mean}, and the lowest is {min(judged):.1%}."
+    average, detail = f"The daily score averages {mean}.", f"The lowest is {min(judged):.1%}."
     if unjudged := len(days) - len(judged):
-        detail += f" {counted(unjudged, 'more day')} had too few outcomes to judge."
+        detail += f" {counted(unjudged, 'more day')} had too few forecasts or readings to judge."
     if threshold is None:
-        detail += " Set forecast.threshold in the site file to count the days below it."
-        return Finding("Grid score", mean, "No threshold is set.", detail)
+        detail += " Set forecast.threshold in the site file to count the days below a limit."
+        return Finding("Grid score", mean, average, detail)
     below = sum(day.is_below(threshold) for day in days)
     count = counted(len(judged), "day")
     headline = f"{below} of {count} fell below the grid score's threshold of {100 * threshold:g}%."
-    return Finding(
-        "Days below", f"{below} of {len(judged)}", headline, detail, "bad" if below else "good"
-    )
+    figure, detail = f"{below} of {len(judged)}", f"{average} {detail}"
+    return Finding("Days below", figure, headline, detail, "bad" if below else "good")
 
 
 def _delivery(delivery: Delivery) -> Finding:
@@ -145,7 +136,12 @@ def _delivery(delivery: Delivery) -> Finding:
 def _inputs(qualities: Sequence[Quality]) -> Finding:
     made = len(qualities)
     good, degraded, fallback = (share(qualities.count(quality), made) for quality in Quality)
-    headline = f"The model had all its inputs for {good} of the forecasts."
+    if qualities.count(Quality.GOOD) == made:
+        headline = "The model always had all its inputs."
+        return Finding("Inputs", good, headline, "No forecast was degraded, and none fell back.")
+    complete = f"The model had all its inputs for {good} of the forecasts."
+    if qualities.count(Quality.FALLBACK) > _MOST_FALLBACK_SHARE * made:
+        headline = f"{fallback} of the forecasts came from a simple rule, not from a model."
+        return Finding("Inputs", good, headline, f"{complete} {degraded} were degraded.", "bad")
     detail = f"{degraded} were degraded, and {fallback} fell back on a simple rule."
-    is_poor = qualities.count(Quality.FALLBACK) > _MOST_FALLBACK_SHARE * made
-    return Finding("Inputs", good, headline, detail, "bad" if is_poor else "plain")
+    return Finding("Inputs", good, complete, detail)

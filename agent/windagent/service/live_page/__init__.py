@@ -5,6 +5,10 @@ import zlib
 from importlib.resources import files
 from typing import Any
 
+import numpy as np
+
+from windagent.evaluation.metrics import barely_moved
+from windagent.service.accuracy import SCORED_ORIGINS
 from windagent.service.drift import DAYS
 from windagent.service.view import View
 from windagent.times import format_time, parse_time
@@ -24,7 +28,6 @@ FILES = {
 """The content type and the bytes at each path."""
 
 _EDITION = zlib.crc32(b"".join(body for _, body in FILES.values()))
-_RECENT_STEPS = 96
 _LATEST_FORECAST_S = 60
 _REPLAY_ENDS_AFTER_S = 10
 
@@ -32,6 +35,8 @@ _REPLAY_ENDS_AFTER_S = 10
 def content(view: View) -> dict[str, Any]:
     """All that the page shows. Times carry the site's offset, and the page prints them as given."""
     config, manifest = view.config, view.bundle.manifest if view.bundle else None
+    recent = _recent(view)
+    values = np.array([step["value"] for step in recent], float)
     return {
         "edition": _EDITION,
         "state": state(view),
@@ -40,7 +45,9 @@ def content(view: View) -> dict[str, Any]:
         "timezone": config.site.timezone,
         "step_s": config.grid.step_s,
         "target": config.target.model_dump() | {"is_power": config.forecasts_power},
-        "recent": _recent(view),
+        "recent": recent,
+        "is_steady": barely_moved(values, config.target.full_scale),
+        "scored_s": SCORED_ORIGINS * config.grid.step_s,
         "forecast": view.forecast,
         "status": view.status,
         "model": manifest
@@ -73,7 +80,7 @@ def _local(time: str, view: View) -> str:
 def _recent(view: View) -> list[dict[str, Any]]:
     if view.series is None:
         return []
-    ends_s = view.series.ends_s[-_RECENT_STEPS:]
+    ends_s = view.series.ends_s[-SCORED_ORIGINS:]
     values = view.series.at(ends_s, view.config.target.name)
     return [
         {

@@ -64,7 +64,7 @@ function points({ forecast, target }) {
   const rows = (forecast?.points ?? []).map((point) => [
     timeOfDay(point.time), amount(point.mean, target), amount(point.declared, target), range(point, target),
   ]);
-  fill("points", ...grid(["Until", "Expected", "Declared", "90% interval"], rows));
+  fill("points", ...grid(["Until", `Expected (${target.unit})`, "Declared", "90% interval"], rows));
 }
 
 function ramps({ forecast, target, likely_ramp }) {
@@ -78,8 +78,8 @@ function ramps({ forecast, target, likely_ramp }) {
     return element("span", value >= likely_ramp ? "warn" : "", `${Math.round(100 * value)}%`, meter);
   };
   const rows = windows.map(({ within_s, up, down }) => [duration(within_s), chance(up), chance(down)]);
-  const [move, start] = [share * target.full_scale, from].map((value) => amount(value, target));
-  const meaning = note(`A move by more than ${move} ${target.unit}, from ${start} ${target.unit}.`);
+  const withUnit = (value) => `${amount(value, target)}\u00a0${target.unit}`;
+  const meaning = note(`A move by more than ${withUnit(share * target.full_scale)}, from ${withUnit(from)}.`);
   fill("ramps", heading, element("table", "", ...grid(["Within", "↑ Up", "↓ Down"], rows)), meaning);
 }
 
@@ -100,12 +100,12 @@ function data({ status, step_s }) {
   fill("data", title("Data age"), facts(...ages), element("h3", "", "Link"), link, complaint);
 }
 
-function accuracy({ status: { accuracy: scores, drift }, target, drift_days }) {
+function accuracy({ status: { accuracy: scores, drift }, target, drift_days, is_steady, scored_s }) {
   const error = (share) =>
     target.is_power ? percent(share) : `${((share * target.full_scale) / 100).toFixed(2)} ${target.unit}`;
   const recent = scores.rmse == null ? note("No forecast has an outcome yet.") : facts(
     [target.is_power ? "RMSE, of capacity" : "RMSE", error(scores.rmse)],
-    ["Skill over persistence", percent(scores.skill)],
+    ["Skill over persistence", is_steady ? "too steady" : percent(scores.skill)],
     ["90% interval held", percent(scores.coverage_90)],
     ["Grid score (CR)", target.is_power && percent(scores.cr)],
   );
@@ -116,8 +116,9 @@ function accuracy({ status: { accuracy: scores, drift }, target, drift_days }) {
     ["90% interval held", drift?.days && percent(drift.coverage_90)],
     verdict,
   );
-  const span = element("h3", "", `Over ${drift?.days ?? 0} of ${drift_days} scored days`);
-  fill("accuracy", title("Recent accuracy"), recent, drift && span, drift && lasting);
+  const days = drift?.days === drift_days ? "Last" : `${drift?.days} of`;
+  const span = element("h3", "", `${days} ${drift_days} scored days`);
+  fill("accuracy", title(`Accuracy, last ${duration(scored_s)}`), recent, drift && span, drift && lasting);
 }
 
 function model({ status: { model: id, device, drift, updates }, model: details }) {
@@ -125,7 +126,7 @@ function model({ status: { model: id, device, drift, updates }, model: details }
   const hasFeed = "checked" in updates;
   const rows = facts(
     id ? ["Serving", id] : ["Serving", "no model", "bad"],
-    ["Kind", details && `${details.kind}, on the ${device}`],
+    ["Kind", details && `${details.kind}, on the ${device.toUpperCase()}`],
     ["Trained up to", details && dayAndTime(details.trained_until)],
     ["In service since", drift && dayAndTime(drift.watched_from)],
     ["Last update", updates.sequence && `release ${updates.sequence}`],
