@@ -166,6 +166,7 @@ def test_the_page_follows_a_real_agent_from_its_start_to_its_death_and_back(
                 f"{last['ramps']['windows'][1]['up']:.0%}"
             )
             expect(page.locator("#model")).to_contain_text(farm.bundle.id)
+            expect(page.locator("#clock")).to_be_empty()
             expect(page.locator("#accuracy")).to_contain_text("90% interval held")
             expect(page.locator("#data")).to_contain_text(MARKUP[:12])
             assert len(page.locator("#chart .outer").get_attribute("points").split()) == 2 * 17

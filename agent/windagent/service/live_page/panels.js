@@ -12,7 +12,8 @@ export function drawPanels(content) {
   const subject = target.is_power ? `${target.full_scale} MW` : target.name;
   fill("site", status.site);
   fill("subtitle", `${subject} · times in ${content.timezone}`);
-  fill("clock", toTheSecond(content.time));
+  // In a replay, the present would be the one time on the page that is not the data's.
+  fill("clock", !content.state.startsWith("replay") && toTheSecond(content.time));
   fill("problems", ...status.problems.map((text) => element("li", "", text)));
   for (const draw of [tiles, quality, points, ramps, data, accuracy, model]) draw(content);
 }
