@@ -60,11 +60,8 @@ def inside_90(errors: Mapping[str, Floats]) -> Flags:
 
 
 def barely_moved(values: Floats, full_scale: float) -> bool:
-    """Whether the target stood still, as in a calm or an outage, so that skill means nothing.
-
-    What an idle farm draws from the grid is no movement: no forecast goes below zero.
-    """
-    known = values[np.isfinite(values)].clip(min=0)
+    """Whether the target stood still, as in a calm or an outage, so that skill means nothing."""
+    known = values[np.isfinite(values)]
     return bool(len(known) and known.std() < _STEADY_SHARE * full_scale)
 
 

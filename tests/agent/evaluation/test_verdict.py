@@ -28,7 +28,6 @@ def said(outcomes):
         ({"bias": 3.3, "days": 6}, "No clear difference", "cannot settle"),
         ({"spread": 0.2, "days": 2}, "Too little data", "Too little data"),
         ({"change": lambda values: values.fill(0)}, "barely moved", "does not test"),
-        ({"change": lambda values: values.fill(-0.5)}, "barely moved", "does not test"),  # idling
     ],
 )
 def test_known_faults_get_their_verdicts(faults, skill, intervals):

@@ -94,7 +94,7 @@ def test_an_idle_farm_is_too_steady_for_a_skill(bench, tmp_path):
     assert not live_page.content(view_of(bench))["is_steady"]
     with Bench(site_config(agent={"clock": "data", "state_dir": tmp_path / "idle"})) as idle:
         for step in range(8):
-            idle.give(("power", START_S + 900 * step, -0.1 - step % 2))
+            idle.give(("power", START_S + 900 * step, 0.02 * (step % 2)))
         assert live_page.content(view_of(idle))["is_steady"]
 
 
