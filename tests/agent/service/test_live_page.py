@@ -133,6 +133,12 @@ def test_a_wind_speed_without_a_model_is_shown_in_the_sites_time(bench):
         assert page.locator("#chart .measured").get_attribute("d").count("M") == 2
         assert not scrolls_sideways(page)
 
+        for step in range(1, 100):  # the mast still reports, but always the same
+            time_s = START_S + 900 * step
+            bench.give(("wind_speed", time_s, 7.3), ("power", time_s, 30.0 + step % 9))
+        views.append(view_of(bench))
+        expect(page.locator("#data")).to_contain_text("power0 swind_speed0 s; last step unusable")
+
         drift = {"warning": "an update is due", "days": 7, "skill": -20, "coverage_90": 88}
         drift |= dict.fromkeys(("warned_from", "watched_from"), "2024-10-01T06:00:00+05:30")
         status = views[0].status | {"drift": drift, "problems": [drift["warning"]]}

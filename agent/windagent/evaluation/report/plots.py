@@ -91,9 +91,9 @@ def draw_days(days: Sequence[Day], config: SiteConfig, figure: Figure) -> None:
         if chosen.any():
             at = np.flatnonzero(chosen)
             axes.plot(at, values[at], marker, color=colour, mfc=face, ms=size, label=label)
-    for order, at in enumerate(np.flatnonzero(np.isnan(values))):
+    for order, gap in enumerate(np.flatnonzero(np.isnan(values)).tolist()):
         label = "_" if order else "no score"  # a legend leaves out what starts with an underscore
-        axes.axvspan(at - 0.5, at + 0.5, color="#e6e9ed", linewidth=0, zorder=0, label=label)
+        axes.axvspan(gap - 0.5, gap + 0.5, color="#e6e9ed", linewidth=0, zorder=0, label=label)
     if threshold:
         label = f"threshold, {100 * threshold:g}%"
         axes.axhline(100 * threshold, color=INK, linestyle="--", linewidth=1, label=label)

@@ -46,6 +46,7 @@ def content(view: View) -> dict[str, Any]:
         "step_s": config.grid.step_s,
         "target": config.target.model_dump() | {"is_power": config.forecasts_power},
         "recent": recent,
+        "unusable": _unusable(view),
         "is_steady": barely_moved(values, config.target.full_scale),
         "scored_s": SCORED_ORIGINS * config.grid.step_s,
         "forecast": view.forecast,
@@ -75,6 +76,14 @@ def state(view: View) -> str:
 
 def _local(time: str, view: View) -> str:
     return format_time(parse_time(time, view.config.zone), view.config.zone)
+
+
+def _unusable(view: View) -> list[str]:
+    """Signals with no value in the last step. A frozen one has fresh readings all the same."""
+    if view.series is None or not len(view.series):
+        return []
+    last = zip(view.series.names, view.series.values[-1].tolist(), strict=True)
+    return [name for name, value in last if math.isnan(value)]
 
 
 def _recent(view: View) -> list[dict[str, Any]]:

@@ -84,12 +84,13 @@ function ramps({ forecast, target, likely_ramp }) {
   fill("ramps", heading, element("table", "", ...grid(["Within", "↑ Up", "↓ Down"], rows)), meaning);
 }
 
-function data({ status, step_s }) {
+function data({ status, step_s, unusable }) {
   const { broker, counts } = status;
   const ages = Object.entries(status.data_age_s).map(([signal, age_s]) => {
     if (age_s == null) return [signal, "never heard", "bad"];
-    const isLate = age_s > LATE_AFTER_STEPS * step_s;
-    return isLate ? [signal, `${duration(age_s)}, late`, "bad"] : [signal, duration(age_s)];
+    if (age_s > LATE_AFTER_STEPS * step_s) return [signal, `${duration(age_s)}, late`, "bad"];
+    if (unusable.includes(signal)) return [signal, `${duration(age_s)}; last step unusable`, "warn"];
+    return [signal, duration(age_s)];
   });
   const fault = broker.connected ? "refuses forecasts" : "not connected";
   const link = facts(
@@ -106,7 +107,7 @@ function accuracy({ status: { accuracy: scores, drift }, target, drift_days, is_
     target.is_power ? percent(share) : `${((share * target.full_scale) / 100).toFixed(2)} ${target.unit}`;
   const recent = scores.rmse == null ? note("No forecast has an outcome yet.") : facts(
     [target.is_power ? "RMSE, of capacity" : "RMSE", error(scores.rmse)],
-    ["Skill over persistence", is_steady ? "too steady" : percent(scores.skill)],
+    is_steady ? ["Skill", "too steady to say"] : ["Skill over persistence", percent(scores.skill)],
     ["90% interval held", percent(scores.coverage_90)],
     ["Grid score (CR)", target.is_power && percent(scores.cr)],
   );
