@@ -30,7 +30,7 @@ def run_sites(
     def tend(site: Site) -> Row:
         row = rows[site.path]
         try:
-            row.result = attempt(lambda: _take(Steps(site, plan, workers, row)))
+            row.result = attempt(Steps(site, plan, workers, row).take)
         except StoppedError:
             raise
         except WindagentError as error:
@@ -49,15 +49,6 @@ def run_sites(
         finally:
             ending = True
             workers.shutdown()
-
-
-def _take(steps: Steps) -> Result:
-    try:
-        return steps.take()
-    except OSError as error:
-        raise WindagentError(
-            f"cannot use {error.filename or 'a file'}: {error.strerror}"
-        ) from error
 
 
 def _effort(site: Site, plan: Plan) -> tuple[bool, int]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Self
 
 from windagent.config import SiteConfig, load_site
-from windagent.errors import ConfigError, DataError, WindagentError
+from windagent.errors import ConfigError, WindagentError
 from windagent.history.tables.sources import find_files
 from windagent_training.fleet.child import attempt
 
@@ -72,8 +73,8 @@ class Site:
         """
         patterns = [own.files for own in (self.config.history, self.config.weather) if own]
         try:
-            stats = {path: path.stat() for own in patterns for path in find_files(own)}
-        except (DataError, OSError):
+            stats = attempt(lambda: {p: p.stat() for own in patterns for p in find_files(own)})
+        except WindagentError:
             return {}, None
         # A copy can keep the time of modification, but not that of the last change.
         files = [(str(path), s.st_size, s.st_mtime_ns, s.st_ctime_ns) for path, s in stats.items()]
@@ -84,7 +85,7 @@ class Site:
 
 def read_sites(places: Sequence[Path]) -> tuple[list[Site], dict[Path, str]]:
     """The sites in these files and folders, and the fault of each file that cannot be used."""
-    paths = {path.resolve(): path for place in places for path in _site_files(place)}
+    paths = {os.path.realpath(path): path for place in places for path in _site_files(place)}
     by_folder, faults = defaultdict(list), {}
     for path in paths.values():
         try:

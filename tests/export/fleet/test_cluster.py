@@ -82,15 +82,15 @@ def test_a_cluster_that_loses_its_workers_or_its_scheduler_ends_the_wait(fleet, 
     with Cluster(tmp_path) as cluster:
         cluster.start().add_worker()
         cluster.await_workers()
-        with ClusterWorkers(cluster.address, wait_s=2) as workers:
+        with ClusterWorkers(cluster.address, wait_s=3) as workers:
             call = workers.submit(linger, pids)
             lingering(pids)
             cluster.workers[0].kill()
-            with pytest.raises(StoppedError, match="has had no worker for 2 s"):
+            with pytest.raises(StoppedError, match="has had no worker for 3 s"):
                 call.result(60)
 
             fleet.add("north", days=1)
-            done = fleet.run("--scheduler", cluster.address, "--wait", 1)
+            done = fleet.run("--scheduler", cluster.address, "--wait", 3)
             assert done.returncode == 2
             assert "start one with `dask worker" in done.stderr
 

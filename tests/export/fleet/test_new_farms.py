@@ -81,7 +81,7 @@ def test_a_changed_site_file_does_not_lose_the_start(fleet, start):
         history.write_text(history.read_text().replace("2025-01-", "2026-01-"))
 
     without_history(fleet.add("new"))
-    assert "1 adapted" in fleet.run("--start", start).stdout
+    assert "1 adapted" in fleet.run("--start", start, "--until", "2030-01-01").stdout
     with_two_days(100)
     assert "1 updated" in fleet.run("--start", start).stdout
     before = record_of(fleet, "new")

@@ -23,6 +23,8 @@ def test_a_process_is_used_again_and_outlives_faults_and_printing():
         workers.submit(print, "not a reply", flush=True).result()
         with pytest.raises(WindagentError, match="unexpected fault: ValueError"):
             workers.submit(int, "x").result()
+        with pytest.raises(WindagentError, match="cannot use nowhere: No such file"):
+            workers.submit(os.stat, "nowhere").result()
         with pytest.raises(ConfigError, match="ISO 8601"):
             workers.submit(parse_time, "x", None).result()
         assert workers.submit(os.getpid).result() == pid != os.getpid()

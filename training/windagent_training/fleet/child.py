@@ -22,6 +22,10 @@ def attempt(call: Callable[[], T]) -> T:
         return call()
     except WindagentError:
         raise
+    except OSError as error:
+        raise WindagentError(
+            f"cannot use {error.filename or 'a file'}: {error.strerror or error}"
+        ) from error
     except Exception as error:  # such as a lack of memory; the other calls' work still counts
         raise WindagentError(
             f"unexpected fault: {error!r}; `windagent train`, `update` or `export` shows where"
