@@ -119,3 +119,9 @@ def test_two_targets_that_would_share_a_topic_are_refused(tmp_path):
     config = with_further_targets(tmp_path, ["mast/1", "mast#1"])
     with closing(Store(config)) as store, pytest.raises(ConfigError, match="both be 'mast_1'"):
         extra_models(config, store)
+
+
+@pytest.mark.parametrize("name", ["time", "issued", "arrived", "turbine"])
+def test_no_signal_takes_the_name_of_a_column_in_a_dump(name):
+    with pytest.raises(ValidationError, match="another name"):
+        site_config(weather={"signals": {name: {}}})
