@@ -7,7 +7,7 @@ import numpy as np
 
 from windagent.arrays import Flags, Floats, Integers
 from windagent.config import SiteConfig
-from windagent.curtailment import actuals
+from windagent.curtailment import actuals, last_readings
 from windagent.evaluation.intervals import EDGE_SHARE, interval_scores
 from windagent.evaluation.metrics import barely_moved, scores
 from windagent.forecast.results import Forecasts
@@ -34,8 +34,7 @@ class Outcomes:
         origins_s = forecasts.origins_s
         ends_s = config.grid.after(origins_s, config.forecast.horizon)
         actual = actuals(series, config, ends_s)
-        last = series.at(origins_s, config.target.name, known_at_s=origins_s)
-        last = last.clip(0, config.target.full_scale)
+        last = last_readings(series, config, origins_s)
         return cls(config, forecasts, ends_s, actual, last, series)
 
     @property

@@ -11,7 +11,7 @@ from tests.support.browser import DESKTOP, PHONE, needs_chromium, opened, scroll
 from tests.support.commands import windagent
 from tests.support.farms import site_config
 from tests.support.outcomes import made_up, rows, words
-from windagent.evaluation.report import write_fan_chart, write_report
+from windagent.evaluation.report import write_report
 from windagent.forecast.health import Quality
 
 SITE_NAME = "<img src=x onerror=alert(1)>{{7*7}}&amp;风电场" + "W" * 40
@@ -110,8 +110,3 @@ def test_one_forecast_with_no_outcome(tmp_path):
     assert "1 forecast of power" in words(path)
     assert "No forecast has an outcome" in words(path)
     assert not rows(path, "scores")
-
-
-def test_the_fan_chart_on_its_own(tmp_path):
-    write_fan_chart(tmp_path / "fan.png", made_up(days=3))
-    assert (tmp_path / "fan.png").read_bytes().startswith(b"\x89PNG")

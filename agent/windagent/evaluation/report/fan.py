@@ -1,6 +1,5 @@
 """The fan chart: forecasts end to end, each opening from the last reading, and what happened."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,29 +10,19 @@ from windagent.arrays import Floats, Integers
 from windagent.curtailment import curtailed
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.wording import quantity
-from windagent.files import new_file
 from windagent.pages import (
     BLUE,
     INK,
     ORANGE,
-    WIDE_INCHES,
     add_legend,
     is_narrow,
     label_times,
-    new_figure,
 )
 
 _BANDS = (("90%", "p05", "p95", "#d3e4f3"), ("50%", "p25", "p75", "#9cc2e4"))
 _SHOWN_FANS, _FEWEST_SHOWN_STEPS = 12, 96
 _GAP_WEIGHT = 4
 _SHORTEST_FAN_STEPS = 4  # shorter ones would look like saw teeth, and are joined into a band
-
-
-def write_fan_chart(path: Path, outcomes: Outcomes) -> None:
-    """Write the report's fan chart as a picture. The suffix is the format: png, svg or pdf."""
-    with new_figure(WIDE_INCHES, 3.4) as figure, new_file(path) as draft:
-        draw_typical(outcomes, figure)
-        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=150)
 
 
 def draw_typical(outcomes: Outcomes, figure: Figure) -> None:

@@ -31,16 +31,14 @@ def write_report(
     observations: Observations | None = None,
     *,
     title: str | None = None,
-    cautions: Sequence[str] = (),
 ) -> None:
     """Write the report of a backtest or a replay.
 
     With the `bundle` it warns of leaks, and with the `observations` too it plots any front.
     """
     config = outcomes.config
-    bounds, cautions, front_plots = Bounds.of(config, bundle), list(cautions), []
-    if bundle:
-        cautions += leak_warnings(outcomes, bundle)
+    bounds, front_plots = Bounds.of(config, bundle), []
+    cautions = list(leak_warnings(outcomes, bundle)) if bundle else []
     if bounds and (shortfall := bounds.shortfall(config)):
         cautions.append(shortfall)
     front = bundle.manifest.front if bundle else None
