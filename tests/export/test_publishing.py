@@ -60,6 +60,7 @@ def test_a_run_that_failed_its_gate_is_published_only_by_force(farm, plant):
     ("options", "message"),
     [
         ("--publish new", "needs --key"),
+        ("--publish . --key key", "is secret, and would be served"),
         ("--key key", "add --publish"),
         ("--publish new --key absent", "cannot read the key absent"),
         ("--publish new --key key.pub", "is not an Ed25519 private key"),

@@ -63,6 +63,10 @@ def _parse_duration(given: object) -> timedelta:
 
 
 def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
+    if "\0" in str(path):
+        raise ValueError(
+            "in double quotes, a backslash is an escape; put the path in single quotes"
+        )
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / path.expanduser()
 

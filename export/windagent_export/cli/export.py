@@ -59,6 +59,8 @@ def export(
 
 
 def check_key(feed: Path | None, key: Path | None) -> None:
-    """Raise `ConfigError` if there is a feed and no key."""
+    """Raise `ConfigError` if a feed has no key, or would give it away."""
     if feed and not key:
         raise ConfigError("--publish needs --key, to sign with; `windagent keygen KEY` makes one")
+    if feed and key and key.resolve().is_relative_to(feed.resolve()):
+        raise ConfigError(f"--key {key} is secret, and would be served with {feed}; move it")

@@ -58,13 +58,12 @@ def fleet(
     device: DeviceOption = "auto",
 ) -> None:
     """Train or update, gate, export and publish many sites. A rerun does only what is missing."""
+    if feeds and out.resolve().is_relative_to(feeds.resolve()):
+        raise ConfigError(
+            f"--out {out} would be served with the feeds, and runs hold measurements; "
+            "keep them apart"
+        )
     check_key(feeds, key)
-    private = (("--out", out, "runs hold measurements"), ("--key", key, "is secret"))
-    for option, path, why in private:
-        if feeds and path and path.resolve().is_relative_to(feeds.resolve()):
-            raise ConfigError(
-                f"{option} {path} would be served with the feeds, and {why}; keep them apart"
-            )
     if key and not feeds:
         raise ConfigError("--key is for publishing; add --publish FEEDS")
     if jobs and scheduler is not None:

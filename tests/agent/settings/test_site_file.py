@@ -67,6 +67,7 @@ def test_paths_are_relative_to_the_file(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
+        ("scada/*.csv", '"scada\\01.csv"', "put the path in single quotes"),
         ("timezone", "timzone", "line 4: site.timzone: unknown key; did you mean 'timezone'"),
         ("Berlin", "Berln", "line 4.*did you mean 'Europe/Berlin'"),
         ("Europe/Berlin", "UTC+8", "line 4.*Etc/GMT-8 for a fixed UTC"),
@@ -90,7 +91,7 @@ def test_paths_are_relative_to_the_file(tmp_path):
         ("site:", "a: &a [*a]\nsite:", "anchors"),
         (CLEAN, "", "not a site file"),
     ],
-    ids=range(22),
+    ids=range(23),
 )
 def test_an_error_names_the_file_the_line_and_the_fix(tmp_path, old, new, message):
     with pytest.raises(ConfigError, match=rf"site\.yaml.*({message})"):

@@ -119,7 +119,7 @@ def test_a_worker_that_sees_other_files_says_so(fleet, left, fault):
         (("--key", "feed.key"), "add --publish"),
         (("--publish", "feeds", "--key", "feed.key.pub"), "does not end in .pub"),
         (("--publish", ".", "--key", "feed.key"), "runs hold measurements"),
-        (("--publish", "sites", "--key", "sites/feed.key"), "served with the feeds, and is secret"),
+        (("--publish", "sites", "--key", "sites/feed.key"), "is secret, and would be served"),
         (("--publish", "feed.key.pub", "--key", "feed.key"), "not a writable folder"),
         (("--until", "soon"), "ISO 8601"),
         (("--start", "sites"), "run.json"),
