@@ -26,7 +26,7 @@ from windagent import load_site
 from windagent.files import new_file
 from windagent.history import load_history
 from windagent.times import parse_time
-from windagent_training.meta.training import METHODS
+from windagent_training.meta.methods import METHODS
 
 OUT = Path("out/new_farm")
 NETWORKS = ("default", "seq2seq", "cnn-lstm", "transformer", "synthesizer")

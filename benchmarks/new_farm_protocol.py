@@ -17,9 +17,9 @@ from windagent.times import DAY_S, HOUR_S
 from windagent_export import export
 from windagent_training.assessment import predict_shares
 from windagent_training.datasets import Dataset
-from windagent_training.meta.adaptation import fit_adapted, hide_before
+from windagent_training.meta.adaptation import fit_adapted
 from windagent_training.meta.farms import Farms, farm_span
-from windagent_training.meta.training import DEFAULT_METHOD, fit_start, pretrain
+from windagent_training.meta.methods import DEFAULT_METHOD, Pretrained
 from windagent_training.models import MODELS
 from windagent_training.run import Run
 from windagent_training.training import fit_run
@@ -55,9 +55,9 @@ class Fold:
         for days in (7, *long_spans):
             yield SCRATCH, days, fit_run(config, self._known(days), network, until_s=self.from_s)
         farms = Farms.of([farm_span(*farm, options, self.from_s) for farm in self.others])
-        pretrained = pretrain(farms, network, options)
+        pretrained = Pretrained.on(farms, network, options)
         for method in methods:
-            start = fit_start(pretrained, farms, network, method)
+            start = pretrained.start(method)
             is_default = (network, method) == ("default", DEFAULT_METHOD)
             for days in (*DAYS, ALL) if is_default else DAYS:
                 yield (
@@ -68,7 +68,7 @@ class Fold:
 
     def _known(self, days: float) -> Observations:
         """The farm as if it had begun so many days before the test span."""
-        return hide_before(self.new[1], self.from_s - days * DAY_S)
+        return self.new[1].since(self.from_s - days * DAY_S)
 
     def _alone(self, run: Run, days: float) -> dict[str, float]:
         config, target = self.new[0], run.record.spec.target

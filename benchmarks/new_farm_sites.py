@@ -17,7 +17,6 @@ MALI_FARMS = {
     "chaganhaote": "查干浩特功率",
     "xiangyang": "向阳功率",
 }
-MALI_MAST = {"wind_speed": {"column": "ws70m"}, "wind_direction": {"column": "wd70m"}}
 
 
 def gefcom_sites(folder: Path) -> list[dict]:
@@ -40,7 +39,7 @@ def gefcom_sites(folder: Path) -> list[dict]:
 
 
 def mali_sites(workbook: Path, out: Path) -> list[dict]:
-    """Five farms with no weather forecasts. Only the first has the mast.
+    """Five farms with no weather forecasts. The mast is frozen for months, and is left out.
 
     The workbook's year is 3912, which is read as 2012. A capacity is the peak, rounded up.
     """
@@ -55,8 +54,7 @@ def mali_sites(workbook: Path, out: Path) -> list[dict]:
                 "timezone": "Asia/Shanghai",
             },
             "history": {"files": ["mali.csv"], "time": "time"},
-            "signals": {"power": {"column": column, "unit": "MW"}}
-            | (MALI_MAST if name == "mali" else {}),
+            "signals": {"power": {"column": column, "unit": "MW"}},
         }
         for name, column in MALI_FARMS.items()
     ]

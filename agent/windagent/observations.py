@@ -1,6 +1,8 @@
 """Everything that a forecast may draw on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from windagent.series import Series
 from windagent.weather import Weather
@@ -12,3 +14,10 @@ class Observations:
 
     series: Series
     weather: Weather
+
+    def since(self, from_s: float) -> "Observations":
+        """With the measurements of earlier steps blanked, so that they are not even inputs."""
+        series = self.series
+        earlier = (series.ends_s < from_s)[:, None]
+        values, at_close = (np.where(earlier, np.nan, a) for a in (series.values, series.at_close))
+        return Observations(replace(series, values=values, at_close=at_close), self.weather)

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from windagent.forecast.spec import ModelSpec, SignalSpec
 from windagent.forecast.windows import Windows
-from windagent.signals import Kind
+from windagent.signals import POWER, Kind
 
 _KNOWN_BY_NAME_ALONE = (Kind.OTHER, Kind.POWER)
 
@@ -23,6 +23,21 @@ def match(given: Sequence[SignalSpec], wanted: Sequence[SignalSpec]) -> list[int
             alike = (place for place, own in enumerate(given) if own.kind is signal.kind)
             places[slot] = next((place for place in alike if place not in places), None)
     return places
+
+
+def transferable(spec: ModelSpec) -> tuple[SignalSpec, ...]:
+    """The measured signals, less power if it is not the target: no capacity would scale it."""
+    return tuple(s for s in spec.signals if spec.target.name == POWER or s.kind is not Kind.POWER)
+
+
+def stand_ins(given: ModelSpec, wanted: ModelSpec) -> list[str]:
+    """A phrase for each given signal that has the place of one by another name."""
+    return [
+        f"{own[place].name} stands for {signal.name}"
+        for own, places in ((given.signals, wanted.signals), (given.weather, wanted.weather))
+        for signal, place in zip(places, match(own, places), strict=True)
+        if place is not None and own[place] != signal
+    ]
 
 
 def align(

@@ -18,6 +18,7 @@ from windagent.forecast.spec import ModelSpec
 from windagent.forecast.stored import StoredFolder
 from windagent.forecast.windows import Windows
 from windagent.formats import Document
+from windagent.observations import Observations
 from windagent_training.continual.gate import Gate
 from windagent_training.meta.start import Start
 from windagent_training.models import model_class
@@ -36,7 +37,8 @@ class RunRecord(Document):
 
     A run from `update` names its round's `strategy`, and has a `gate` on the steps after that.
     One from `intervals` has a `front`, whose weights are attachments. One from `meta-train` has a
-    `start`, which `adapt` keeps, adding the `own_spec` that the model was built for.
+    `start`, which `adapt` keeps, adding the `own_spec` that the model was built for. Steps
+    before its `since` stay out of all later training.
     """
 
     KIND = "windagent run"
@@ -57,6 +59,7 @@ class RunRecord(Document):
     front: Front | None = None
     start: Start | None = None
     own_spec: ModelSpec | None = None
+    since: str | None = None
     parts: dict[PartName, Part] = {}  # noqa: RUF012
 
     @property
@@ -65,9 +68,20 @@ class RunRecord(Document):
         times = [self.trained_until, *([self.start.trained_until] if self.start else [])]
         return max(times, key=datetime.fromisoformat)
 
+    @property
+    def is_start(self) -> bool:
+        """Whether it comes straight from `meta-train`, and so is no site's."""
+        return bool(self.start and not self.own_spec)
+
+    def usable(self, observations: Observations) -> Observations:
+        """The site's observations without those before `since`."""
+        if self.since is None:
+            return observations
+        return observations.since(datetime.fromisoformat(self.since).timestamp())
+
     def check_has_a_site(self, source: object) -> None:
         """Raise `ConfigError` for a start that no site has been given yet."""
-        if self.start and not self.own_spec:
+        if self.is_start:
             raise ConfigError(
                 f"{source} is a start for many farms, and serves none as it is; "
                 "fit it to a site with `windagent adapt` first"

@@ -10,7 +10,10 @@ from windagent.evaluation.backtest import run_backtest
 from windagent.history import load_history
 from windagent.times import parse_time
 from windagent_export import export
-from windagent_training import adapt, add_intervals, load_run, update
+from windagent_training import adapt, add_intervals, load_run, meta_train, update
+from windagent_training.continual.memory import BORROWED_ORIGIN_S, SAMPLE, Sample
+from windagent_training.datasets import Dataset
+from windagent_training.meta.tuning import tuned
 
 WEEK = {"since": "2025-01-25", "until": "2025-02-01"}
 
@@ -32,6 +35,7 @@ def week_old(owner, tmp_path_factory):
     span = ("--from", WEEK["since"], "--until", WEEK["until"])
     ended = windagent("adapt", owner.start, "-c", owner.new, *span, "--out", out)
     assert ended.returncode == 0, ended.stderr
+    assert "at new, nacelles stands for wind_speed" in ended.stderr
     return out
 
 
@@ -43,6 +47,38 @@ def test_a_week_gives_skill_and_intervals_that_hold(owner, week_old, tmp_path):
     scores = scores_from(WEEK["until"], owner.new, week_old, tmp_path)
     assert scores["skill"] > 10
     assert 87 < scores["coverage_90"] < 93
+
+
+def test_a_week_teaches_what_is_unlike_the_other_farms(owner, week_old, rewritten):
+    site = load_site(rewritten(owner.new, lambda table: table.assign(power_kw=table.power_kw / 2)))
+    model = load_run(week_old).model
+    half_built = Dataset.of(site, model.spec, load_history(site))
+    later = model.encode(half_built[700:].spread(2000))
+    # The start's own rate is small, since the simulated farms hardly differ.
+    assert tuned(model, half_built[:672], rate=3).loss(later) < 0.99 * model.loss(later)
+
+
+@pytest.mark.parametrize("rate", [300, 1e30])
+def test_steps_that_overshoot_are_not_taken(owner, week_old, rate):
+    site, model = load_site(owner.new), load_run(week_old).model
+    week = Dataset.of(site, model.spec, load_history(site))[:672]
+    examples = model.encode(week)
+    assert tuned(model, week, rate).loss(examples) <= model.loss(examples)
+
+
+def test_an_hour_does_not_replace_the_start_s_memory(owner, tmp_path):
+    hour = {"since": "2025-02-01T00:00", "until": "2025-02-01T01:00"}
+    run = adapt(owner.start, load_site(owner.new), tmp_path / "run", **hour)
+    origins_s = Sample.from_tensors(run.attachments[SAMPLE]).origins_s
+    assert (len(origins_s), np.sum(origins_s != BORROWED_ORIGIN_S)) == (512, 3)
+
+
+def test_a_start_for_wind_speed_leaves_out_power_which_it_cannot_scale(owner, edited, tmp_path):
+    wind = {"forecast": {"target": "wind_speed"}, "model": {"name": "mlp", "epochs": 1}}
+    site = load_site(edited(owner.old[0], **wind))
+    start = meta_train([site], tmp_path / "start", until=owner.until)
+    bundle = export(adapt(start, site, tmp_path / "run", **WEEK), tmp_path / "bundle")
+    assert [signal.name for signal in bundle.manifest.spec.signals] == ["wind_speed"]
 
 
 def test_only_the_span_is_learnt_from(owner, week_old, rewritten, tmp_path):
@@ -68,6 +104,7 @@ def test_a_farm_with_no_data_is_served_and_later_updated(owner, edited, tmp_path
 
     later = update(out, load_site(owner.new), tmp_path / "later", until="2025-01-20")
     assert (later.record.round, later.record.gate.passed) == (2, True)
+    assert later.record.trained_from == "2025-01-01T00:00:00+00:00"
 
 
 @pytest.mark.parametrize("strategy", ["ie-mas", "batch"])
@@ -77,6 +114,8 @@ def test_update_goes_on(owner, week_old, strategy, tmp_path):
     record = load_run(out).record
     assert record.round == 2
     assert (record.start is None) == (strategy == "batch")
+    learnt_s = Sample.from_tensors(load_run(out).attachments[SAMPLE]).origins_s
+    assert learnt_s[learnt_s != BORROWED_ORIGIN_S].min() >= parse_time(WEEK["since"], site.zone)
     assert scores_from("2025-02-20", owner.new, out, tmp_path)["skill"] > 5
 
 
@@ -86,13 +125,15 @@ def test_a_long_history_is_fine_tuned_and_scored(owner, tmp_path):
     assert scores_from("2025-04-10", owner.new, run, tmp_path)["skill"] > 10
 
 
-def test_another_site_s_run_is_a_start_but_its_front_stays_behind(owner, farm, tmp_path):
+def test_another_site_s_run_is_a_start_but_its_front_stays_behind(owner, farm, tmp_path, caplog):
     size = {"leads": [1], "population": 8, "generations": 2}
     with_front = add_intervals(
         farm.run_dir, farm.config, tmp_path / "front", until=farm.test_from, **size
     )
     run = adapt(with_front, load_site(owner.new), tmp_path / "run", **WEEK)
     assert (run.record.start.farms, run.record.front) == (("simulated-farm",), None)
+    assert "only rescaled" in caplog.text
+    assert run.record.trained_until == "2025-01-25T00:00:00+00:00"  # `update` learns the week
     assert scores_from(WEEK["until"], owner.new, tmp_path / "run", tmp_path)["skill"] > 5
 
 

@@ -13,7 +13,7 @@ from windagent_export import export
 from windagent_training import adapt, load_run, meta_train
 from windagent_training.meta import episodes
 from windagent_training.meta.farms import Farms, farm_span
-from windagent_training.meta.training import METHODS, fit_start, pretrain
+from windagent_training.meta.methods import METHODS, Pretrained
 from windagent_training.models import MODELS
 from windagent_training.options import Options
 
@@ -38,6 +38,7 @@ def test_a_pool_is_in_shares_of_capacity_and_keeps_each_window_with_its_target(o
         rows = np.isin(farm.origins_s, pool.origins_s[own])
         np.testing.assert_array_equal(pool.targets[own], farm.targets[rows])
         assert np.isnan(last[own, 1]).all() == (farm.spec.site == "south")
+    assert np.bincount(pool.owners[::3]).min() > 40  # thinning leaves no farm out
 
 
 def test_nothing_from_until_on_is_learnt(owner, rewritten, tmp_path):
@@ -55,8 +56,8 @@ def test_each_method_gives_its_own_start(owner, monkeypatch):
     monkeypatch.setattr(episodes, "EPISODES", 10)
     sites, options = map(load_site, owner.old[:2]), Options(width=16, epochs=1)
     farms = Farms.of([farm_span(site, load_history(site), options, np.inf) for site in sites])
-    pretrained = pretrain(farms, "mlp", options)
-    starts = [fit_start(pretrained, farms, "mlp", method) for method in METHODS]
+    pretrained = Pretrained.on(farms, "mlp", options)
+    starts = [pretrained.start(method) for method in METHODS]
 
     assert [start.record.start.method for start in starts] == list(METHODS)
     assert all(start.record.validation["skill"] > 0 for start in starts)
@@ -87,7 +88,6 @@ def test_every_model_goes_through_maml_and_adapt_to_a_bundle(name, tmp_path, mon
     [
         ({"forecast": {"step": "1h"}}, "forecast.step = 15min, and the site 'west' has 60min"),
         ({"forecast": {"horizon": 8}}, "forecast.horizon = 16, and the site 'west' has 8"),
-        ({"history": None}, "history"),
         ({"site": {"name": "east", "capacity_mw": 240}}, "'east' is given twice"),
     ],
 )

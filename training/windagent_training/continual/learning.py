@@ -91,7 +91,7 @@ def finish_in_proportion(model: Model, held_out: Examples) -> None:
 def retrain(parent: Run, new: Dataset, random: np.random.Generator, device: torch.device) -> Learnt:
     """Train the parent's kind of model from scratch, on everything up to the end of `new`."""
     record = parent.record
-    everything = Dataset.of(new.config, record.spec, new.observations)
+    everything = Dataset.of(new.config, record.spec, record.usable(new.observations))
     old_origins_s = Sample.from_tensors(parent.attachments[SAMPLE]).origins_s
     own_s = old_origins_s[old_origins_s != BORROWED_ORIGIN_S]
     present_share = np.isin(own_s, everything.origins_s).mean() if len(own_s) else 1

@@ -98,6 +98,8 @@ def fit_round(
         "validation": scores,
         "gate": gate,
     }
+    if parent.record.trained_from == parent.record.trained_until:  # adapted with no data
+        changes["trained_from"] = spans.learning.first_origin()
     if isinstance(strategy, Batch):  # trained from scratch, it owes nothing to a start
         changes |= {"start": None, "own_spec": None}
     record = parent.record.model_copy(update=changes)

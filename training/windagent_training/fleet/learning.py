@@ -65,10 +65,8 @@ def _new_run(job: Job) -> Files:
     with TemporaryDirectory() as scratch:
         out = Path(scratch, "run")
         if job.start:
-            # With no history it learns nothing, so what precedes `until` must stay new.
-            until = job.until if job.config.history else None
             with job.start.unpacked() as start:
-                adapt(start, job.config, out, until=until, device=job.device)
+                adapt(start, job.config, out, until=job.until, device=job.device)
         else:
             train(job.config, out, until=job.until, device=job.device)
         return read_files(out)

@@ -47,7 +47,7 @@ def add_intervals(
     search.check(spec)
     own_end_s = parse_time(run.record.trained_until, site.zone) + 1
     until_s = own_end_s if until is None else parse_time(until, site.zone)
-    dataset = Dataset.of(site, spec, load_history(site), until_s=until_s)
+    dataset = Dataset.of(site, spec, run.record.usable(load_history(site)), until_s=until_s)
     if len(dataset) < FEWEST_ORIGINS:
         raise DataError(
             f"a front needs {FEWEST_ORIGINS} measured steps, and has {len(dataset)} before "

@@ -15,9 +15,10 @@ from windagent.files import check_replaceable
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.spec import ModelSpec
 from windagent.history import load_history
+from windagent.history.tables.sources import find_files
 from windagent.observations import Observations
 from windagent.times import DAY_S, format_time, parse_limit, parse_time
-from windagent_training.alignment import align_windows, match
+from windagent_training.alignment import align_windows, match, stand_ins, transferable
 from windagent_training.continual.memory import (
     BORROWED_ORIGIN_S,
     IMPORTANCES,
@@ -30,7 +31,8 @@ from windagent_training.devices import choose_device
 from windagent_training.meta.farms import check_alike
 from windagent_training.meta.fine_tuning import LONG_HISTORY_S, fine_tuned
 from windagent_training.meta.start import Start
-from windagent_training.meta.tuning import RATES, tuned
+from windagent_training.meta.tasks import SUPPORT_S
+from windagent_training.meta.tuning import tuned
 from windagent_training.run import RUN_FILES, Run, load_run
 from windagent_training.training import STORED_WINDOWS
 
@@ -62,15 +64,22 @@ def adapt(
     check_replaceable(Path(out), holding=RUN_FILES)
     start = run if isinstance(run, Run) else load_run(run)
     check_alike(start.record.spec, site, source="the start" if start is run else run)
-    try:
-        history = load_history(site) if site.history and from_s < until_s else None
-    except DataError as error:
-        raise DataError(f"{error}. A farm with no data yet needs no `history` section") from error
+    history = _history_of(site) if from_s < until_s else None
     adapted = fit_adapted(
         start, site, history, from_s=from_s, until_s=until_s, seed=seed, device=chosen_device
     )
     adapted.save(Path(out))
     return adapted
+
+
+def _history_of(site: SiteConfig) -> Observations | None:
+    if not site.history:
+        return None
+    try:
+        find_files(site.history.files)
+    except DataError as error:
+        raise DataError(f"{error}. A farm with no data yet needs no `history` section") from error
+    return load_history(site)
 
 
 def fit_adapted(
@@ -85,63 +94,91 @@ def fit_adapted(
 ) -> Run:
     """The start as a run of this site, having learnt from its steps in the span, if any."""
     spec = _spec_for(config, start.model.own_spec)
-    run = _borrowed(start, spec, seed)
-    own = observations and Dataset.of(
-        config, spec, hide_before(observations, from_s), until_s=until_s
-    )
-    if not own:
-        # Whatever the farm measures from here on is new to `update`.
-        ends_s = (from_s, until_s, parse_time(start.record.trained_from, config.zone))
-        time = format_time(next(end_s for end_s in ends_s if np.isfinite(end_s)), config.zone)
-        log.warning("%s has no measured step to learn from, so the start stays as it is", spec.site)
-        return _with(run, trained_from=time, trained_until=time)
-
+    since = format_time(int(from_s), config.zone) if np.isfinite(from_s) else None
+    run = _with(_borrowed(start, spec, seed), since=since)
+    own = observations and Dataset.of(config, spec, observations.since(from_s), until_s=until_s)
     assert run.record.start is not None
-    length_s = len(own) * spec.step_s
-    log.info("adapting %s to %.1f days of %s", run.record.model, length_s / DAY_S, spec.site)
-    torch.manual_seed(seed)
-    model = run.model.to(device)
-    if length_s < LONG_HISTORY_S:
-        model = tuned(model, own, run.record.start.rate)
+    if not own:
+        log.warning(
+            "%s has no measured step to learn from%s", spec.site, _span_of(observations, config)
+        )
+    elif len(own) * spec.step_s < LONG_HISTORY_S and run.record.start.rate is None:
+        log.warning(
+            "a run from `train` is only rescaled for a farm with under %d days; to learn from "
+            "them, `update` the result, or give that site to `meta-train` first",
+            LONG_HISTORY_S // DAY_S,
+        )
     else:
-        model, assessment = fine_tuned(model, own, np.random.default_rng(seed))
+        torch.manual_seed(seed)
+        run.model.to(device)
+        return _learnt(run, own, run.record.start.rate, np.random.default_rng(seed))
+    # Nothing is learnt, so all that the farm has measured is still new to `update`.
+    earliest_s = min(parse_time(start.record.trained_from, config.zone), until_s)
+    time = own.first_origin() if own else since or format_time(int(earliest_s), config.zone)
+    return _with(run, trained_from=time, trained_until=time)
+
+
+def _learnt(run: Run, own: Dataset, rate: float | None, random: np.random.Generator) -> Run:
+    spec = run.record.spec
+    length_s = len(own) * spec.step_s
+    log.info("adapting %s to %d steps of %s", run.record.model, len(own), spec.site)
+    if rate and length_s < LONG_HISTORY_S:
+        model = tuned(run.model, own, rate)
+    else:
+        model, assessment = fine_tuned(run.model, own, random)
         gains = assessment.compensation_gains
         run = _with(run, validation=assessment.scores, compensation_gains=gains)
     if length_s >= _OWN_CLIMATOLOGY_S:
         run = _with(run, climatology=Climatology.fit(own.shares(), spec.step_s))
-    record = _with(
-        run,
-        trained_from=format_time(int(own.origins_s[0]), config.zone),
-        trained_until=format_time(own.last_measured_s(), config.zone),
-    ).record
-    attachments = remember(model, own)
-    # A few hours' windows would be a weak check of the export.
-    windows = own.spread(STORED_WINDOWS).windows() if len(own) >= STORED_WINDOWS else run.windows
+    until = format_time(own.last_measured_s(), own.config.zone)
+    record = _with(run, trained_from=own.first_origin(), trained_until=until).record
+    if length_s >= SUPPORT_S:
+        windows, attachments = own.spread(STORED_WINDOWS).windows(), remember(model, own)
+    else:  # too little to check an export on, or to tell `update` what must not be forgotten
+        sample = Sample.from_tensors(run.attachments[SAMPLE]).followed_by(Sample.of(own))
+        windows, attachments = run.windows, run.attachments | {SAMPLE: sample.to_tensors()}
     return Run(record, model.cpu().eval(), windows, attachments)
+
+
+def _span_of(observations: Observations | None, config: SiteConfig) -> str:
+    if observations is None:
+        return ""
+    first, last = (
+        format_time(end_s, config.zone)
+        for end_s in (observations.series.first_s, observations.series.last_s)
+    )
+    return f" in that span; its history runs from {first} to {last}"
 
 
 def _spec_for(config: SiteConfig, start: ModelSpec) -> ModelSpec:
     """The site's spec, with those of its signals that the start has a place for."""
     spec = ModelSpec.for_site(config, context=start.context)
     kept, unused = {}, []
-    for key, prefix in (("signals", ""), ("weather", "weather ")):
+    for key, prefix, wanted in (
+        ("signals", "", transferable(start)),
+        ("weather", "weather ", start.weather),
+    ):
         own = getattr(spec, key)
-        places = match(own, getattr(start, key))
+        places = match(own, wanted)
         kept[key] = tuple(signal for index, signal in enumerate(own) if index in places)
         unused += [prefix + signal.name for signal in own if signal not in kept[key]]
     if unused:
-        log.warning("the model will not use %s: the start has no such signal", ", ".join(unused))
+        log.warning(
+            "the model will not use %s: the start has no place left for that", ", ".join(unused)
+        )
     if start.weather and not kept["weather"]:
         log.warning("the start learnt with weather forecasts, and will do worse without them")
-    return spec.model_copy(update=kept)
+    spec = spec.model_copy(update=kept)
+    if phrases := stand_ins(spec, start):
+        log.info("at %s, %s", spec.site, ", ".join(phrases))
+    return spec
 
 
 def _borrowed(start: Run, spec: ModelSpec, seed: int) -> Run:
     """The start as a run of another site: with no scores there, and no gate or front."""
     record, sample = start.record, Sample.from_tensors(start.attachments[SAMPLE])
-    origin = record.start or Start(
-        farms=(record.spec.site,), method="train", rate=RATES[0], trained_until=record.trained_until
-    )
+    origin = record.start or Start(farms=(), method="train", rate=None, trained_until="")
+    farms = origin.farms if record.is_start else (*origin.farms, record.spec.site)
     sample = replace(
         sample,
         origins_s=np.full_like(sample.origins_s, BORROWED_ORIGIN_S),
@@ -158,7 +195,7 @@ def _borrowed(start: Run, spec: ModelSpec, seed: int) -> Run:
         run,
         spec=spec,
         own_spec=start.model.own_spec,
-        start=origin.model_copy(update={"trained_until": record.seen_until}),
+        start=origin.model_copy(update={"farms": farms, "trained_until": record.seen_until}),
         seed=seed,
         validation={},
         round=1,
@@ -166,14 +203,6 @@ def _borrowed(start: Run, spec: ModelSpec, seed: int) -> Run:
         gate=None,
         front=None,
     )
-
-
-def hide_before(observations: Observations, from_s: float) -> Observations:
-    """Blank the earlier steps, such as those of commissioning: they are not even inputs."""
-    series = observations.series
-    earlier = (series.ends_s < from_s)[:, None]
-    values, at_close = (np.where(earlier, np.nan, own) for own in (series.values, series.at_close))
-    return Observations(replace(series, values=values, at_close=at_close), observations.weather)
 
 
 def _with(run: Run, **changes: object) -> Run:

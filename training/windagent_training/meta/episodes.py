@@ -27,13 +27,16 @@ _LARGEST_GRADIENT_NORM = 5.0
 def run_episodes(
     model: Model,
     farms: Sequence[Span],
-    check: Check,
     rate: float,
     random: np.random.Generator,
     *,
     second_order: bool,
+    check: Check | None,
 ) -> None:
-    """Fit the model's network in place, for an inner loop at `rate`. The best check is kept."""
+    """Fit the model's network in place, for an inner loop at `rate`.
+
+    The weights that pass `check` best are kept, and without one the last.
+    """
     weights: Weights = dict(model.network.named_parameters())
     optimiser = torch.optim.Adam(weights.values())
     best_loss, best_weights = math.inf, None
@@ -53,11 +56,12 @@ def run_episodes(
                 (loss / len(drawn)).backward()
             torch.nn.utils.clip_grad_norm_(weights.values(), _LARGEST_GRADIENT_NORM)
             optimiser.step()
-            is_checked = (EPISODES - done - 1) % _CHECKED_EVERY == 0
-            if is_checked and (checked := check.loss(rate)) < best_loss:
+            is_due = (EPISODES - done - 1) % _CHECKED_EVERY == 0
+            if check and is_due and (checked := check.loss(rate)) < best_loss:
                 best_loss, best_weights = checked, copy.deepcopy(model.network.state_dict())
             advance(f"loss after adapting {best_loss:.4f}" if best_weights else "")
-    if best_weights is None:
+    if best_weights:
+        model.network.load_state_dict(best_weights)
+    if not all(weight.isfinite().all() for weight in weights.values()):
         raise DataError("the episodes diverged; try --method pretrain")
-    model.network.load_state_dict(best_weights)
     model.eval()

@@ -41,5 +41,7 @@ def outer_loss(
     *,
     second_order: bool,
 ) -> Tensor:
-    """The query's loss after the inner loop on the support."""
-    return loss_at(descend(weights, model, support, rate, second_order=second_order), model, query)
+    """The query's loss after the inner loop on the support, which has no dropout, as in `adapt`."""
+    was_training = model.training
+    moved = descend(weights, model.eval(), support, rate, second_order=second_order)
+    return loss_at(moved, model.train(was_training), query)

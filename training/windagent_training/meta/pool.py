@@ -10,7 +10,7 @@ from windagent.arrays import Flags, Integers
 from windagent.forecast.spec import ModelSpec, SignalSpec
 from windagent.forecast.windows import Windows
 from windagent.signals import POWER
-from windagent_training.alignment import align_windows, match
+from windagent_training.alignment import align_windows, match, transferable
 from windagent_training.datasets import Dataset, Span
 
 
@@ -22,7 +22,7 @@ def common_spec(specs: Sequence[ModelSpec]) -> ModelSpec:
             "site": "start",
             "timezone": "UTC",
             "target": target.model_copy(update={"full_scale": 1.0} if target.name == POWER else {}),
-            "signals": _union([spec.signals for spec in specs]),
+            "signals": _union([transferable(spec) for spec in specs]),
             "weather": _union([spec.weather for spec in specs]),
         }
     )
@@ -49,7 +49,9 @@ class Pool(Span):
         origins_s = np.concatenate([farm.origins_s for farm in farms])
         targets = np.concatenate([farm.targets for farm in farms])
         owners = np.repeat(np.arange(len(farms)), [len(farm) for farm in farms])
-        return cls(spec, origins_s, targets, farms, owners)[np.argsort(origins_s, kind="stable")]
+        # Were the farms to take turns, whatever uses every nth origin would miss some of them.
+        ties = np.random.default_rng(0).random(len(owners))
+        return cls(spec, origins_s, targets, farms, owners)[np.lexsort((ties, origins_s))]
 
     def __getitem__(self, rows: slice | Integers | Flags) -> Self:
         return replace(super().__getitem__(rows), owners=self.owners[rows])

@@ -8,10 +8,11 @@ from windagent.formats import Record
 class Start(Record):
     """The `farms` that a start learnt from, up to `trained_until`.
 
-    `rate` is the step size of the inner loop that fits it to a week of a new farm.
+    `rate` is the step size of the inner loop that fits it to a week of a new farm. A run from
+    `train` has none.
     """
 
     farms: tuple[str, ...]
     method: str
-    rate: PositiveFloat
+    rate: PositiveFloat | None
     trained_until: str

@@ -1,6 +1,7 @@
 """Fits a start to a few days by the inner loop, and checks how well that goes."""
 
 import copy
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,19 +12,30 @@ from windagent_training.meta.maml import Weights, descend, loss_at
 from windagent_training.meta.tasks import SUPPORT_S, Task
 from windagent_training.models.base import Model
 
+log = logging.getLogger(__name__)
+
 RATES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 """The step sizes that a start chooses from. The best differs a thousandfold between networks."""
 
 _MOST_SUPPORT_ORIGINS = 2048
+_MOST_HALVINGS = 6
 _CHECKED_SUPPORT_ORIGINS, _CHECKED_QUERY_ORIGINS = 84, 256
 
 
 def tuned(model: Model, support: Span, rate: float) -> Model:
-    """A copy of the model after the inner loop. Less than a week moves it that much less."""
-    model = copy.deepcopy(model)
+    """A copy of the model after the inner loop. Less than a week moves it that much less.
+
+    Faulty data can make the steps overshoot, so they are halved until they lower its own loss.
+    """
+    model = copy.deepcopy(model).eval()
     examples = model.encode(support.spread(_MOST_SUPPORT_ORIGINS))
-    weights = _moved(model, examples, rate * _week_share(support))
-    model.network.load_state_dict(weights, strict=False)
+    loss_before = model.loss(examples)
+    for halvings in range(_MOST_HALVINGS + 1):
+        weights = _moved(model, examples, rate * _week_share(support) / 2**halvings)
+        if loss_at(weights, model, examples) < loss_before:
+            model.network.load_state_dict(weights, strict=False)
+            return model
+    log.warning("no step made the start fit this data better, so it stays as it is")
     return model
 
 
