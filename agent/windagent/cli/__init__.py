@@ -1,6 +1,7 @@
 """The `windagent` command. A command imports what it needs only when it is called."""
 
 import logging
+import os
 import sys
 from importlib.metadata import entry_points, version
 from typing import Annotated, TextIO
@@ -57,6 +58,7 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Run the command line."""
+    _wait_without_spinning()
     logging.basicConfig(format="%(message)s", handlers=[_Messages()])
     for package in ("windagent", "windagent_training", "windagent_export"):
         logging.getLogger(package).setLevel(logging.INFO)
@@ -65,6 +67,16 @@ def main() -> None:
     except WindagentError as error:
         typer.echo(f"error: {error}", err=True)
         sys.exit(BAD_INPUT_EXIT_CODE)
+
+
+def _wait_without_spinning() -> None:
+    """Let torch's threads sleep soon when they wait for each other. It must precede torch's import.
+
+    By default they spin for milliseconds. Where other work takes a core, the thread that they wait
+    for is often not running, and training takes many times as long. No result depends on this.
+    """
+    if "OMP_WAIT_POLICY" not in os.environ:
+        os.environ.setdefault("GOMP_SPINCOUNT", "1000")
 
 
 def _show_version(wanted: bool) -> None:
