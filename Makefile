@@ -31,6 +31,7 @@ format: $(INSTALLED)
 	$(BIN)/ruff format .
 
 $(INSTALLED): pyproject.toml constraints.txt
+	@echo 'Setting up .venv. The first time, this downloads torch and takes some minutes.'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[cpu,train,demo,fleet,bench,dev]'
 	touch $@

@@ -21,7 +21,7 @@ def register(app: typer.Typer) -> None:
 
 
 def init(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The history files.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="The history files.")],
     out: Annotated[
         Path | None, typer.Option(metavar="SITE", help="Write a new file; else print the draft.")
     ] = None,

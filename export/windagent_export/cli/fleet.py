@@ -27,7 +27,7 @@ def register(app: typer.Typer) -> None:
 
 def fleet(
     places: Annotated[
-        list[Path], typer.Argument(metavar="SITES...", help="Folders of site files, or site files.")
+        list[Path], typer.Argument(metavar="SITES", help="Folders of site files, or site files.")
     ],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Where each site's run and bundle are kept.")

@@ -17,7 +17,7 @@ def register(app: typer.Typer) -> None:
 
 
 def meta_train(
-    sites: Annotated[list[Path], typer.Argument(metavar="SITE...", help="The farms' site files.")],
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE", help="The farms' site files.")],
     out: RunOutOption,
     until: UntilOption = None,
     model: ModelOption = None,
