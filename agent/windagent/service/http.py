@@ -148,6 +148,7 @@ def serving_pages(settings: HttpSettings, look: Callable[[], View]) -> Iterator[
         ) from error
     with server:
         threading.Thread(target=server.serve_forever, args=[_STOP_WITHIN_S], daemon=True).start()
+        log.info("the live page is at %s", settings.url)
         try:
             yield
         finally:

@@ -38,6 +38,7 @@ def serve(site_file: Path, bundle: Path | None) -> None:
             loop = _reload(loop, site_file, bundle, notifier, stack)
         notifier.stopping()
         loop.finish(for_good=True)
+    log.info("stopped")
 
 
 def _reload(

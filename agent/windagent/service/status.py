@@ -6,6 +6,7 @@ from typing import Any
 
 from windagent.config import SiteConfig
 from windagent.evaluation.metrics import describe
+from windagent.service.accuracy import SCORED_ORIGINS
 from windagent.service.agent import Agent
 from windagent.service.clocks import Now
 from windagent.service.drift import DAYS
@@ -78,15 +79,18 @@ def in_words(status: Mapping[str, Any], config: SiteConfig) -> str:
     counts = [f"{name.replace('_', ' ')} {n}" for name, n in status["counts"].items() if n]
     broker = status["broker"]
     connected = status["online"] and broker["connected"]
+    span = f"over the last {SCORED_ORIGINS} forecasts at most, " if status["accuracy"] else ""
+    http = config.agent.http
     lines = [
         ("agent", f"{'online' if status['online'] else 'offline'}; status of {status['time']}"),
         ("model", f"{status['model']} on the {status['device']}" if status["model"] else "none"),
         ("forecast", summary({**status, "problems": []}).removeprefix("last forecast ")),
         ("data age", ", ".join(ages)),
-        ("accuracy", describe(status["accuracy"], config.target)),
+        ("accuracy", span + describe(status["accuracy"], config.target)),
         ("drift", _drift(status.get("drift"))),
         ("broker", f"connected on MQTT {broker['protocol']}" if connected else "not connected"),
-        ("outbox", f"{broker['unsent_forecasts']} forecasts wait"),
+        ("outbox", f"{broker['unsent_forecasts']} unsent"),
+        ("live page", http.url if http and status["online"] else None),
         ("counts", ", ".join(counts) or "nothing yet"),
         *((name, _pairs(state)) for name, state in status["extra_targets"].items()),
         *((name, _pairs(state)) for name, state in status["sources"].items()),

@@ -15,6 +15,12 @@ class HttpSettings(Section):
     host: str = Field(default="127.0.0.1", min_length=1, description="The address to listen on.")
     port: int = Field(default=9464, ge=1, le=65535, description="The port to listen on.")
 
+    @property
+    def url(self) -> str:
+        """The live page's address."""
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"http://{host}:{self.port}/"
+
 
 class AgentSettings(Section):
     """How the agent runs."""
