@@ -1,5 +1,7 @@
 """What the docs and configs/ show must work."""
 
+import importlib
+import inspect
 import re
 import subprocess
 import sys
@@ -30,6 +32,26 @@ def test_links_lead_to_a_file_and_a_heading(page):
 def anchors(page):
     headings = re.findall(r"^#+ (.+)", page.read_text(encoding="utf-8"), re.MULTILINE)
     return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    linked = re.findall(
+        r"^\|.*?\]\(([^)]+)\)", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE
+    )
+    pages = [*ROOT.glob("docs/*.md"), ROOT / "docs/benchmarks/README.md", ROOT / "CONTRIBUTING.md"]
+    assert sorted(ROOT / name for name in linked) == sorted(pages)
+
+
+@pytest.mark.parametrize("package", ["windagent", "windagent_training", "windagent_export"])
+def test_the_python_page_has_every_public_name_with_its_parameters(package):
+    module, page = importlib.import_module(package), (ROOT / "docs/python.md").read_text("utf-8")
+    listed = dict(re.findall(rf"^\| `{package}\.(\w+)([^`]*)`", page, re.MULTILINE))
+    assert sorted(listed) == sorted(module.__all__)
+    for name, call in listed.items():
+        if inspect.isfunction(function := getattr(module, name)):
+            parameters = inspect.signature(function).parameters.values()
+            named = [each.name for each in parameters if each.kind != each.VAR_KEYWORD]
+            assert re.findall(r"\w+", call) == named
 
 
 def test_the_site_files_page_is_current():

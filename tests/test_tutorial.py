@@ -1,4 +1,4 @@
-"""docs/first-forecast.md, run as it stands. Only its broker's port is changed, to a free one."""
+"""docs/first-forecast.md, run as it stands. Only its ports are changed, to free ones."""
 
 import json
 import os
@@ -17,7 +17,7 @@ from tests.support.pages import examples
 from windagent_export.demo.broker import free_port
 from windagent_export.demo.farm import simulate_farm
 
-PAGE, PAGE_PORT = "docs/first-forecast.md", "18830"
+PAGE, BROKER_PORT, HTTP_PORT = "docs/first-forecast.md", "18830", "18831"
 READY_WORDS = {"mosquitto": " running", "windagent": "connected to the broker"}
 
 
@@ -70,10 +70,10 @@ def in_background(command, folder):
 
 @pytest.mark.skipif(not (MOSQUITTO and shutil.which("mosquitto_sub")), reason="needs Mosquitto")
 def test_the_commands_lead_from_a_raw_file_to_a_forecast_in_mosquitto_sub(folder):
-    port, printed = str(free_port()), ""
+    port, http_port, printed = str(free_port()), str(free_port()), ""
     with ExitStack() as running:
         for block in examples(PAGE, "sh"):
-            script = block.replace(PAGE_PORT, port)
+            script = block.replace(BROKER_PORT, port).replace(HTTP_PORT, http_port)
             if script.endswith("&\n"):
                 running.enter_context(in_background(script.removesuffix("&\n"), folder))
             else:
@@ -85,7 +85,12 @@ def test_the_commands_lead_from_a_raw_file_to_a_forecast_in_mosquitto_sub(folder
     assert len(forecast["points"]) == 16
     header = (folder / "forecasts.csv").read_text().splitlines()[0]
     assert header == examples(PAGE, "text")[1].strip()
-    assert (folder / "backtest.html").stat().st_size
+    for name in ("backtest.html", "march.html", "dump/readings.csv"):
+        assert (folder / name).stat().st_size
+    live_page = f"http://127.0.0.1:{http_port}/"
+    assert f"the live page is at {live_page}\n" in (folder / "windagent.log").read_text()
+    assert f"  live page  {live_page}\n" in printed
+    assert "  accuracy   over the last 96 forecasts at most, RMSE" in printed
     for work in ("training", "backtest", "replaying readings"):
         assert f"\n{work} " in printed
 
@@ -96,6 +101,6 @@ def test_the_python_example_scores_a_backtest(folder, monkeypatch, capsys):
         file.write("model: {trees: 20}\n")  # to be quick
     monkeypatch.chdir(folder)
     names = {}
-    exec(examples(PAGE, "python")[0], names)
+    exec(examples("docs/python.md", "python")[0], names)
     assert len(names["table"]) > 16 * 96
     assert "skill" in capsys.readouterr().out
