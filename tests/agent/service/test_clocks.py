@@ -109,14 +109,14 @@ def test_after_a_stop_each_missed_origin_is_forecast_from_the_backlog(wall):
 def test_while_it_catches_up_no_missed_origin_is_retained(wall):
     """The broker may hold a later one, as when the state folder comes from a backup."""
     wall.restart(after_s=3 * STEP_S + 60)
-    flags, session = [], SimpleNamespace(ready=True)
-    session.publish = lambda *_, retain: flags.append(retain)
+    sent, session = [], SimpleNamespace(ready=True)
+    session.publish = lambda topic, _, retain: sent.append((topic.rpartition("/")[2], retain))
     for step in (1, 2, 3):
         wall.give(*row(step))
         wall.store.mark_unsent(at(step), "power")
         Outbox(wall.config, wall.store, session, wall.agent).send(wall.now)
         wall.store.mark_sent(at(step), "power")
-    assert flags == [False, False, True]
+    assert sent == [("forecast", False), ("forecast", False), ("forecast", True), ("alert", True)]
 
 
 def test_a_clock_that_leaps_ahead_and_back_never_silences_or_wipes_the_agent(wall):

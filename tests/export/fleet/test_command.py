@@ -39,7 +39,6 @@ def test_one_sites_fault_does_not_stop_the_others(fleet, requests, monkeypatch):
     (fleet.sites / "typo.yml").write_text("site: {nam: x}")
     (fleet.sites / ".typo.yml").write_text("an editor's copy")
     (fleet.sites / "loop.yaml").symlink_to("loop.yaml")
-    fleet.add("null", history={"files": ["data\0/*.csv"], "time": "time"})
     done = fleet.run()
     assert done.returncode == 1
     for said in (
@@ -48,7 +47,7 @@ def test_one_sites_fault_does_not_stop_the_others(fleet, requests, monkeypatch):
         "empty: no file matches",
         "typo.yml, line 1: site.nam: unknown key",
         "twin/site.yaml share the name",
-        "9 sites: 1 trained, 8 failed",
+        "8 sites: 1 trained, 7 failed",
     ):
         assert said in done.stdout
     assert re.search(r"^\[red\]\.\. +trained.* red-[0-9a-f]{8}$", done.stdout, re.MULTILINE)

@@ -107,6 +107,7 @@ class ClusterWorkers(Workers):
         def take_leave() -> None:
             with suppress(Exception, CancelledError):
                 self._client.run(self._stop_there, on_error="ignore")
+            self._waiters.shutdown()  # a call to a client that is closing would wait out its time
 
         if self._stopped.is_set():
             return
