@@ -111,5 +111,7 @@ def _workers(jobs: int | None, scheduler: str | None, wait_s: int) -> "Workers":
         raise ConfigError("--scheduler is empty; give an address as in tcp://HOST:8786")
     from windagent_training.fleet.cluster import ClusterWorkers
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults reach us as errors
+    # Its faults reach us as errors. A level would not silence it, as its modules set their own.
+    dask_log = logging.getLogger("distributed")
+    dask_log.handlers, dask_log.propagate = [logging.NullHandler()], False
     return ClusterWorkers(scheduler, wait_s=wait_s)

@@ -92,15 +92,21 @@ def test_a_cluster_that_loses_its_workers_or_its_scheduler_ends_the_wait(fleet, 
             with pytest.raises(StoppedError, match="has had no worker for 3 s"):
                 call.result(60)
 
-            fleet.add("north", days=1)
-            done = fleet.run("--scheduler", cluster.address, "--wait", 3)
-            assert done.returncode == 2
-            assert "start one with `dask worker" in done.stderr
+        fleet.add("north", days=4)
+        options = ("--scheduler", cluster.address, "--wait", 3)
+        done = fleet.run(*options)
+        assert done.returncode == 2
+        assert "start one with `dask worker" in done.stderr
 
-            call = workers.submit(linger, pids)
+        # In its own process, since a client that loses its scheduler leaves tasks behind.
+        cluster.add_worker()
+        cluster.await_workers()
+        with started(*fleet.arguments(), *options, log=(log := tmp_path / "log")) as command:
+            until(psutil.Process(cluster.workers[1].pid).children)
             cluster.scheduler.kill()
-            with pytest.raises(StoppedError, match="no longer answers"):
-                call.result(60)
+            assert command.wait(60) == 2
+        assert "no longer answers" in log.read_text()
+        assert "Traceback" not in log.read_text()
 
 
 def test_an_unreachable_scheduler_is_one_message(fleet):
