@@ -135,25 +135,25 @@ def each_lead(quantiles: Floats, lines: Floats, caps: Floats) -> Floats:
     return chances
 
 
-def any_lead(chances: Floats, renewal: float = RENEWAL) -> Floats:
+def any_lead(chances: Floats) -> Floats:
     """From each lead's own chance p [..., lead], the chance of any lead up to each:
 
-        chance(n) = 1 - (1 - m(n)) · Π (1 - renewal / k · min(p(k), m(k - 1)))    k = 2 ... n
+        chance(n) = 1 - (1 - m(n)) · Π (1 - RENEWAL / k · min(p(k), m(k - 1)))    k = 2 ... n
 
     where m(k) is the largest of p(1) ... p(k). Leads that move as one would give m(n) alone, and
     independent ones a weight of 1 throughout. In a random walk, step k renews 1 / k of the
     variance, whatever the length of a step.
     """
     largest = np.maximum.accumulate(chances, axis=-1)
-    renewed = np.minimum(chances[..., 1:], largest[..., :-1]) * _weights(chances.shape[-1], renewal)
+    renewed = np.minimum(chances[..., 1:], largest[..., :-1]) * _weights(chances.shape[-1])
     calm = 1.0 - largest
     calm[..., 1:] *= np.multiply.accumulate(1.0 - renewed, axis=-1)
     return 1.0 - calm
 
 
 @cache
-def _weights(lead_count: int, renewal: float) -> Floats:
-    return renewal / np.arange(2.0, lead_count + 1)
+def _weights(lead_count: int) -> Floats:
+    return RENEWAL / np.arange(2.0, lead_count + 1)
 
 
 def _plain(number: float) -> float | None:

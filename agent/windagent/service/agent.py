@@ -65,6 +65,8 @@ class Agent:
         self.alerts = Alerts(config, store)
         self.first_s: float | None = store.recall("first")
         """When the store's first reading was taken, or by the wall clock, when it was begun."""
+        self.weather_issued_s: float | None = store.recall("weather issued")
+        """When the newest weather run was issued."""
         self._weather: tuple[Weather, int, int] | None = None
         self._unobserved: list[tuple[Observations, Forecasts]] = []
         self._saved_s, self._pruned_s = self.closed_s, -math.inf
@@ -108,6 +110,9 @@ class Agent:
         """Store a run that forecasts may use from `arrived_s` on."""
         self._store.put_weather(run, arrived_s)
         self._weather = None
+        if run.issued_s > (self.weather_issued_s or -math.inf):
+            self.weather_issued_s = run.issued_s
+            self._store.remember("weather issued", run.issued_s)
 
     def forecast_if_due(self, now: Now, *, backlog: bool = False) -> bool:
         """Close the next step and forecast from it, if its time has come."""

@@ -38,8 +38,10 @@ class _StatusCollector(Collector):
             ("unsent_forecasts", "Forecasts in the outbox", broker["unsent_forecasts"]),
             ("problems", "Problems that the status lists", len(status["problems"])),
             ("update_due", "Whether the model has slipped for days", bool(drift.get("warning"))),
+            ("weather_age_seconds", "The newest weather run's age", status.get("weather_age_s")),
         ):
-            yield GaugeMetricFamily(f"windagent_{name}", meaning, value)
+            if value is not None:
+                yield GaugeMetricFamily(f"windagent_{name}", meaning, value)
         qualities = {quality.value: quality == status["quality"] for quality in Quality}
         for name, meaning, label, values in (
             ("quality", "The last forecast's quality", "quality", qualities),

@@ -48,6 +48,10 @@ def status_of(
         "future_readings": agent.clock.set_aside_count,
         "surplus_readings": measurements.surplus_count,
     }
+
+    def age_s(stamp_s: float | None) -> float | None:
+        return None if stamp_s is None else round(max(0, present_s - stamp_s), 1)
+
     serving = _serving(agent, agent.models[0])
     drift = agent.drift.status(serving["model"])
     own_problems = (*agent.problems, agent.clock.problem(now), drift and drift["warning"])
@@ -56,10 +60,8 @@ def status_of(
         "time": format_time(math.floor(now.wall_s), config.zone),
         **serving,
         "problems": [text for text in (*problems, *own_problems) if text],
-        "data_age_s": {
-            name: None if stamp_s is None else round(max(0, present_s - stamp_s), 1)
-            for name, stamp_s in measurements.last_stamps_s().items()
-        },
+        "data_age_s": {name: age_s(at_s) for name, at_s in measurements.last_stamps_s().items()},
+        **({"weather_age_s": age_s(agent.weather_issued_s)} if config.weather else {}),
         "accuracy": agent.accuracy.scores(),
         "drift": drift,
         "counts": {name: counted.get(name, 0) for name in COUNTS},
@@ -76,6 +78,8 @@ def summary(status: Mapping[str, Any]) -> str:
 def in_words(status: Mapping[str, Any], config: SiteConfig) -> str:
     """The status for a person."""
     ages = [f"{name} {_age(age_s)}" for name, age_s in status["data_age_s"].items()]
+    if "weather_age_s" in status:
+        ages.append(f"weather run {_age(status['weather_age_s'])}")
     counts = [f"{name.replace('_', ' ')} {n}" for name, n in status["counts"].items() if n]
     broker = status["broker"]
     connected = status["online"] and broker["connected"]

@@ -97,6 +97,19 @@ def test_a_weather_run_from_the_future_is_set_aside(wall):
     assert wall.store.span_s("weather") is None
 
 
+def test_the_status_has_the_newest_weather_runs_age_even_after_a_restart(tmp_path):
+    def age_s():
+        return status_of(bench.agent, bench.now, {}, [])["weather_age_s"]
+
+    with bench_on("wall", tmp_path, weather={"signals": {"wind_speed": {}}}) as bench:
+        assert age_s() is None
+        ahead = [Reading("wind_speed", at(4), 5.0)]
+        bench.give(runs=[WeatherRun(at(0) - hours * HOUR_S, ahead) for hours in (2, 8, -30)])
+        assert age_s() == 2 * HOUR_S
+        bench.restart(after_s=60)
+        assert age_s() == 2 * HOUR_S + 60
+
+
 def test_after_a_stop_each_missed_origin_is_forecast_from_the_backlog(wall):
     wall.restart(after_s=3 * STEP_S + 60)
     assert not wall.wait(1)

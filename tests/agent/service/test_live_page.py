@@ -162,6 +162,7 @@ def test_the_page_follows_a_real_agent_from_its_start_to_its_death_and_back(
             banner = page.locator("#banner")
             expect(banner).to_contain_text("No forecast yet")
             expect(page.locator("#data")).to_contain_text("powernever heard")
+            expect(page.locator("#data")).to_contain_text("Weather runnever heard")
 
             plant.send({"time": MARKUP, "power": 1})
             replay(plant.config, farm.history, farm.test_from_s, farm.test_from_s + 6 * HOUR_S, 0)
