@@ -1,8 +1,9 @@
 """A run: a trained model with all that `export` and later training need, stored as a folder."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
+from typing import Self
 
 from safetensors import SafetensorError
 from safetensors.torch import load, save
@@ -99,6 +100,10 @@ class Run:
     model: Model
     windows: Windows
     attachments: dict[str, Tensors] = field(default_factory=dict)
+
+    def but(self, **changes: object) -> Self:
+        """This run with some of its record changed."""
+        return replace(self, record=self.record.model_copy(update=changes))
 
     def save(self, path: Path) -> None:
         """Write the run's folder, whole or not at all."""

@@ -74,8 +74,5 @@ def with_front(
         validated_until=validation.last_target(),
         members=tuple(Member(pinaw=w, piee=e, picp=c) for w, e, c in scores.tolist()),
     )
-    return replace(
-        run,
-        record=run.record.model_copy(update={"front": front}),
-        attachments=run.attachments | attachments_of(networks, run.windows),
-    )
+    attachments = run.attachments | attachments_of(networks, run.windows)
+    return replace(run.but(front=front), attachments=attachments)

@@ -1,8 +1,6 @@
 """From a start, and whatever history a farm has, to a run of that farm."""
 
-import copy
 import logging
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -13,24 +11,16 @@ from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError
 from windagent.files import check_replaceable
 from windagent.forecast.fallback import Climatology
-from windagent.forecast.spec import ModelSpec
 from windagent.history import load_history
 from windagent.history.tables.sources import find_files
 from windagent.observations import Observations
 from windagent.times import DAY_S, format_time, parse_limit, parse_time
-from windagent_training.alignment import align_windows, match, stand_ins, transferable
-from windagent_training.continual.memory import (
-    BORROWED_ORIGIN_S,
-    IMPORTANCES,
-    SAMPLE,
-    Sample,
-    remember,
-)
+from windagent_training.continual.memory import SAMPLE, Sample, remember
 from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
+from windagent_training.meta.borrowing import borrow
 from windagent_training.meta.farms import check_alike
 from windagent_training.meta.fine_tuning import LONG_HISTORY_S, fine_tuned
-from windagent_training.meta.start import Start
 from windagent_training.meta.tasks import SUPPORT_S
 from windagent_training.meta.tuning import tuned
 from windagent_training.run import RUN_FILES, Run, load_run
@@ -93,9 +83,9 @@ def fit_adapted(
     device: torch.device | None = None,
 ) -> Run:
     """The start as a run of this site, having learnt from its steps in the span, if any."""
-    spec = _spec_for(config, start.model.own_spec)
     since = format_time(int(from_s), config.zone) if np.isfinite(from_s) else None
-    run = _with(_borrowed(start, spec, seed), since=since)
+    run = borrow(start, config).but(seed=seed, since=since)
+    spec = run.record.spec
     own = observations and Dataset.of(config, spec, observations.since(from_s), until_s=until_s)
     assert run.record.start is not None
     if not own:
@@ -115,7 +105,7 @@ def fit_adapted(
     # Nothing is learnt, so all that the farm has measured is still new to `update`.
     earliest_s = min(parse_time(start.record.trained_from, config.zone), until_s)
     time = own.first_origin() if own else since or format_time(int(earliest_s), config.zone)
-    return _with(run, trained_from=time, trained_until=time)
+    return run.but(trained_from=time, trained_until=time)
 
 
 def _learnt(run: Run, own: Dataset, rate: float | None, random: np.random.Generator) -> Run:
@@ -127,11 +117,11 @@ def _learnt(run: Run, own: Dataset, rate: float | None, random: np.random.Genera
     else:
         model, assessment = fine_tuned(run.model, own, random)
         gains = assessment.compensation_gains
-        run = _with(run, validation=assessment.scores, compensation_gains=gains)
+        run = run.but(validation=assessment.scores, compensation_gains=gains)
     if length_s >= _OWN_CLIMATOLOGY_S:
-        run = _with(run, climatology=Climatology.fit(own.shares(), spec.step_s))
+        run = run.but(climatology=Climatology.fit(own.shares(), spec.step_s))
     until = format_time(own.last_measured_s(), own.config.zone)
-    record = _with(run, trained_from=own.first_origin(), trained_until=until).record
+    record = run.but(trained_from=own.first_origin(), trained_until=until).record
     if length_s >= SUPPORT_S:
         windows, attachments = own.spread(STORED_WINDOWS).windows(), remember(model, own)
     else:  # too little to check an export on, or to tell `update` what must not be forgotten
@@ -148,62 +138,3 @@ def _span_of(observations: Observations | None, config: SiteConfig) -> str:
         for end_s in (observations.series.first_s, observations.series.last_s)
     )
     return f" in that span; its history runs from {first} to {last}"
-
-
-def _spec_for(config: SiteConfig, start: ModelSpec) -> ModelSpec:
-    """The site's spec, with those of its signals that the start has a place for."""
-    spec = ModelSpec.for_site(config, context=start.context)
-    kept, unused = {}, []
-    for key, prefix, wanted in (
-        ("signals", "", transferable(start)),
-        ("weather", "weather ", start.weather),
-    ):
-        own = getattr(spec, key)
-        places = match(own, wanted)
-        kept[key] = tuple(signal for index, signal in enumerate(own) if index in places)
-        unused += [prefix + signal.name for signal in own if signal not in kept[key]]
-    if unused:
-        log.warning(
-            "the model will not use %s: the start has no place left for that", ", ".join(unused)
-        )
-    if start.weather and not kept["weather"]:
-        log.warning("the start learnt with weather forecasts, and will do worse without them")
-    spec = spec.model_copy(update=kept)
-    if phrases := stand_ins(spec, start):
-        log.info("at %s, %s", spec.site, ", ".join(phrases))
-    return spec
-
-
-def _borrowed(start: Run, spec: ModelSpec, seed: int) -> Run:
-    """The start as a run of another site: with no scores there, and no gate or front."""
-    record, sample = start.record, Sample.from_tensors(start.attachments[SAMPLE])
-    origin = record.start or Start(farms=(), method="train", rate=None, trained_until="")
-    farms = origin.farms if record.is_start else (*origin.farms, record.spec.site)
-    sample = replace(
-        sample,
-        origins_s=np.full_like(sample.origins_s, BORROWED_ORIGIN_S),
-        windows=align_windows(sample.windows, record.spec, spec),
-        stands_for=len(sample.origins_s),
-    )
-    run = Run(
-        record,
-        copy.deepcopy(start.model).serving(spec),
-        align_windows(start.windows, record.spec, spec),
-        {IMPORTANCES: start.attachments[IMPORTANCES], SAMPLE: sample.to_tensors()},
-    )
-    return _with(
-        run,
-        spec=spec,
-        own_spec=start.model.own_spec,
-        start=origin.model_copy(update={"farms": farms, "trained_until": record.seen_until}),
-        seed=seed,
-        validation={},
-        round=1,
-        strategy=None,
-        gate=None,
-        front=None,
-    )
-
-
-def _with(run: Run, **changes: object) -> Run:
-    return replace(run, record=run.record.model_copy(update=changes))
