@@ -6,6 +6,7 @@ farm. Never write one again: add a folder for a new version, and a migration.
 `run` was trained on three days, exported as `bundle` and published to `feed`. An agent pulled it,
 was sent weather.csv and all but the last row of scada.csv, and left `state` with one forecast
 unsent. `last-forecasts.json` is what it sent when it was started again and given that row.
+`start` is from two other simulated farms, and `adapted` is that start fitted to scada.csv.
 """
 
 import json
@@ -27,7 +28,7 @@ from windagent.history import load_history
 from windagent.service.store import Store
 from windagent.updates.keeper import BundleKeeper
 from windagent_export import export
-from windagent_training import load_run
+from windagent_training import adapt, load_run
 
 VERSIONS = sorted((Path(__file__).parent / "stored").iterdir())
 
@@ -48,6 +49,14 @@ def test_a_stored_run_still_exports_to_what_its_stored_bundle_gives(folder, tmp_
     found, expected = exported.graph.run(run.windows), stored.graph.run(run.windows)
     assert disagreement(found, expected, run.record.spec.target.full_scale) is None
     assert exported.manifest.front == stored.manifest.front is not None
+
+
+def test_a_stored_start_and_its_adapted_run_still_serve_the_site(folder, site, tmp_path):
+    stored = load_run(folder / "adapted")  # which must reproduce its stored outputs
+    again = adapt(folder / "start", site, tmp_path / "run", since=stored.record.since)
+    assert again.record.start == stored.record.start
+    for run in (stored, again):
+        assert export(run, tmp_path / "bundle").manifest.spec == stored.record.spec
 
 
 def test_a_new_agent_takes_the_release_from_a_stored_feed(folder, site):
