@@ -19,7 +19,7 @@ from windagent_training.assessment import predict_shares
 from windagent_training.datasets import Dataset
 from windagent_training.meta.adaptation import fit_adapted
 from windagent_training.meta.farms import Farms, farm_span
-from windagent_training.meta.methods import DEFAULT_METHOD, Pretrained
+from windagent_training.meta.methods import Pretrained, default_method
 from windagent_training.models import MODELS
 from windagent_training.run import Run
 from windagent_training.training import fit_run
@@ -46,7 +46,7 @@ class Fold:
             row = {"farm": self.new[0].site.name, "network": network, "method": method}
             row |= {"days": days, "rate": run.record.start and run.record.start.rate}
             yield row | {"served": False} | self._alone(run, days)
-            if network == "default" and method in (DEFAULT_METHOD, SCRATCH):
+            if network == "default" and method in (default_method(network), SCRATCH):
                 yield row | {"served": True} | self._served(run, days)
 
     def _runs(self, network: str, methods: Sequence[str]) -> Iterator[tuple[str, float, Run]]:
@@ -58,7 +58,7 @@ class Fold:
         pretrained = Pretrained.on(farms, network, options)
         for method in methods:
             start = pretrained.start(method)
-            is_default = (network, method) == ("default", DEFAULT_METHOD)
+            is_default = network == "default" and method == default_method(network)
             for days in (*DAYS, ALL) if is_default else DAYS:
                 yield (
                     method,

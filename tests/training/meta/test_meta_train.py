@@ -52,11 +52,12 @@ def test_nothing_from_until_on_is_learnt(owner, rewritten, tmp_path):
     )
 
 
-def test_each_method_gives_its_own_start(owner, monkeypatch):
-    monkeypatch.setattr(episodes, "EPISODES", 10)
-    sites, options = map(load_site, owner.old[:2]), Options(width=16, epochs=1)
+@pytest.mark.parametrize("name", ["mlp", "default"])
+def test_each_method_gives_its_own_start(owner, name, monkeypatch):
+    monkeypatch.setattr(episodes, "EPISODES", 3)
+    sites, options = map(load_site, owner.old[:2]), Options(width=16, epochs=1, trees=10)
     farms = Farms.of([farm_span(site, load_history(site), options, np.inf) for site in sites])
-    pretrained = Pretrained.on(farms, "mlp", options)
+    pretrained = Pretrained.on(farms, name, options)
     starts = [pretrained.start(method) for method in METHODS]
 
     assert [start.record.start.method for start in starts] == list(METHODS)
@@ -66,12 +67,13 @@ def test_each_method_gives_its_own_start(owner, monkeypatch):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_every_model_goes_through_maml_and_adapt_to_a_bundle(name, tmp_path, monkeypatch):
+def test_every_model_goes_through_meta_train_and_adapt_to_a_bundle(name, tmp_path, monkeypatch):
     monkeypatch.setattr(episodes, "EPISODES", 2)
     settings = QUICK | {"epochs": 1, "trees": 5, "width": 4, "layers": 1}
     settings |= {"context": 96 if name == "default" else 5}
     site = learnable_site(tmp_path, days=4, model=settings)
-    start = meta_train([site], tmp_path / "start", model=name, method="maml")
+    start = meta_train([site], tmp_path / "start", model=name)
+    assert start.record.start.method == ("pretrain" if name == "default" else "maml")
     larger = {"name": "larger", "capacity_mw": 200, "timezone": "UTC"}
     new = learnable_site(tmp_path, site=larger, signals={"power": {"unit": "MW"}})
     run = adapt(start, new, tmp_path / "run", since="2025-01-12", until=TEST_FROM)

@@ -22,8 +22,13 @@ def meta_train(
     until: UntilOption = None,
     model: ModelOption = None,
     method: Annotated[
-        str, typer.Option("--method", metavar="NAME", help="pretrain, maml or first-order.")
-    ] = "pretrain",
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="maml, first-order or pretrain.",
+            show_default="maml; for the default model, pretrain",
+        ),
+    ] = None,
     seed: SeedOption = 0,
     device: DeviceOption = "auto",
 ) -> None:

@@ -25,7 +25,11 @@ from windagent_training.training import STORED_WINDOWS
 log = logging.getLogger(__name__)
 
 METHODS = ("pretrain", "maml", "first-order")
-DEFAULT_METHOD = "pretrain"
+
+
+def default_method(model_name: str) -> str:
+    """MAML wins for the published networks. The default model ties, so it is spared the time."""
+    return "pretrain" if model_name == "default" else "maml"
 
 
 @dataclass(frozen=True)

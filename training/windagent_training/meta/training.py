@@ -15,7 +15,7 @@ from windagent.times import parse_limit
 from windagent_training.alignment import stand_ins
 from windagent_training.devices import choose_device
 from windagent_training.meta.farms import Farms, check_alike, farm_span
-from windagent_training.meta.methods import DEFAULT_METHOD, METHODS, Pretrained
+from windagent_training.meta.methods import METHODS, Pretrained, default_method
 from windagent_training.models import model_class
 from windagent_training.run import RUN_FILES, Run
 
@@ -28,7 +28,7 @@ def meta_train(
     *,
     until: str | datetime | None = None,
     model: str | None = None,
-    method: str = DEFAULT_METHOD,
+    method: str | None = None,
     seed: int = 0,
     device: str = "auto",
 ) -> Run:
@@ -38,7 +38,7 @@ def meta_train(
     """
     if not sites:
         raise ConfigError("a start needs farms to learn from; name their site files")
-    if method not in METHODS:
+    if method is not None and method not in METHODS:
         raise ConfigError(f"there is no method '{method}'; {suggest(method, METHODS)}")
     name, chosen_device = model or sites[0].model.name, choose_device(device)
     options = model_class(name).DEFAULTS.overridden_by(sites[0].model)
@@ -61,6 +61,7 @@ def meta_train(
     for farm in farms.whole:
         if phrases := stand_ins(farm.spec, farms.spec):
             log.info("at %s, %s", farm.spec.site, ", ".join(phrases))
-    start = Pretrained.on(farms, name, options, seed=seed, device=chosen_device).start(method)
+    pretrained = Pretrained.on(farms, name, options, seed=seed, device=chosen_device)
+    start = pretrained.start(method or default_method(name))
     start.save(Path(out))
     return start
