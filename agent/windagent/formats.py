@@ -11,7 +11,7 @@ from windagent.errors import FormatError, NewerFormatError
 class Record(BaseModel):
     """An immutable part of a stored document."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 class Document(Record):

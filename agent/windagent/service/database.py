@@ -19,6 +19,7 @@ _Result = TypeVar("_Result")
 
 _LARGEST_CHECKED_BYTES = 32 << 20
 _SALVAGE_BATCH_ROWS = 64
+_CACHE_KIB = 256  # writes go to the tables' ends, and the system caches the file too
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,7 @@ class Database:
                     raise sqlite3.DatabaseError(" ".join(verdict.split()))
             connection.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+                f"PRAGMA cache_size = -{_CACHE_KIB};"
                 f"PRAGMA journal_size_limit = {16 << 20}; BEGIN; {self._schema.script}"
                 f"PRAGMA user_version = {self._schema.version}; COMMIT;"
             )
