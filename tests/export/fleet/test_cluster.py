@@ -44,12 +44,14 @@ def test_a_call_that_kills_its_process_spares_the_cluster(cluster, tmp_path):
     assert len(alive(cluster)) == 2
 
 
-def test_shutting_down_ends_the_work_on_the_cluster(cluster, tmp_path):
+def test_shutting_down_ends_the_work_on_the_cluster(cluster, tmp_path, monkeypatch):
     with ClusterWorkers(cluster.address, wait_s=60) as workers:
         call = workers.submit(linger, tmp_path)
         pid = lingering(tmp_path)
         done_at_close, close = [], workers._client.close
-        workers._client.close = lambda wait_s: (done_at_close.append(call.done()), close(wait_s))
+        monkeypatch.setattr(
+            workers._client, "close", lambda *own: (done_at_close.append(call.done()), close(*own))
+        )
     assert done_at_close == [True]  # else it may be left waiting on a closed client
     until(lambda: has_ended(pid))
 
