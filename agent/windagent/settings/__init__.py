@@ -1,1 +1,0 @@
-"""The sections of the site file, one module a topic. `windagent.config` puts them together."""
