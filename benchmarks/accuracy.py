@@ -19,18 +19,18 @@ import yaml
 from benchmarks.markdown import print_table
 from benchmarks.peers import PEERS
 from windagent import load_site
+from windagent.common.files import new_file
 from windagent.evaluation.backtest import run_backtest
 from windagent.evaluation.metrics import scores
-from windagent.files import new_file
-from windagent.forecast.core import Forecaster
 from windagent.forecast.distribution import PUBLISHED
+from windagent.forecast.forecaster import Forecaster
 from windagent.forecast.spec import ModelSpec
-from windagent.history import load_history
-from windagent.times import parse_limit, parse_time
+from windagent.history.load import load_history
+from windagent.timeseries.times import parse_limit, parse_time
 from windagent_export import export
-from windagent_export.comparison.latency import latency_ms
-from windagent_export.comparison.split import Split
-from windagent_export.demo.farm import simulate_farm
+from windagent_export.workflows.compare.latency import latency_ms
+from windagent_export.workflows.compare.split import Split
+from windagent_export.workflows.demo.farm import simulate_farm
 from windagent_training.datasets import Dataset
 from windagent_training.training import fit_run
 

@@ -26,9 +26,9 @@ from tests.support.brokers import Mosquitto
 from tests.support.commands import started
 from tests.support.waiting import until
 from windagent.config import SiteConfig, load_site
-from windagent.scada.topics import Topics
-from windagent.service.store import Store
-from windagent.times import format_time, parse_time
+from windagent.mqtt.topics import Topics
+from windagent.store.queries import Store
+from windagent.timeseries.times import format_time, parse_time
 
 OUT = Path("out/agent-faults")
 START_S = 1_750_000_500

@@ -20,9 +20,9 @@ import yaml
 from tests.support.brokers import Mosquitto
 from tests.support.commands import started
 from windagent.config import SiteConfig, load_site
-from windagent.scada.link import Link
-from windagent.scada.topics import Topics
-from windagent_export.demo.broker import free_port
+from windagent.mqtt.link import Link
+from windagent.mqtt.topics import Topics
+from windagent_export.workflows.demo.broker import free_port
 
 PATIENCE_S = 120
 SCREENS = 5

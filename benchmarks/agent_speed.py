@@ -17,11 +17,11 @@ import numpy as np
 
 from benchmarks.agent_rig import PATIENCE_S, Rig, Workshop
 from windagent import load_site
-from windagent.history import load_history
-from windagent.scada.publications import publications
-from windagent.scada.topics import Topics
-from windagent.times import DAY_S, format_time, parse_time
-from windagent_export.demo.farm import START, simulate_farm
+from windagent.history.load import load_history
+from windagent.mqtt.topics import Topics
+from windagent.scada.replay_messages import publications
+from windagent.timeseries.times import DAY_S, format_time, parse_time
+from windagent_export.workflows.demo.farm import START, simulate_farm
 
 OUT = Path("out/agent-speed")
 TURBINES, STEP_S = 200, 900

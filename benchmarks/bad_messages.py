@@ -5,7 +5,7 @@ import random
 from collections.abc import Callable, Iterator
 
 from windagent.config import SiteConfig
-from windagent.scada.topics import Topics
+from windagent.mqtt.topics import Topics
 
 _TIME = "2026-03-01T10:15:00+00:00"
 _BAD_STAMPS = (

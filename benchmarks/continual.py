@@ -19,7 +19,7 @@ import torch
 
 from benchmarks.continual_protocol import Protocol, Rounds
 from benchmarks.markdown import print_table
-from windagent.files import new_file
+from windagent.common.files import new_file
 from windagent_training.continual.strategies import (
     STRATEGIES,
     Ewc,

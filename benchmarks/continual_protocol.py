@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from windagent import load_site
+from windagent.config.model import ModelSettings
 from windagent.forecast.distribution import PUBLISHED
-from windagent.history import load_history
-from windagent.settings.model import ModelSettings
-from windagent.signals import POWER, Kind
+from windagent.history.load import load_history
+from windagent.timeseries.signals import POWER, Kind
 from windagent_training.assessment import predict_shares
 from windagent_training.continual.rounds import fit_round
 from windagent_training.continual.strategies import Strategy

@@ -19,10 +19,10 @@ import yaml
 from benchmarks.markdown import print_table
 from windagent import load_site
 from windagent.config import SiteConfig
-from windagent.history import load_history
-from windagent.observations import Observations
-from windagent.times import DAY_S, parse_limit
-from windagent_export.demo.farm import simulate_farm
+from windagent.forecast.observations import Observations
+from windagent.history.load import load_history
+from windagent.timeseries.times import DAY_S, parse_limit
+from windagent_export.workflows.demo.farm import simulate_farm
 
 START = "2000-01-01"
 

@@ -15,12 +15,12 @@ import numpy as np
 from benchmarks.markdown import print_table
 from windagent import load_site
 from windagent.evaluation.backtest import run_backtest
-from windagent.history import load_history
-from windagent.observations import Observations
-from windagent.service.drift import Drift, Tally, tallies
-from windagent.signals import POWER, Kind
-from windagent.times import DAY_S, HOUR_S
-from windagent.weather import Weather
+from windagent.forecast.observations import Observations
+from windagent.history.load import load_history
+from windagent.monitoring.drift import Drift, Tally, tallies
+from windagent.timeseries.signals import POWER, Kind
+from windagent.timeseries.times import DAY_S, HOUR_S
+from windagent.weather.runs import Weather
 from windagent_export import export
 from windagent_training.training import fit_run
 

@@ -17,8 +17,8 @@ import numpy as np
 
 from benchmarks.markdown import print_table
 from tests.support.clusters import Cluster
-from windagent_export.demo.farm import simulate_farm
 from windagent_export.signing import write_key_pair
+from windagent_export.workflows.demo.farm import simulate_farm
 
 WORKER_COUNTS = (1, 2)
 

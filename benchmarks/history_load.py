@@ -17,7 +17,7 @@ import yaml
 
 from benchmarks.markdown import print_table
 from windagent.config import load_site
-from windagent.history import load_history
+from windagent.history.load import load_history
 
 TURBINE_MW = 1.5
 HEADER = "TurbID,Tmstamp,Wspd,Wdir,Etmp,Itmp,Ndir,Pab1,Prtv,Patv\n"

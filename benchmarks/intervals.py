@@ -16,14 +16,14 @@ import torch
 
 from benchmarks.markdown import print_table
 from windagent import load_bundle, load_site
+from windagent.config.intervals import IntervalSettings
+from windagent.config.model import ModelSettings
 from windagent.evaluation.backtest import run_backtest
 from windagent.evaluation.intervals import interval_scores
-from windagent.forecast.front import Front, Member, Shape
+from windagent.forecast.bundle.pareto_front import Front, Member, Shape
 from windagent.forecast.spec import ModelSpec
-from windagent.history import load_history
-from windagent.settings.intervals import IntervalSettings
-from windagent.settings.model import ModelSettings
-from windagent.times import parse_limit, parse_time
+from windagent.history.load import load_history
+from windagent.timeseries.times import parse_limit, parse_time
 from windagent_export import export
 from windagent_training import add_intervals, train
 from windagent_training.datasets import Dataset

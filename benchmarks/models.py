@@ -8,13 +8,13 @@ import logging
 from pathlib import Path
 
 from windagent.config import SiteConfig, load_site
-from windagent.history import load_history
+from windagent.config.model import FEATURE_GROUPS
+from windagent.history.load import load_history
 from windagent.history.ranking import rank_turbines
-from windagent.settings.model import FEATURE_GROUPS
-from windagent.times import parse_limit, parse_time
-from windagent_export.comparison.contest import PERSISTENCE, compare, with_model
-from windagent_export.comparison.split import Split
-from windagent_export.comparison.tables import table, write_tables
+from windagent.timeseries.times import parse_limit, parse_time
+from windagent_export.workflows.compare.runner import PERSISTENCE, compare, with_model
+from windagent_export.workflows.compare.split import Split
+from windagent_export.workflows.compare.tables import table, write_tables
 from windagent_training.models import MODELS
 
 Entrants = dict[str, SiteConfig]

@@ -23,9 +23,9 @@ import torch
 from benchmarks.markdown import print_table
 from benchmarks.new_farm_protocol import ALL, DAYS, SCRATCH, Fold
 from windagent import load_site
-from windagent.files import new_file
-from windagent.history import load_history
-from windagent.times import parse_time
+from windagent.common.files import new_file
+from windagent.history.load import load_history
+from windagent.timeseries.times import parse_time
 from windagent_training.meta.methods import METHODS
 
 OUT = Path("out/new_farm")

@@ -12,8 +12,8 @@ from windagent.config import SiteConfig
 from windagent.evaluation.backtest import run_backtest
 from windagent.evaluation.metrics import scores
 from windagent.forecast.distribution import published
-from windagent.observations import Observations
-from windagent.times import DAY_S, HOUR_S
+from windagent.forecast.observations import Observations
+from windagent.timeseries.times import DAY_S, HOUR_S
 from windagent_export import export
 from windagent_training.assessment import predict_shares
 from windagent_training.datasets import Dataset

@@ -7,10 +7,10 @@ from importlib.util import find_spec
 import numpy as np
 import pandas as pd
 
-from windagent.arrays import Floats, Integers
+from windagent.common.arrays import Floats, Integers
 from windagent.forecast.distribution import LEVELS, PUBLISHED
 from windagent.forecast.windows import Windows
-from windagent.signals import Kind
+from windagent.timeseries.signals import Kind
 from windagent_training.datasets import Dataset
 
 QUANTILE_LEVELS = LEVELS[list(PUBLISHED.values())]

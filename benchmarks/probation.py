@@ -10,11 +10,11 @@ import numpy as np
 
 from benchmarks.markdown import print_table
 from windagent import load_site
+from windagent.config.updates import UpdateSettings
 from windagent.evaluation.backtest import run_backtest
-from windagent.forecast.health import Quality
-from windagent.history import load_history
-from windagent.settings.updates import UpdateSettings
-from windagent.times import DAY_S, HOUR_S
+from windagent.forecast.quality import Quality
+from windagent.history.load import load_history
+from windagent.timeseries.times import DAY_S, HOUR_S
 from windagent.updates.probation import Probation, uncorrected
 from windagent.updates.state import Trial
 from windagent_export import export

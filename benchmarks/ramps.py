@@ -15,17 +15,17 @@ import numpy as np
 
 from benchmarks.markdown import print_table
 from windagent import load_bundle, load_site
+from windagent.cleaning.curtailment import actuals
 from windagent.config import SiteConfig
-from windagent.curtailment import actuals
+from windagent.config.ramps import RampSettings
 from windagent.evaluation.backtest import leak_warnings, run_backtest
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.ramps import happened, ramp_outcomes, ramp_scores
-from windagent.forecast.alert import Alert, Level, alert_chances
-from windagent.forecast.ramps import DIRECTIONS, window_s
-from windagent.history import load_history
-from windagent.series import Series
-from windagent.settings.ramps import RampSettings
-from windagent.times import DAY_S, parse_time
+from windagent.forecast.postprocess.ramps import DIRECTIONS, window_s
+from windagent.history.load import load_history
+from windagent.monitoring.alert_rule import Alert, Level, alert_chances
+from windagent.timeseries.series import Series
+from windagent.timeseries.times import DAY_S, parse_time
 
 _LEVEL_EDGES = np.arange(1, 20) / 20
 _PRIOR_ORIGINS = 10
@@ -127,7 +127,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("out/ramps"))
     arguments = parser.parse_args()
     if arguments.site is None:
-        from windagent_export.demo.farm import simulate_farm
+        from windagent_export.workflows.demo.farm import simulate_farm
 
         arguments.site = simulate_farm(arguments.out / "farm")
     config = load_site(arguments.site)

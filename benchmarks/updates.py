@@ -18,12 +18,12 @@ from benchmarks.markdown import print_table
 from tests.support.agents import plant_at
 from tests.support.feeds import web_server
 from windagent import load_bundle, load_site
-from windagent.history import load_history
-from windagent.times import DAY_S, format_time
+from windagent.history.load import load_history
+from windagent.timeseries.times import DAY_S, format_time
 from windagent_export import export
-from windagent_export.demo.broker import embedded_broker
 from windagent_export.publishing import publish
 from windagent_export.signing import read_private_key, write_key_pair
+from windagent_export.workflows.demo.broker import embedded_broker
 from windagent_training import train, update
 
 OUT = Path("out/updates")

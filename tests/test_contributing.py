@@ -10,9 +10,9 @@ from tests.support.learnable import QUICK, TEST_FROM, learnable_site
 from tests.support.pages import examples
 from tests.support.readings import T0, plain
 from windagent import backtest
+from windagent.config.model import ModelSettings
+from windagent.errors import BadMessageError
 from windagent.scada import decoding
-from windagent.scada.readings import BadMessageError
-from windagent.settings.model import ModelSettings
 from windagent_export import export
 from windagent_training import train
 from windagent_training.models import MODELS

@@ -14,7 +14,7 @@ import pytest
 
 from tests.support.agents import until
 from tests.support.commands import windagent
-from windagent import progress
+from windagent.common import progress
 
 ESCAPE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 

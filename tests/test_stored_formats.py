@@ -23,10 +23,10 @@ from tests.support.agents import Bench, rows_of
 from tests.support.commands import windagent
 from tests.support.feeds import wait_until_serving
 from windagent import load_bundle, load_site, read_history
-from windagent.forecast.bundle import disagreement
-from windagent.history import load_history
-from windagent.service.store import Store
-from windagent.updates.keeper import BundleKeeper
+from windagent.forecast.bundle.loading import disagreement
+from windagent.history.load import load_history
+from windagent.store.queries import Store
+from windagent.updates.manager import BundleKeeper
 from windagent_export import export
 from windagent_training import adapt, load_run
 

@@ -14,8 +14,8 @@ import pytest
 from tests.support.agents import until
 from tests.support.brokers import MOSQUITTO
 from tests.support.pages import examples
-from windagent_export.demo.broker import free_port
-from windagent_export.demo.farm import simulate_farm
+from windagent_export.workflows.demo.broker import free_port
+from windagent_export.workflows.demo.farm import simulate_farm
 
 PAGE, BROKER_PORT, HTTP_PORT = "docs/first-forecast.md", "18830", "18831"
 READY_WORDS = {"mosquitto": " running", "windagent": "connected to the broker"}

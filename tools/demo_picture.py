@@ -11,11 +11,11 @@ from PIL import Image
 
 from tests.support.browser import opened
 from windagent import load_site
-from windagent.history import load_history
-from windagent.times import DAY_S, parse_time
+from windagent.history.load import load_history
+from windagent.timeseries.times import DAY_S, parse_time
 from windagent_export import export
-from windagent_export.demo.farm import simulate_farm
-from windagent_export.demo.plant import running_plant
+from windagent_export.workflows.demo.farm import simulate_farm
+from windagent_export.workflows.demo.plant import running_plant
 from windagent_training.training import fit_run
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "demo.png"

@@ -10,8 +10,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from windagent.settings.base import ZoneName
-from windagent.settings.signals import Column
+from windagent.config.base import ZoneName
+from windagent.config.signals import Column
 
 _NOUNS = {
     bool: "`true` or `false`",

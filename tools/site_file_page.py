@@ -9,8 +9,8 @@ from pydantic.fields import FieldInfo
 
 from tools.key_wording import literal, value_in_words
 from windagent.config import SiteConfig
-from windagent.settings.base import Section
-from windagent.signals import UNITS
+from windagent.config.base import Section
+from windagent.timeseries.signals import UNITS
 
 PAGE = Path(__file__).parents[1] / "docs" / "site-file.md"
 

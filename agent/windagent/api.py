@@ -9,10 +9,10 @@ from windagent.config import SiteConfig
 from windagent.evaluation.backtest import run_backtest
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.table import columns
-from windagent.forecast.bounds import Bounds
-from windagent.forecast.bundle import Bundle
-from windagent.history import load_history
-from windagent.times import parse_limit, parse_time
+from windagent.forecast.bundle.loading import Bundle
+from windagent.forecast.postprocess.bounds import Bounds
+from windagent.history.load import load_history
+from windagent.timeseries.times import parse_limit, parse_time
 
 
 def read_history(site: SiteConfig) -> pd.DataFrame:

@@ -23,3 +23,7 @@ class NewerFormatError(FormatError):
 
 class InstallError(WindagentError):
     """A command needs a package that is not installed."""
+
+
+class BadMessageError(WindagentError):
+    """A message cannot be used, and is set aside whole."""

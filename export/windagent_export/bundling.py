@@ -7,13 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
+from windagent.common.files import check_replaceable, new_folder
+from windagent.common.progress import progress
 from windagent.errors import WindagentError
-from windagent.files import check_replaceable, new_folder
-from windagent.forecast.bundle import Bundle, disagreement, load_bundle, pack_example
-from windagent.forecast.distribution import LEVELS
-from windagent.forecast.front import Front
-from windagent.forecast.manifest import (
+from windagent.forecast.bundle.loading import Bundle, disagreement, load_bundle, pack_example
+from windagent.forecast.bundle.manifest import (
     BUNDLE_FILES,
     EXAMPLE_FILE,
     FRONT_EXAMPLE_FILE,
@@ -21,11 +20,12 @@ from windagent.forecast.manifest import (
     GRAPH_FILE,
     MANIFEST_FILE,
     Manifest,
-    Part,
 )
-from windagent.forecast.runtime import Graph
+from windagent.forecast.bundle.pareto_front import Front
+from windagent.forecast.bundle.parts import Part
+from windagent.forecast.bundle.runtime import Graph
+from windagent.forecast.distribution import LEVELS
 from windagent.forecast.windows import Windows
-from windagent.progress import progress
 from windagent_export.graph import front_to_onnx, to_onnx
 from windagent_training.intervals import storage
 from windagent_training.masking import mask_at_random

@@ -8,7 +8,7 @@ import onnx
 import torch
 from onnx.external_data_helper import set_external_data
 
-from windagent.forecast.manifest import GRAPH_FILE, WEIGHTS_SUFFIX
+from windagent.forecast.bundle.manifest import GRAPH_FILE, WEIGHTS_SUFFIX
 from windagent.forecast.windows import Windows
 from windagent_training.intervals import storage
 from windagent_training.intervals.network import BoundNetworks

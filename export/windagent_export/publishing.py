@@ -7,10 +7,10 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from windagent.common.files import new_file
 from windagent.errors import ConfigError, FormatError
-from windagent.files import new_file
-from windagent.forecast.bundle import Bundle
-from windagent.forecast.manifest import Part
+from windagent.forecast.bundle.loading import Bundle
+from windagent.forecast.bundle.parts import Part
 from windagent.updates.release import PARTS_FOLDER, RELEASE_FILE, FeedError, Release, part_path
 from windagent.updates.verify import open_release, unwrap
 from windagent_export.signing import sign

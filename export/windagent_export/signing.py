@@ -7,8 +7,8 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from windagent.common.files import new_file
 from windagent.errors import ConfigError
-from windagent.files import new_file
 from windagent.updates.release import Release
 from windagent.updates.verify import wrap
 

@@ -10,7 +10,7 @@ import torch
 from tests.support.commands import windagent
 from windagent import load_bundle
 from windagent.errors import FormatError
-from windagent.forecast.bundle import disagreement
+from windagent.forecast.bundle.loading import disagreement
 from windagent_export import export
 from windagent_export.bundling import ParityError
 from windagent_training import load_run

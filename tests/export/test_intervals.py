@@ -11,16 +11,16 @@ import pytest
 import windagent as api
 from tests.support.agents import PATIENCE_S, Bench, plant_at, rows_of, runs_of
 from tests.support.commands import windagent
+from windagent.config.intervals import IntervalSettings
 from windagent.errors import FormatError
 from windagent.evaluation.backtest import run_backtest
-from windagent.forecast.core import Forecaster
-from windagent.forecast.manifest import FRONT_FILES
+from windagent.forecast.bundle.manifest import FRONT_FILES
+from windagent.forecast.forecaster import Forecaster
+from windagent.forecast.observations import Observations
 from windagent.forecast.results import Forecasts
-from windagent.observations import Observations
-from windagent.scada.link import Link
-from windagent.service.outbox import _numbers
-from windagent.settings.intervals import IntervalSettings
-from windagent.times import DAY_S, HOUR_S, parse_time
+from windagent.mqtt.link import Link
+from windagent.outputs.outbox import _numbers
+from windagent.timeseries.times import DAY_S, HOUR_S, parse_time
 from windagent_export import bundling, export
 from windagent_training import load_run, update
 

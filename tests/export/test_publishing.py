@@ -9,7 +9,7 @@ from tests.support.commands import windagent
 from tests.support.feeds import FedPlant, wait_until_serving
 from windagent import load_bundle, load_site
 from windagent.errors import FormatError
-from windagent.updates.keeper import BundleKeeper
+from windagent.updates.manager import BundleKeeper
 from windagent_export import publishing
 from windagent_training.continual.gate import Comparison, Gate
 from windagent_training.run import load_run

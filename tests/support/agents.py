@@ -11,14 +11,13 @@ from tests.support.schemas import conforming
 from tests.support.waiting import PATIENCE_S, until
 from windagent import load_site
 from windagent.forecast.results import Forecasts
-from windagent.scada.link import Link
-from windagent.scada.readings import Decoded, Reading, WeatherRun
-from windagent.scada.topics import Topics
+from windagent.mqtt.link import Link
+from windagent.mqtt.topics import Topics
 from windagent.service.agent import Agent
-from windagent.service.clocks import Now
-from windagent.service.store import Store
-from windagent.times import parse_time
-from windagent.updates.keeper import BundleKeeper
+from windagent.store.queries import Store
+from windagent.timeseries.readings import Decoded, Reading, WeatherRun
+from windagent.timeseries.times import Now, parse_time
+from windagent.updates.manager import BundleKeeper
 
 
 class Bench:

@@ -9,7 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from windagent_export.demo.broker import HOST, embedded_broker, free_port, wait_until_listening
+from windagent_export.workflows.demo.broker import (
+    HOST,
+    embedded_broker,
+    free_port,
+    wait_until_listening,
+)
 
 MOSQUITTO = shutil.which("mosquitto", path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
 needs_mosquitto = pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")

@@ -6,10 +6,10 @@ import yaml
 
 from windagent import load_site
 from windagent.config import SiteConfig
-from windagent.history import load_history
-from windagent.settings.model import ModelSettings
-from windagent.times import parse_time
-from windagent_export.demo.farm import simulate_farm
+from windagent.config.model import ModelSettings
+from windagent.history.load import load_history
+from windagent.timeseries.times import parse_time
+from windagent_export.workflows.demo.farm import simulate_farm
 
 
 def site_config(**sections):

@@ -12,14 +12,15 @@ from onnx.external_data_helper import set_external_data
 
 from tests.support.waiting import until
 from windagent import load_bundle, load_site
-from windagent.forecast.bundle import pack_example
+from windagent.forecast.bundle.loading import pack_example
+from windagent.forecast.bundle.manifest import Manifest
+from windagent.forecast.bundle.parts import Part
+from windagent.forecast.bundle.runtime import Graph
 from windagent.forecast.distribution import LEVELS
 from windagent.forecast.fallback import Climatology
-from windagent.forecast.manifest import Manifest, Part
-from windagent.forecast.runtime import Graph
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows
-from windagent.updates.keeper import BundleKeeper
+from windagent.updates.manager import BundleKeeper
 from windagent.updates.release import part_path
 from windagent_export.publishing import publish
 from windagent_export.signing import read_private_key, write_key_pair

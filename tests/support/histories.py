@@ -6,7 +6,7 @@ import numpy as np
 import yaml
 
 from windagent.config import load_site
-from windagent.history import load_history
+from windagent.history.load import load_history
 
 START = datetime(2025, 3, 12, 20, tzinfo=UTC)
 STAMPS = [START.replace(tzinfo=None) + timedelta(minutes=15 * step) for step in range(40)]

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from windagent.observations import Observations
-from windagent.series import Series
-from windagent.weather import Weather, WeatherRows
+from windagent.forecast.observations import Observations
+from windagent.timeseries.series import Series
+from windagent.weather.runs import Weather, WeatherRows
 
 STEP_S = 900
 START_S = 1_750_000_500  # a step end

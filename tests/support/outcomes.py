@@ -9,10 +9,10 @@ import numpy as np
 from tests.support.farms import site_config
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.distribution import LEVELS, PUBLISHED
-from windagent.forecast.health import Quality
+from windagent.forecast.quality import Quality
 from windagent.forecast.results import Forecasts
-from windagent.series import Series
-from windagent.times import DAY_S, parse_time
+from windagent.timeseries.series import Series
+from windagent.timeseries.times import DAY_S, parse_time
 
 
 def made_up(config=None, *, days=30, start="2025-03-01", seed=0, spread=1.0, bias=0.0, change=None):

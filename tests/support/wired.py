@@ -2,10 +2,10 @@
 
 from tests.support.agents import Bench
 from tests.support.waiting import PATIENCE_S, until
-from windagent.scada.link import Link
-from windagent.scada.session import Session
-from windagent.scada.topics import Topics
-from windagent.service.outbox import Outbox
+from windagent.mqtt.link import Link
+from windagent.mqtt.session import Session
+from windagent.mqtt.topics import Topics
+from windagent.outputs.outbox import Outbox
 
 
 class WiredBench(Bench):

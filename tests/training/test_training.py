@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from tests.support.commands import windagent
 from tests.support.farms import site_config
 from tests.support.observations import observations_of, with_signal, with_weather
+from windagent.config.model import ModelSettings
 from windagent.errors import FormatError
 from windagent.forecast.spec import ModelSpec
-from windagent.settings.model import ModelSettings
 from windagent_training import load_run
 from windagent_training.assessment import assess
 from windagent_training.datasets import Dataset

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from windagent import lazy
+from windagent.common import lazy
 
 if TYPE_CHECKING:
     from windagent_training.continual.rounds import update

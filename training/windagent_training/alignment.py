@@ -7,7 +7,7 @@ from torch import Tensor
 
 from windagent.forecast.spec import ModelSpec, SignalSpec
 from windagent.forecast.windows import Windows
-from windagent.signals import POWER, Kind
+from windagent.timeseries.signals import POWER, Kind
 
 _KNOWN_BY_NAME_ALONE = (Kind.OTHER, Kind.POWER)
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windagent.arrays import Floats
-from windagent.curtailment import last_readings, recent_actuals
+from windagent.cleaning.curtailment import last_readings, recent_actuals
+from windagent.common.arrays import Floats
 from windagent.evaluation.metrics import scores
-from windagent.forecast.correction import Corrections, Corrector
 from windagent.forecast.distribution import published
+from windagent.forecast.postprocess.correction import Corrections, Corrector
 from windagent_training.datasets import Dataset
 from windagent_training.models.base import Model
 

@@ -7,14 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from windagent.arrays import Flags, Floats, Integers
+from windagent.cleaning.curtailment import actuals
+from windagent.common.arrays import Flags, Floats, Integers
 from windagent.config import SiteConfig
-from windagent.curtailment import actuals
 from windagent.errors import DataError
+from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows, cut_windows
-from windagent.observations import Observations
-from windagent.times import format_time
+from windagent.timeseries.times import format_time
 
 _BATCH_ORIGINS = 2048
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
+from windagent.common.progress import progress
 from windagent.errors import DataError
-from windagent.progress import progress
 from windagent_training.examples import Examples
 from windagent_training.options import Options
 

@@ -2,8 +2,8 @@
 
 import hashlib
 
-from windagent.arrays import Floats, Integers
-from windagent.observations import Observations
+from windagent.common.arrays import Floats, Integers
+from windagent.forecast.observations import Observations
 
 
 def digest_of(observations: Observations, span_s: Floats | Integers) -> str:

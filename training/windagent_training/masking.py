@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windagent.forecast.health import FEWEST_MEASURED_STEPS
+from windagent.forecast.quality import FEWEST_MEASURED_STEPS
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows
 

@@ -2,8 +2,8 @@
 
 from typing import Self
 
-from windagent.formats import Record
-from windagent.settings.model import (
+from windagent.common.formats import Record
+from windagent.config.model import (
     FEATURE_LOOKBACK_STEPS,
     FeatureGroup,
     FeatureSet,

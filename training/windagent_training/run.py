@@ -1,92 +1,26 @@
 """A run: a trained model with all that `export` and later training need, stored as a folder."""
 
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from pathlib import Path
 from typing import Self
 
 from safetensors import SafetensorError
 from safetensors.torch import load, save
 
+from windagent.common.files import new_folder
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, FormatError
-from windagent.files import new_folder
-from windagent.forecast.bundle import disagreement
-from windagent.forecast.fallback import Climatology
-from windagent.forecast.front import Front
-from windagent.forecast.manifest import Part, PartName
-from windagent.forecast.spec import ModelSpec
-from windagent.forecast.stored import StoredFolder
+from windagent.forecast.bundle.loading import disagreement
+from windagent.forecast.bundle.parts import Part, StoredFolder
 from windagent.forecast.windows import Windows
-from windagent.formats import Document
-from windagent.observations import Observations
-from windagent_training.continual.gate import Gate
-from windagent_training.meta.start import Start
 from windagent_training.models import model_class
 from windagent_training.models.base import Model
-from windagent_training.options import Options
+from windagent_training.record import RECORD_FILE, RunRecord
 from windagent_training.tensors import Tensors, as_arrays, as_tensors
 
-RECORD_FILE = "run.json"
 _SUFFIX = ".safetensors"
 RUN_FILES = (RECORD_FILE, f"*{_SUFFIX}")
 _CHECKED_WINDOWS = 8
-
-
-class RunRecord(Document):
-    """What was trained, on what, and how well it did. `trained_until` is the last step seen.
-
-    A run from `update` names its round's `strategy`, and has a `gate` on the steps after that.
-    One from `intervals` has a `front`, whose weights are attachments. One from `meta-train` has a
-    `start`, which `adapt` keeps, adding the `own_spec` that the model was built for. Steps
-    before its `since` stay out of all later training.
-    """
-
-    KIND = "windagent run"
-    VERSION = 1
-
-    model: str
-    options: Options
-    spec: ModelSpec
-    seed: int
-    trained_from: str
-    trained_until: str
-    climatology: Climatology
-    compensation_gains: bool
-    validation: dict[str, float]
-    round: int = 1
-    strategy: str | None = None
-    gate: Gate | None = None
-    front: Front | None = None
-    start: Start | None = None
-    own_spec: ModelSpec | None = None
-    since: str | None = None
-    parts: dict[PartName, Part] = {}  # noqa: RUF012
-
-    @property
-    def seen_until(self) -> str:
-        """The last step seen, at this farm or at those of its start."""
-        times = [self.trained_until, *([self.start.trained_until] if self.start else [])]
-        return max(times, key=datetime.fromisoformat)
-
-    @property
-    def is_start(self) -> bool:
-        """Whether it comes straight from `meta-train`, and so is no site's."""
-        return bool(self.start and not self.own_spec)
-
-    def usable(self, observations: Observations) -> Observations:
-        """The site's observations without those before `since`."""
-        if self.since is None:
-            return observations
-        return observations.since(datetime.fromisoformat(self.since).timestamp())
-
-    def check_has_a_site(self, source: object) -> None:
-        """Raise `ConfigError` for a start that no site has been given yet."""
-        if self.is_start:
-            raise ConfigError(
-                f"{source} is a start for many farms, and serves none as it is; "
-                "fit it to a site with `windagent adapt` first"
-            )
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from windagent.common.files import check_replaceable
+from windagent.common.progress import progress
 from windagent.config import SiteConfig
 from windagent.errors import DataError
-from windagent.files import check_replaceable
 from windagent.forecast.fallback import Climatology
+from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
-from windagent.history import load_history
-from windagent.observations import Observations
-from windagent.progress import progress
-from windagent.times import format_time, parse_limit
+from windagent.history.load import load_history
+from windagent.timeseries.times import format_time, parse_limit
 from windagent_training.assessment import Assessment, assess
 from windagent_training.continual.memory import remember
 from windagent_training.datasets import Dataset
@@ -23,7 +23,8 @@ from windagent_training.devices import choose_device
 from windagent_training.models import model_class
 from windagent_training.models.base import Model
 from windagent_training.options import Options
-from windagent_training.run import RUN_FILES, Run, RunRecord
+from windagent_training.record import RunRecord
+from windagent_training.run import RUN_FILES, Run
 
 log = logging.getLogger(__name__)
 

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windagent import quality, turbines
-from windagent.arrays import Floats
+from windagent.aggregation.buffers import Tail, bin_tails, longest_period_s
+from windagent.aggregation.step_means import Steps
+from windagent.aggregation.streams import Track
+from windagent.cleaning import quality, turbines
+from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
-from windagent.scada.readings import Reading
-from windagent.series import Series
-from windagent.service.steps import Steps
-from windagent.service.store import Store
-from windagent.service.tails import Tail, bin_tails, longest_period_s
-from windagent.service.tracks import Track
+from windagent.store.queries import Store
+from windagent.timeseries.readings import Reading
+from windagent.timeseries.series import Series
 
 MOST_TRACKS = 5000
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windagent.arrays import Floats
-from windagent.binning import Readings, group_means, to_series
-from windagent.signals import Kind
-from windagent.times import HOUR_S, Grid
+from windagent.common.arrays import Floats
+from windagent.timeseries.binning import Readings, group_means, to_series
+from windagent.timeseries.signals import Kind
+from windagent.timeseries.times import HOUR_S, Grid
 
 _WIDTH = 4  # an entry is a stamp, a value, its own period or 0, and how many readings it stands for
 _FOLD_AT_ENTRIES, _LEFT_UNFOLDED = 64, 16

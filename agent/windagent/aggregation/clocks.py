@@ -3,25 +3,18 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+from windagent.aggregation.aggregator import Arrivals, Measurements
 from windagent.config import SiteConfig
-from windagent.scada.readings import Reading, WeatherRun
-from windagent.service.measurements import Arrivals, Measurements
-from windagent.times import HOUR_S
+from windagent.timeseries.readings import Reading, WeatherRun
+from windagent.timeseries.times import HOUR_S, Now
 
 BRIEF_WAIT_S = 0.5
 MOST_AHEAD_S = 300
 MOST_CAUGHT_UP_STEPS = 192
 
 _BACKLOG_GRACES = 6
-
-
-class Now(NamedTuple):
-    """The time of day, which can be stepped, and a count of seconds, which cannot."""
-
-    wall_s: float
-    steady_s: float
 
 
 class Clock(ABC):

@@ -6,11 +6,11 @@ from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
+from windagent.aggregation.aggregator import Measurements
+from windagent.aggregation.clocks import Clock
 from windagent.config import SiteConfig
-from windagent.scada.readings import Reading, WeatherRun
-from windagent.service.clocks import Clock, Now
-from windagent.service.measurements import Measurements
-from windagent.times import DAY_S
+from windagent.timeseries.readings import Reading, WeatherRun
+from windagent.timeseries.times import DAY_S, Now
 
 _BELIEVED_JUMP_STEPS, _FAR_JUMP_STEPS = 4, 96
 _UNOPPOSED_S = 1.0

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from windagent import turbines
-from windagent.arrays import Floats
+from windagent.aggregation.streams import Track
+from windagent.cleaning import turbines
+from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
-from windagent.series import Series
-from windagent.service.store import Store
-from windagent.service.tracks import Track
+from windagent.store.queries import Store
+from windagent.timeseries.series import Series
 
 VALUE, AT_CLOSE, SETTLED, COUNT = range(4)
 _SHARE, _SHARE_AT_CLOSE = 3, 4

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windagent.binning import GAPS_THAT_SET_A_RATE, usual_period_s
-from windagent.service.tails import Tail, longest_period_s
-from windagent.signals import Kind
-from windagent.times import Grid
+from windagent.aggregation.buffers import Tail, longest_period_s
+from windagent.timeseries.binning import GAPS_THAT_SET_A_RATE, usual_period_s
+from windagent.timeseries.signals import Kind
+from windagent.timeseries.times import Grid
 
 _YOUNG_STAMPS, _RELEARN_STAMPS, _REMEMBERED_STAMPS = 8, 64, 256
 _SAME_GAP_S, _JITTER_SHARE = 1e-3, 0.01

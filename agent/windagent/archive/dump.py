@@ -13,19 +13,19 @@ from urllib.parse import quote
 import numpy as np
 import yaml
 
-from windagent.arrays import Floats
+from windagent.aggregation.clocks import MOST_AHEAD_S
+from windagent.archive import tables
+from windagent.common.arrays import Floats
+from windagent.common.files import new_folder
+from windagent.common.progress import progress
+from windagent.common.text import printable
 from windagent.config import SiteConfig
+from windagent.config.signals import SignalSettings
 from windagent.errors import DataError
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.table import write_csv
-from windagent.files import new_folder
-from windagent.progress import progress
-from windagent.service import archive
-from windagent.service.clocks import MOST_AHEAD_S
-from windagent.service.store import Store
-from windagent.settings.signals import SignalSettings
-from windagent.text import printable
-from windagent.times import DAY_S, format_time
+from windagent.store.queries import Store
+from windagent.timeseries.times import DAY_S, format_time
 
 READINGS_FILE, WEATHER_FILE, SITE_FILE = "readings.csv", "weather.csv", "site.yaml"
 
@@ -46,12 +46,12 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
     ):
         from_s, until_s = _stored_span(config, store, from_s, until_s)
         first_s, last_s = grid.ceil(from_s), grid.ceil(until_s) - grid.step_s
-        series = archive.series_around(config, store, first_s, last_s)
-        table = archive.readings_as_sent(config, store, from_s, until_s)
+        series = tables.series_around(config, store, first_s, last_s)
+        table = tables.readings_as_sent(config, store, from_s, until_s)
         if table is None:  # means as they stood at each step's end, so that none looks ahead
             kept = (series.ends_s >= first_s) & (series.ends_s <= last_s)
             kept &= np.isfinite(series.at_close).any(axis=1)
-            table = archive.Table(series.ends_s[kept].astype(float), [], series.at_close[kept])
+            table = tables.Table(series.ends_s[kept].astype(float), [], series.at_close[kept])
         keys = {"time": _times(table.stamps_s, config)}
         if table.turbines:
             keys["turbine"] = [_as_text(name) for name in table.turbines]
@@ -59,10 +59,10 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
         if weather_count := _write_weather(config, store, draft / WEATHER_FILE, from_s, until_s):
             counts[WEATHER_FILE] = weather_count
 
-        screened = archive.screened(config, series)
+        screened = tables.screened(config, series)
         for target in config.signals:
             seen_as, is_main = config.with_target(target), target == config.target.name
-            if stored := archive.stored_forecasts(seen_as, store, first_s, last_s):
+            if stored := tables.stored_forecasts(seen_as, store, first_s, last_s):
                 name = "forecasts.csv" if is_main else f"forecasts-{_plain(target)}.csv"
                 write_csv(Outcomes.of(seen_as, stored.forecasts, screened), draft / name)
                 counts[name] = len(stored.forecasts) * config.forecast.horizon

@@ -6,7 +6,8 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from windagent.arrays import Integers
+from windagent.archive import tables
+from windagent.common.arrays import Integers
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError
 from windagent.evaluation.days import midnight_s
@@ -14,9 +15,8 @@ from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.wording import duration, moment
 from windagent.forecast.results import Forecasts
-from windagent.service import archive
-from windagent.service.lateness import was_late
-from windagent.service.store import Store
+from windagent.store.lateness import was_late
+from windagent.store.queries import Store
 
 _YEARS = range(1971, 9000)
 
@@ -58,7 +58,7 @@ def read_month(config: SiteConfig, first_day: date | None, now_s: float) -> Mont
         ended = _before(_month_of(due_s + grid.step_s, config))
         for month in [first_day] if first_day else [ended, _month_of(newest_s, config)]:
             steps_s = grid.between(*(midnight_s(d, config.zone) for d in (month, _after(month))))
-            if stored := archive.stored_forecasts(config, store, int(steps_s[0]), int(steps_s[-1])):
+            if stored := tables.stored_forecasts(config, store, int(steps_s[0]), int(steps_s[-1])):
                 break
         else:
             first, last = (moment(time_s, config) for time_s in span_s)
@@ -84,15 +84,15 @@ def read_month(config: SiteConfig, first_day: date | None, now_s: float) -> Mont
 
 
 def _outcomes(config: SiteConfig, store: Store, forecasts: Forecasts) -> Outcomes:
-    series = archive.series_around(config, store, *forecasts.origins_s[[0, -1]].tolist())
-    outcomes = Outcomes.of(config, forecasts, archive.screened(config, series))
+    series = tables.series_around(config, store, *forecasts.origins_s[[0, -1]].tolist())
+    outcomes = Outcomes.of(config, forecasts, tables.screened(config, series))
     # A forecast from before the horizon was lengthened lacks the later leads.
     actual = np.where(np.isfinite(forecasts.points["mean"]), outcomes.actual, np.nan)
     return replace(outcomes, actual=actual)
 
 
 def _delivery(
-    config: SiteConfig, store: Store, stored: archive.Stored, owed_s: Integers, due_s: float
+    config: SiteConfig, store: Store, stored: tables.Stored, owed_s: Integers, due_s: float
 ) -> Delivery:
     target, made_s = config.target.name, stored.forecasts.origins_s
     waiting_s = [one.origin_s for one in store.unsent(store.unsent_count()) if one.target == target]

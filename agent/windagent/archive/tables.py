@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windagent import quality, turbines
-from windagent.arrays import Floats
+from windagent.aggregation.aggregator import stored_tracks
+from windagent.aggregation.step_means import Steps
+from windagent.cleaning import quality, turbines
+from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
 from windagent.forecast.distribution import PUBLISHED
 from windagent.forecast.results import Forecasts
-from windagent.series import Series
-from windagent.service.measurements import stored_tracks
-from windagent.service.steps import Steps
-from windagent.service.store import READING, Store
+from windagent.store.queries import READING, Store
+from windagent.timeseries.series import Series
 
 _MOST_READINGS = 5_000_000
 _BLOCK_STEPS = 2048

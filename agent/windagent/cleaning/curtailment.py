@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from windagent.arrays import Flags, Floats, Integers
+from windagent.common.arrays import Flags, Floats, Integers
 from windagent.config import SiteConfig
-from windagent.series import Series
-from windagent.signals import POWER, Kind
+from windagent.timeseries.series import Series
+from windagent.timeseries.signals import POWER, Kind
 
 _LIMITING_KINDS = frozenset({Kind.CURTAILED, Kind.SETPOINT})
 _SETPOINT_MARGIN_SHARE = 0.02

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from windagent.arrays import Flags, Floats, Integers
-from windagent.series import Series
-from windagent.signals import Kind
-from windagent.times import DAY_S, HOUR_S
+from windagent.common.arrays import Flags, Floats, Integers
+from windagent.timeseries.series import Series
+from windagent.timeseries.signals import Kind
+from windagent.timeseries.times import DAY_S, HOUR_S
 
 _SHORTEST_FREEZE_S = {
     Kind.POWER: 3 * HOUR_S,

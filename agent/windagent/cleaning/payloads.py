@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from windagent.scada.readings import BadMessageError
-from windagent.settings.scada import Limits
+from windagent.config.scada import Limits
+from windagent.errors import BadMessageError
 
 _ESCAPE = re.compile(rb"\\.")
 _ONE_KIND_OF_BRACKET = bytes.maketrans(b"{}", b"[]")
@@ -17,11 +17,6 @@ _ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 def over_limit(what: str, key: str) -> BadMessageError:
     """The error for a message that exceeds one of `scada.limits`."""
     return BadMessageError(f"{what}; send less, or raise scada.limits.{key}")
-
-
-def quoted(given: object) -> str:
-    """A piece of a message, short and on one line, fit for a log."""
-    return repr(str(given)[:60]) if isinstance(given, str | float | int | None) else "the value"
 
 
 def check_size(payload: bytes, limits: Limits) -> None:

@@ -10,10 +10,10 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from windagent import freezes
-from windagent.arrays import Floats
-from windagent.series import Series
-from windagent.signals import POWER_KINDS, Kind
+from windagent.cleaning import flatline
+from windagent.common.arrays import Floats
+from windagent.timeseries.series import Series
+from windagent.timeseries.signals import POWER_KINDS, Kind
 
 Faults = NDArray[np.uint8]
 
@@ -34,7 +34,7 @@ _REGISTER_ENDS = (327.67, 327.68, 655.35, 3276.7, 3276.8, 6553.5, 32767, 32768, 
 _LEAST_BELIEVED = -999
 _NEVER_POWER = (327.67, 655.35, 3276.7, 6553.5, 9999, 32767, 65535, 99999, 999999)
 
-LOOKBACK_STEPS = freezes.LOOKBACK_STEPS
+LOOKBACK_STEPS = flatline.LOOKBACK_STEPS
 """How many earlier steps `screen_series` needs to judge a step as it would in a long series."""
 
 
@@ -64,7 +64,7 @@ def screen_readings(
     # true value does less harm than believing a false one, unless the farm is rated just that.
     suspect = faulty | (written <= _LEAST_BELIEVED)
     if kind is Kind.POWER:
-        suspect |= np.isin(written, _NEVER_POWER) & (abs(values - capacity_mw) > freezes.SAME)
+        suspect |= np.isin(written, _NEVER_POWER) & (abs(values - capacity_mw) > flatline.SAME)
     if suspect.any():
         sizes = abs(written[suspect]).clip(max=1e9).astype(float).round(2)
         suspect[suspect] = np.isin(sizes, (*_NINES, *_REGISTER_ENDS))
@@ -101,7 +101,7 @@ def screen_series(
     series: Series, kinds: Mapping[str, Kind], capacity_mw: float
 ) -> tuple[Series, Faults]:
     """The series with frozen steps as NaN, and each value's `Fault`."""
-    frozen = freezes.frozen_steps(series, kinds, capacity_mw)
+    frozen = flatline.frozen_steps(series, kinds, capacity_mw)
     values, at_close = np.where(frozen, np.nan, np.stack([series.values, series.at_close]))
     faults = (frozen[0] * Fault.FROZEN).astype(np.uint8)
     return replace(series, values=values, at_close=at_close), faults

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from windagent import quality
-from windagent.arrays import Floats
-from windagent.series import Series
-from windagent.signals import POWER_KINDS, Kind
+from windagent.cleaning import quality
+from windagent.common.arrays import Floats
+from windagent.timeseries.series import Series
+from windagent.timeseries.signals import POWER_KINDS, Kind
 
 FEWEST_REPORTING_SHARE = 0.5
 """With fewer turbines than this reporting, a sum is missing and not estimated."""

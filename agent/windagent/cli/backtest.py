@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from windagent import extras
 from windagent.cli.options import WORKSTATION, FromOption, SiteOption, UntilOption
+from windagent.common import extras
 from windagent.errors import ConfigError
 
 log = logging.getLogger(__name__)
@@ -29,17 +29,17 @@ def backtest(
     ] = None,
 ) -> None:
     """Forecast from every origin of a past span, as the agent would have."""
+    from windagent.common.files import check_writable
     from windagent.config import load_site
     from windagent.evaluation.backtest import leak_warnings, run_backtest
     from windagent.evaluation.intervals import describe_intervals
     from windagent.evaluation.metrics import describe
     from windagent.evaluation.ramps import describe_ramps
     from windagent.evaluation.table import write_csv
-    from windagent.files import check_writable
-    from windagent.forecast.bounds import Bounds
-    from windagent.forecast.bundle import load_bundle
-    from windagent.history import load_history
-    from windagent.times import parse_limit, parse_time
+    from windagent.forecast.bundle.loading import load_bundle
+    from windagent.forecast.postprocess.bounds import Bounds
+    from windagent.history.load import load_history
+    from windagent.timeseries.times import parse_limit, parse_time
 
     if report:
         extras.require("report", needed_by="--report")

@@ -55,9 +55,9 @@ def dump(
     until: UntilOption = None,
 ) -> None:
     """Write the agent's readings, weather and forecasts, with a site file to train from."""
+    from windagent.archive import dump as dumping
     from windagent.config import load_site
-    from windagent.service import dump as dumping
-    from windagent.times import parse_limit, parse_time
+    from windagent.timeseries.times import parse_limit, parse_time
 
     config = load_site(site)
     from_s = -math.inf if start is None else parse_time(start, config.zone)
@@ -78,9 +78,9 @@ def replay(
 ) -> None:
     """Publish history as SCADA and weather messages."""
     from windagent.config import load_site
-    from windagent.history import load_history
+    from windagent.history.load import load_history
     from windagent.scada import replay as replaying
-    from windagent.times import parse_limit, parse_time
+    from windagent.timeseries.times import parse_limit, parse_time
 
     config = load_site(site)
     from_s, until_s = parse_time(start, config.zone), parse_limit(until, config.zone)

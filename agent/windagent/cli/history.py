@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
-from windagent import extras
 from windagent.cli.options import WORKSTATION, SiteOption
+from windagent.common import extras
+from windagent.common.files import new_file
 from windagent.errors import ConfigError
-from windagent.files import new_file
 
 
 def register(app: typer.Typer) -> None:
@@ -58,8 +58,8 @@ def check(
 ) -> None:
     """Say what was read from the history files, and what was set aside."""
     from windagent.config import load_site
-    from windagent.history import load_history
     from windagent.history.checking.summary import as_text, summarise
+    from windagent.history.load import load_history
 
     if report:
         extras.require("report", needed_by="--report")

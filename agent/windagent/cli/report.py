@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from windagent import extras
 from windagent.cli.options import FARM, SiteOption
+from windagent.common import extras
 
 log = logging.getLogger(__name__)
 
@@ -28,11 +28,11 @@ def report(
 ) -> None:
     """Write a page on a month of the agent's forecasts: errors, grid score, and what is missing."""
     extras.require("report")
+    from windagent.archive.month import parse_month, read_month
+    from windagent.common.files import check_writable
     from windagent.config import load_site
     from windagent.evaluation.metrics import describe
     from windagent.evaluation.report import write_agent_report
-    from windagent.files import check_writable
-    from windagent.service.month import parse_month, read_month
 
     first_day = None if month is None else parse_month(month)
     check_writable(out)

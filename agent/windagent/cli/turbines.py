@@ -19,10 +19,10 @@ def turbines(
     until: UntilOption = None,
 ) -> None:
     """Choose the turbines to take the wind from: those whose power best follows the farm's."""
+    from windagent.common.text import printable
     from windagent.config import load_site
     from windagent.history.ranking import rank_turbines
-    from windagent.text import printable
-    from windagent.times import parse_limit
+    from windagent.timeseries.times import parse_limit
 
     config = load_site(site)
     correlations = rank_turbines(config, parse_limit(until, config.zone))

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-from windagent.scada.readings import Decoded
+from windagent.timeseries.readings import Decoded
 
 log = logging.getLogger(__name__)
 

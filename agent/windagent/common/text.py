@@ -14,3 +14,8 @@ def fold(name: str) -> str:
 def printable(text: str) -> str:
     """A user's text on one line, with nothing that a terminal would act on."""
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def quoted(given: object) -> str:
+    """A piece of a message, short and on one line, fit for a log."""
+    return repr(str(given)[:60]) if isinstance(given, str | float | int | None) else "the value"

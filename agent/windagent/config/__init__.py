@@ -6,22 +6,22 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from windagent.settings.agent import AgentSettings
-from windagent.settings.base import Section
-from windagent.settings.forecast import ForecastSettings
-from windagent.settings.history import HistorySettings, WeatherSettings
-from windagent.settings.intervals import IntervalSettings
-from windagent.settings.loading import read_settings
-from windagent.settings.model import ModelSettings
-from windagent.settings.mqtt import MqttSettings
-from windagent.settings.ramps import RampSettings
-from windagent.settings.scada import ScadaSettings
-from windagent.settings.signals import Signals, kinds_of
-from windagent.settings.site import SiteSettings
-from windagent.settings.updates import UpdateSettings
-from windagent.signals import POWER, Kind, standard_unit
-from windagent.target import WIND_FULL_SCALE_MS, Target
-from windagent.times import Grid
+from windagent.config.agent import AgentSettings
+from windagent.config.base import Section
+from windagent.config.forecast import ForecastSettings
+from windagent.config.history import HistorySettings, WeatherSettings
+from windagent.config.intervals import IntervalSettings
+from windagent.config.loading import read_settings
+from windagent.config.model import ModelSettings
+from windagent.config.mqtt import MqttSettings
+from windagent.config.ramps import RampSettings
+from windagent.config.scada import ScadaSettings
+from windagent.config.signals import Signals, kinds_of
+from windagent.config.site import SiteSettings
+from windagent.config.updates import UpdateSettings
+from windagent.timeseries.signals import POWER, Kind, standard_unit
+from windagent.timeseries.target import WIND_FULL_SCALE_MS, Target
+from windagent.timeseries.times import Grid
 
 
 class SiteConfig(Section):

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from windagent.settings.base import Duration, Section, SitePath, SitePaths
+from windagent.config.base import Duration, Section, SitePath, SitePaths
 
 
 class HttpSettings(Section):

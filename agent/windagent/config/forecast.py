@@ -5,8 +5,8 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from windagent.settings.base import Duration, Section
-from windagent.signals import POWER
+from windagent.config.base import Duration, Section
+from windagent.timeseries.signals import POWER
 
 Score = Literal["cr", "rmse", "mae", "band"]
 

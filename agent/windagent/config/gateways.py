@@ -6,14 +6,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from windagent.settings.base import Duration, Section, ZoneName
-from windagent.settings.topic_text import check_mqtt_text, check_topic_level
+from windagent.config.base import Duration, Section, ZoneName
+from windagent.config.topic_text import check_mqtt_text, check_topic_level
+from windagent.timeseries.timestamps import TICKS_PER_S
 
 TURBINE = "{turbine}"
 """Stands for any turbine's name in a tag."""
 
-TICKS_PER_S = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-"""The formats of stamps that count from 1970."""
 
 _TOPIC_FILTER = re.compile(r"(([^/+#\0]*|\+)/)*([^/+#\0]*|\+|#)")
 

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from windagent.settings.base import Duration, Section, SitePaths, ZoneName
-from windagent.settings.signals import Column, Signals
+from windagent.config.base import Duration, Section, SitePaths, ZoneName
+from windagent.config.signals import Column, Signals
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]

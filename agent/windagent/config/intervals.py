@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from windagent.settings.base import Section
+from windagent.config.base import Section
 
 
 class IntervalSettings(Section):

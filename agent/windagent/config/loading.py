@@ -8,9 +8,9 @@ import yaml
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from windagent.config.base import Section
+from windagent.config.yaml_file import read_yaml
 from windagent.errors import ConfigError
-from windagent.settings.base import Section
-from windagent.settings.yaml_file import read_yaml
 
 SectionT = TypeVar("SectionT", bound=Section)
 

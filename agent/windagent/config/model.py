@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from windagent.settings.base import Section
+from windagent.config.base import Section
 
 Loss = Literal["pinball", "huber", "mse"]
 FeatureSet = Literal["all", "top8", "three", "one"]

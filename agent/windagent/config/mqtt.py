@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from windagent.settings.base import Duration, Section, SitePath
-from windagent.settings.topic_text import check_mqtt_text
+from windagent.config.base import Duration, Section, SitePath
+from windagent.config.topic_text import check_mqtt_text
 
 
 class TlsSettings(Section):

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from windagent.settings.base import Duration, Section
+from windagent.config.base import Duration, Section
 
 WINDOWS = (timedelta(hours=1), timedelta(hours=4))
 

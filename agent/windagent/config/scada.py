@@ -6,11 +6,11 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from windagent.settings.base import Duration, Section, SitePath, suggest
-from windagent.settings.gateways import GatewaySettings, SparkplugSettings
-from windagent.settings.history import WeatherSettings
-from windagent.settings.signals import Signals
-from windagent.signals import UNITS, unit_named
+from windagent.config.base import Duration, Section, SitePath, suggest
+from windagent.config.gateways import GatewaySettings, SparkplugSettings
+from windagent.config.history import WeatherSettings
+from windagent.config.signals import Signals
+from windagent.timeseries.signals import UNITS, unit_named
 
 
 class Limits(Section):

@@ -4,8 +4,9 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
-from windagent.settings.base import Section, suggest
-from windagent.signals import (
+from windagent.common.text import fold
+from windagent.config.base import Section, suggest
+from windagent.timeseries.signals import (
     POWER,
     POWER_KINDS,
     UNITS,
@@ -15,7 +16,6 @@ from windagent.signals import (
     standard_unit,
     unit_named,
 )
-from windagent.text import fold
 
 
 def _check_column(given: object) -> object:

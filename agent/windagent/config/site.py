@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field, field_validator
 
-from windagent.settings.base import Section, ZoneName
+from windagent.config.base import Section, ZoneName
 
 MOST_TURBINES = 2000
 

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 
-from windagent.settings.base import Duration, Section, SitePath, SitePaths
+from windagent.config.base import Duration, Section, SitePath, SitePaths
 
 
 class UpdateSettings(Section):

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from windagent.charsets import STRAY_BYTES, guess_encoding
+from windagent.common.charsets import STRAY_BYTES, guess_encoding
 from windagent.errors import ConfigError
 
 log = logging.getLogger(__name__)

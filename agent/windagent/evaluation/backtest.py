@@ -1,14 +1,14 @@
 """Forecasts from every origin of a past span, as the agent would have made them."""
 
+from windagent.common.progress import progress
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError
 from windagent.evaluation.outcomes import Outcomes
-from windagent.forecast.bundle import Bundle
-from windagent.forecast.core import Forecaster
+from windagent.forecast.bundle.loading import Bundle
+from windagent.forecast.forecaster import Forecaster
+from windagent.forecast.observations import Observations
 from windagent.forecast.results import Forecasts
-from windagent.observations import Observations
-from windagent.progress import progress
-from windagent.times import format_time, parse_time
+from windagent.timeseries.times import format_time, parse_time
 
 _BATCH_ORIGINS = 1024
 

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from windagent.arrays import Floats, Integers
+from windagent.common.arrays import Floats, Integers
 from windagent.config import SiteConfig
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.distribution import CR_FLOOR_SHARE

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windagent.arrays import Integers
+from windagent.common.arrays import Integers
 
 
 @dataclass(frozen=True)

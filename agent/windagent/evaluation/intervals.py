@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 
 EDGE_SHARE = 1e-6
 """A value this close to a bound, as a share of full scale, is inside: outputs are rounded."""

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from windagent.arrays import Flags, Floats
+from windagent.common.arrays import Flags, Floats
 from windagent.evaluation.intervals import EDGE_SHARE
 from windagent.forecast.distribution import CR_FLOOR_SHARE, LEVELS, PUBLISHED
-from windagent.signals import POWER
-from windagent.target import Target
+from windagent.timeseries.signals import POWER
+from windagent.timeseries.target import Target
 
 _STEADY_SHARE = 0.0025
 

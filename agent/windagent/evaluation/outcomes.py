@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from windagent.arrays import Flags, Floats, Integers
+from windagent.cleaning.curtailment import actuals, last_readings
+from windagent.common.arrays import Flags, Floats, Integers
 from windagent.config import SiteConfig
-from windagent.curtailment import actuals, last_readings
 from windagent.evaluation.intervals import EDGE_SHARE, interval_scores
 from windagent.evaluation.metrics import barely_moved, scores
 from windagent.forecast.results import Forecasts
-from windagent.series import Series
+from windagent.timeseries.series import Series
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 from windagent.evaluation.outcomes import Outcomes
-from windagent.forecast.ramps import DIRECTIONS
-from windagent.times import HOUR_S
+from windagent.forecast.postprocess.ramps import DIRECTIONS
+from windagent.timeseries.times import HOUR_S
 
 
 class RampScore(NamedTuple):

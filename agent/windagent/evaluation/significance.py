@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 from windagent.evaluation.outcomes import Outcomes
-from windagent.times import DAY_S
+from windagent.timeseries.times import DAY_S
 
 FEWEST_BLOCKS = 5
 _MOST_BLOCKS = 30  # a long span gets longer blocks, which take in spells of weather

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from windagent.arrays import Floats, Integers
+from windagent.common.arrays import Floats, Integers
+from windagent.common.files import new_file
 from windagent.evaluation.outcomes import Outcomes
-from windagent.files import new_file
 from windagent.forecast.results import DECIMALS
-from windagent.times import format_time
+from windagent.timeseries.times import format_time
 
 _Characters = NDArray[np.uint8]
 """Text as [row, character], padded anywhere with NUL."""

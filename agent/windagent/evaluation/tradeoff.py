@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 from windagent.evaluation.intervals import interval_scores
 from windagent.evaluation.outcomes import Outcomes
-from windagent.forecast.bundle import Bundle
-from windagent.forecast.health import Quality
+from windagent.forecast.bundle.loading import Bundle
+from windagent.forecast.observations import Observations
+from windagent.forecast.quality import Quality
 from windagent.forecast.windows import cut_windows
-from windagent.observations import Observations
 
 CENTRAL_INTERVALS = {0.5: ("p25", "p75"), 0.8: ("p10", "p90"), 0.9: ("p05", "p95")}
 """The published quantiles that bound each coverage."""

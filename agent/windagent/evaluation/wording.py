@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from windagent.config import SiteConfig
-from windagent.times import DAY_S, HOUR_S
+from windagent.timeseries.times import DAY_S, HOUR_S
 
 
 def moment(time_s: float, config: SiteConfig) -> str:

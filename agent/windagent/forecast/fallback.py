@@ -4,10 +4,10 @@ from typing import Self
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
+from windagent.common.formats import Record
 from windagent.forecast.distribution import LEVELS
-from windagent.formats import Record
-from windagent.times import HOUR_S
+from windagent.timeseries.times import HOUR_S
 
 _LAG_STEPS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 96, 192)
 _FEWEST_PAIRS = 50

@@ -6,23 +6,23 @@ from operator import or_
 
 import numpy as np
 
-from windagent.arrays import Flags, Floats, Integers
+from windagent.cleaning.curtailment import recent_actuals
+from windagent.common.arrays import Flags, Floats, Integers
 from windagent.config import SiteConfig
-from windagent.curtailment import recent_actuals
 from windagent.errors import FormatError
 from windagent.forecast import distribution
-from windagent.forecast.bounds import Bounds
-from windagent.forecast.bundle import Bundle
-from windagent.forecast.correction import Corrections, Corrector
+from windagent.forecast.bundle.loading import Bundle
 from windagent.forecast.distribution import LEVELS, MASSES
 from windagent.forecast.fallback import Climatology
-from windagent.forecast.health import Quality, degraded_reasons, fallback_reasons
-from windagent.forecast.ramps import RampRisk
+from windagent.forecast.observations import Observations
+from windagent.forecast.postprocess.bounds import Bounds
+from windagent.forecast.postprocess.correction import Corrections, Corrector
+from windagent.forecast.postprocess.ramps import RampRisk
+from windagent.forecast.quality import Quality, degraded_reasons, fallback_reasons
 from windagent.forecast.results import DECIMALS, Forecasts
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows, cut_windows, last_known
-from windagent.observations import Observations
-from windagent.signals import Kind
+from windagent.timeseries.signals import Kind
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windagent.series import Series
-from windagent.weather import Weather
+from windagent.timeseries.series import Series
+from windagent.weather.runs import Weather
 
 
 @dataclass(frozen=True)

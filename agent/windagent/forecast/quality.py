@@ -4,7 +4,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from windagent.arrays import Flags
+from windagent.common.arrays import Flags
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows
 

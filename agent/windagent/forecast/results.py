@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from windagent.arrays import Floats, Integers
+from windagent.common.arrays import Floats, Integers
 from windagent.config import SiteConfig
-from windagent.forecast.health import Quality
-from windagent.forecast.ramps import Ramps
-from windagent.times import format_time, parse_time
+from windagent.forecast.postprocess.ramps import Ramps
+from windagent.forecast.quality import Quality
+from windagent.timeseries.times import format_time, parse_time
 
 MESSAGE_SCHEMA = 1
 DECIMALS = 6

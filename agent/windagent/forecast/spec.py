@@ -5,13 +5,13 @@ from typing import Self
 
 from pydantic import PositiveInt
 
-from windagent.arrays import Integers
+from windagent.common.arrays import Integers
+from windagent.common.formats import Record
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError
-from windagent.formats import Record
-from windagent.signals import CONTROL_KINDS, Kind, standard_unit
-from windagent.target import Target
-from windagent.times import Grid
+from windagent.timeseries.signals import CONTROL_KINDS, Kind, standard_unit
+from windagent.timeseries.target import Target
+from windagent.timeseries.times import Grid
 
 
 class SignalSpec(Record):

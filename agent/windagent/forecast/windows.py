@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from windagent.arrays import Flags, Floats, Integers
+from windagent.common.arrays import Flags, Floats, Integers
+from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
-from windagent.observations import Observations
-from windagent.times import HOUR_S
+from windagent.timeseries.times import HOUR_S
 
 
 @dataclass(frozen=True)

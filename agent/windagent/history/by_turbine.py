@@ -7,19 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from windagent import turbines
-from windagent.arrays import Floats
-from windagent.binning import Readings, to_series, usual_period_s
+from windagent.cleaning import turbines
+from windagent.common.arrays import Floats
+from windagent.common.text import fold
+from windagent.config.signals import SignalSettings
+from windagent.config.site import MOST_TURBINES, SiteSettings
 from windagent.errors import DataError
 from windagent.history import limits
 from windagent.history.findings import Findings, Reason
 from windagent.history.rows import Rows
-from windagent.series import Series
-from windagent.settings.signals import SignalSettings
-from windagent.settings.site import MOST_TURBINES, SiteSettings
-from windagent.signals import POWER, Kind
-from windagent.text import fold
-from windagent.times import Grid
+from windagent.timeseries.binning import Readings, to_series, usual_period_s
+from windagent.timeseries.series import Series
+from windagent.timeseries.signals import POWER, Kind
+from windagent.timeseries.times import Grid
 
 _BLOCK_STEPS = 2048
 _FINEST_OWN_GRID_S = 300

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windagent.arrays import Flags, Floats, Integers
+from windagent.cleaning.quality import Fault, screen_readings
+from windagent.common.arrays import Flags, Floats, Integers
+from windagent.config.signals import SignalSettings
 from windagent.errors import DataError
 from windagent.history.findings import Findings, Reason
 from windagent.history.rows import Rows
-from windagent.quality import Fault, screen_readings
-from windagent.settings.signals import SignalSettings
-from windagent.signals import POWER_KINDS, UNITS, Kind, standard_unit
+from windagent.timeseries.signals import POWER_KINDS, UNITS, Kind, standard_unit
 
 _SAMPLE_SIZE = 200_000
 _FEWEST_TO_JUDGE = 8

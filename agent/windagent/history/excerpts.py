@@ -13,7 +13,7 @@ import numpy as np
 
 from windagent.config import SiteConfig
 from windagent.errors import DataError, WindagentError
-from windagent.scada.readings import Reading, WeatherRun
+from windagent.timeseries.readings import Reading, WeatherRun
 
 _TIMEOUT_S = 120
 _MOST_VALUES = 100_000
@@ -68,7 +68,7 @@ def _ask(request: str, stopping: threading.Event) -> list[list[float]] | str:
 
 def _rows(config: SiteConfig, from_s: float) -> list[list[float]]:
     """The issue time, the valid time and the values of each row that is of use."""
-    from windagent.history import load_weather_runs
+    from windagent.history.load import load_weather_runs
 
     assert config.weather is not None
     rows, (path,) = load_weather_runs(config), config.weather.files

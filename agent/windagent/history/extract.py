@@ -9,22 +9,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from windagent.arrays import Flags, Floats, Integers
+from windagent.common.arrays import Flags, Floats, Integers
+from windagent.common.progress import note
+from windagent.common.text import fold, printable
+from windagent.config.signals import Column
 from windagent.errors import DataError
 from windagent.history import limits
 from windagent.history.findings import AmbiguityError, Findings, NoTableError, Reason
 from windagent.history.request import Request
-from windagent.history.stamps.dates import NO_DATE
-from windagent.history.stamps.parts import Stamps, parse_stamps
 from windagent.history.tables.layout import Layout, is_data
 from windagent.history.tables.numbers import Cells, parse_numbers
 from windagent.history.tables.sources import reading
 from windagent.history.tables.table import Chunk, Table
 from windagent.history.tables.zones import stated_zone
-from windagent.history.tally import FEW_ROWS, Tally
-from windagent.progress import note
-from windagent.settings.signals import Column
-from windagent.text import fold, printable
+from windagent.history.timestamps.dates import NO_DATE
+from windagent.history.timestamps.parts import Stamps, parse_stamps
+from windagent.history.unreadable import FEW_ROWS, Tally
 
 _DIGITS_OF_DATA = 200
 

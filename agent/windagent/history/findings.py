@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 from itertools import islice
 
+from windagent.common.text import printable
 from windagent.errors import DataError
-from windagent.text import printable
 
 _EXAMPLE_COUNT = 3
 

@@ -6,20 +6,20 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from windagent.binning import Readings, to_series
+from windagent.cleaning.quality import Fault, screen_series
+from windagent.common.progress import progress
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError
+from windagent.forecast.observations import Observations
 from windagent.history import by_turbine, limits, weather_files
 from windagent.history.findings import Findings, Reason
-from windagent.history.measurements import Measurements
+from windagent.history.readings import Measurements
 from windagent.history.rows import FileRead
-from windagent.observations import Observations
-from windagent.progress import progress
-from windagent.quality import Fault, screen_series
-from windagent.series import Series
-from windagent.signals import POWER
-from windagent.times import format_time
-from windagent.weather import Weather, WeatherRows
+from windagent.timeseries.binning import Readings, to_series
+from windagent.timeseries.series import Series
+from windagent.timeseries.signals import POWER
+from windagent.timeseries.times import format_time
+from windagent.weather.runs import Weather, WeatherRows
 
 log = logging.getLogger(__name__)
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from windagent.binning import to_series
+from windagent.common.progress import progress
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError
 from windagent.history import by_turbine
 from windagent.history.findings import Findings
-from windagent.history.measurements import Measurements
-from windagent.progress import progress
-from windagent.signals import POWER
+from windagent.history.readings import Measurements
+from windagent.timeseries.binning import to_series
+from windagent.timeseries.signals import POWER
 
 _FEWEST_REPORTED_SHARE = 0.5
 

@@ -6,19 +6,19 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from windagent.arrays import Flags, Floats, Integers
-from windagent.binning import Readings, periods_s
+from windagent.cleaning.turbines import turbine_capacity_mw
+from windagent.common.arrays import Flags, Floats, Integers
 from windagent.config import SiteConfig
+from windagent.config.history import HistorySettings
+from windagent.config.signals import SignalSettings, columns_of
 from windagent.errors import DataError
 from windagent.history import by_turbine
 from windagent.history.cleaning import Repeats, check_power_scale, odd_files, screened
 from windagent.history.findings import Findings, Reason
 from windagent.history.request import Request
 from windagent.history.rows import read_rows
-from windagent.settings.history import HistorySettings
-from windagent.settings.signals import SignalSettings, columns_of
-from windagent.signals import POWER
-from windagent.turbines import turbine_capacity_mw
+from windagent.timeseries.binning import Readings, periods_s
+from windagent.timeseries.signals import POWER
 
 _FEWEST_CLASHES = 8
 

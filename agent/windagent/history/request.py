@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
 
-from windagent.settings.history import FileSettings
-from windagent.settings.signals import Column
+from windagent.config.history import FileSettings
+from windagent.config.signals import Column
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from windagent.arrays import Flags, Floats, Integers
+from windagent.common.arrays import Flags, Floats, Integers
 from windagent.errors import DataError
 from windagent.history.extract import Extract
 from windagent.history.findings import Findings, Reason
 from windagent.history.request import Request
-from windagent.history.stamps.dates import to_days
-from windagent.history.stamps.local_time import closing_midnights, to_utc
-from windagent.history.stamps.parts import Stamps
-from windagent.times import DAY_S, HOUR_S
+from windagent.history.timestamps.dates import to_days
+from windagent.history.timestamps.local_time import closing_midnights, to_utc
+from windagent.history.timestamps.parts import Stamps
+from windagent.timeseries.times import DAY_S, HOUR_S
 
 _DAYS_IN_REACH = (-700_000, 2_900_000)  # within the years 1 to 9999, with room to spare
 _LONG_GAP_DAYS, _FAR_DAYS = 366, 20 * 366

@@ -7,7 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from windagent.arrays import Flags, Floats, Integers
+from windagent.common.arrays import Flags, Floats, Integers
+from windagent.common.text import fold
 from windagent.errors import DataError
 from windagent.history.extract import Extract, Extractor
 from windagent.history.findings import CHOICES, AmbiguityError, Findings, NoTableError, Reason
@@ -16,7 +17,6 @@ from windagent.history.row_times import day_totals, strays, utc_times_s
 from windagent.history.tables.formats import open_tables
 from windagent.history.tables.layout import Layout
 from windagent.history.tables.sources import find_files
-from windagent.text import fold
 
 
 @dataclass(frozen=True)

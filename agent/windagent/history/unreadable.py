@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from windagent.arrays import Flags, Integers
+from windagent.common.arrays import Flags, Integers
+from windagent.common.text import printable
 from windagent.history.tables.numbers import Cells
-from windagent.text import printable
 
 FEW_ROWS = 10
 _MOST_UNREADABLE_SHARE = 0.2

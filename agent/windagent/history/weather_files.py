@@ -5,18 +5,18 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from windagent.arrays import Floats
-from windagent.binning import Readings, group_means, usual_period_s
+from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
+from windagent.config.history import WeatherSettings
+from windagent.config.signals import SignalSettings, columns_of
 from windagent.errors import DataError
 from windagent.history.cleaning import Repeats, screened
 from windagent.history.findings import Findings, Reason
 from windagent.history.request import Request
 from windagent.history.rows import FileRead, read_rows
-from windagent.settings.history import WeatherSettings
-from windagent.settings.signals import SignalSettings, columns_of
-from windagent.times import HOUR_S
-from windagent.weather import LONGEST_INTERPOLATION_S, WeatherRows
+from windagent.timeseries.binning import Readings, group_means, usual_period_s
+from windagent.timeseries.times import HOUR_S
+from windagent.weather.runs import LONGEST_INTERPOLATION_S, WeatherRows
 
 _LEAD = "weather lead_hours"
 _LONGEST_LEAD_HOURS = 24 * 366

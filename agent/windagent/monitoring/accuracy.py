@@ -5,8 +5,8 @@ from collections import deque
 from windagent.config import SiteConfig
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.results import Forecasts
-from windagent.series import Series
-from windagent.service.store import Store
+from windagent.store.queries import Store
+from windagent.timeseries.series import Series
 
 SCORED_ORIGINS = 96
 

@@ -9,10 +9,10 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from windagent.config import SiteConfig
-from windagent.forecast.health import Quality
-from windagent.forecast.ramps import window_s
+from windagent.config.ramps import RampSettings
+from windagent.forecast.postprocess.ramps import window_s
+from windagent.forecast.quality import Quality
 from windagent.forecast.results import Forecasts
-from windagent.settings.ramps import RampSettings
 
 
 class Level(StrEnum):

@@ -3,14 +3,14 @@
 import logging
 from typing import Any
 
+from windagent.common.formats import Document
 from windagent.config import SiteConfig
 from windagent.errors import FormatError
-from windagent.forecast.alert import Alert, Level, alert_chances
-from windagent.forecast.ramps import DIRECTIONS, window_s
+from windagent.forecast.postprocess.ramps import DIRECTIONS, window_s
 from windagent.forecast.results import MESSAGE_SCHEMA, Forecasts
-from windagent.formats import Document
-from windagent.service.store import Store
-from windagent.times import format_time
+from windagent.monitoring.alert_rule import Alert, Level, alert_chances
+from windagent.store.queries import Store
+from windagent.timeseries.times import format_time
 
 log = logging.getLogger(__name__)
 

@@ -10,12 +10,12 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from windagent.arrays import Flags
-from windagent.curtailment import actuals
+from windagent.cleaning.curtailment import actuals
+from windagent.common.arrays import Flags
+from windagent.common.formats import Document
 from windagent.evaluation.outcomes import Outcomes
-from windagent.forecast.health import Quality
-from windagent.formats import Document
-from windagent.times import DAY_S
+from windagent.forecast.quality import Quality
+from windagent.timeseries.times import DAY_S
 
 DAYS = 7
 

@@ -7,10 +7,10 @@ from windagent.config import SiteConfig
 from windagent.errors import FormatError
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.results import Forecasts
-from windagent.series import Series
-from windagent.service.drift import Drift, Tally, tallies
-from windagent.service.store import Store
-from windagent.times import format_time
+from windagent.monitoring.drift import Drift, Tally, tallies
+from windagent.store.queries import Store
+from windagent.timeseries.series import Series
+from windagent.timeseries.times import format_time
 
 log = logging.getLogger(__name__)
 

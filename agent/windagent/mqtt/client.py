@@ -1,23 +1,16 @@
 """Clients of the plant's broker, with the site file's TLS and credentials."""
 
-import json
-import logging
 import os
-import queue
 import socket
 import ssl
-import threading
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
+from windagent.config.mqtt import MqttSettings, TlsSettings
 from windagent.errors import ConfigError
-from windagent.settings.mqtt import MqttSettings, TlsSettings
-
-log = logging.getLogger(__name__)
 
 PASSWORD_CREDENTIAL = "mqtt-password"
 
@@ -91,67 +84,3 @@ def _tls_context(tls: TlsSettings) -> ssl.SSLContext:
         ) from error
     context.sslsocket_class = _TlsSocket
     return context
-
-
-class Message(NamedTuple):
-    """A message from the broker. `connection` is the link's `connection_count` as it came."""
-
-    topic: str
-    payload: bytes
-    retained: bool
-    connection: int
-
-
-class Link:
-    """A simple client for tools: it connects in the background, and again after a loss.
-
-    Use it as a context manager. The agent itself has a `windagent.scada.session.Session`.
-    """
-
-    def __init__(self, settings: MqttSettings, *, subscriptions: Sequence[str]) -> None:
-        self.subscribed = threading.Event()
-        self.connection_count = 0
-        self._settings, self._subscriptions = settings, subscriptions
-        self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        self._client = configured_client(settings)
-        # An exception in a callback would end paho's thread, so they do next to nothing.
-        self._client.on_connect = self._on_connect
-        self._client.on_connect_fail = self._on_connect_fail
-        self._client.on_subscribe = lambda *_: self.subscribed.set()
-        self._client.on_disconnect = lambda *_: self.subscribed.clear()
-        self._client.on_message = self._on_message
-
-    def __enter__(self) -> Self:
-        self._client.connect_async(self._settings.host, self._settings.port)
-        self._client.loop_start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._client.disconnect()
-        self._client.loop_stop()
-        del self._client  # its sockets close only when it is collected
-
-    def receive(self, timeout_s: float) -> Message | None:
-        """The next message, or None if none comes in time."""
-        try:
-            return self._inbox.get(timeout=timeout_s)
-        except queue.Empty:
-            return None
-
-    def publish(self, topic: str, content: object, *, retain: bool = False) -> MQTTMessageInfo:
-        """Send JSON at QoS 1."""
-        return self._client.publish(topic, json.dumps(content), qos=1, retain=retain)
-
-    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: Any, _more: Any) -> None:
-        if reason.is_failure:
-            log.warning("the broker refused the connection: %s", reason)
-        else:
-            self.connection_count += 1
-            client.subscribe([(topic, 1) for topic in self._subscriptions])
-
-    def _on_connect_fail(self, *_: object) -> None:
-        log.warning("no broker at %s:%d; trying again", self._settings.host, self._settings.port)
-
-    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        payload = bytes(message.payload)
-        self._inbox.put(Message(message.topic, payload, message.retain, self.connection_count))

@@ -8,8 +8,8 @@ from paho.mqtt.client import Client
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from windagent.scada.link import configured_client
-from windagent.settings.mqtt import MqttSettings
+from windagent.config.mqtt import MqttSettings
+from windagent.mqtt.client import configured_client
 
 _KEEPALIVE_S = 30
 _ANSWER_TIMEOUT_S = 10

@@ -14,9 +14,9 @@ from typing import Any, Self
 
 from paho.mqtt.client import Client, MQTTMessage
 
-from windagent.scada.dialling import Connection, dial, hang_up
-from windagent.scada.link import configured_client
-from windagent.settings.mqtt import MqttSettings
+from windagent.config.mqtt import MqttSettings
+from windagent.mqtt.client import configured_client
+from windagent.mqtt.connection import Connection, dial, hang_up
 
 log = logging.getLogger(__name__)
 

@@ -4,14 +4,14 @@ import json
 import logging
 
 from windagent.config import SiteConfig
-from windagent.forecast.alert import Level
-from windagent.forecast.ramps import DIRECTIONS
-from windagent.scada.session import Events, Session
-from windagent.scada.topics import Topics
+from windagent.forecast.postprocess.ramps import DIRECTIONS
+from windagent.monitoring.alert_rule import Level
+from windagent.mqtt.session import Events, Session
+from windagent.mqtt.topics import Topics
 from windagent.service.agent import Agent
-from windagent.service.clocks import Now
-from windagent.service.store import Store
-from windagent.signals import POWER
+from windagent.store.queries import Store
+from windagent.timeseries.signals import POWER
+from windagent.timeseries.times import Now
 
 log = logging.getLogger(__name__)
 

@@ -6,16 +6,15 @@ from itertools import product
 from typing import Any
 
 from windagent.config import SiteConfig
-from windagent.forecast.health import Quality
-from windagent.forecast.ramps import DIRECTIONS
-from windagent.scada.session import Events, Session
-from windagent.scada.topics import Topics
+from windagent.forecast.postprocess.ramps import DIRECTIONS
+from windagent.forecast.quality import Quality
+from windagent.mqtt.session import Events, Session
+from windagent.mqtt.topics import Topics
+from windagent.outputs.alert_sender import FLAT_UNKNOWN, RETRY_REFUSED_S, AlertSender
 from windagent.service.agent import Agent
-from windagent.service.alert_sender import FLAT_UNKNOWN, RETRY_REFUSED_S, AlertSender
-from windagent.service.clocks import Now
-from windagent.service.lateness import note_late
-from windagent.service.store import Store
-from windagent.times import parse_time
+from windagent.store.lateness import note_late
+from windagent.store.queries import Store
+from windagent.timeseries.times import Now, parse_time
 
 log = logging.getLogger(__name__)
 

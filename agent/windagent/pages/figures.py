@@ -5,17 +5,13 @@ import io
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-
-from windagent.files import new_file
 
 WIDE_INCHES, NARROW_INCHES = 9.0, 4.3
 """A plot fills the page, or half of it. A narrow one can be read on a phone."""
@@ -57,20 +53,6 @@ class Picture(NamedTuple):
     def wide(cls, draw: Draw, height_inches: float = 3.4) -> "Picture":
         """A plot for the page's width."""
         return cls(*(_as_url(draw, width, height_inches) for width in (WIDE_INCHES, NARROW_INCHES)))
-
-
-def write_page(path: Path, template: str, **values: object) -> None:
-    """Fill one of the package's templates. Every value is escaped."""
-    templates = Environment(
-        loader=PackageLoader("windagent"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    text = templates.get_template(template).render(values)
-    with new_file(path) as draft:
-        draft.write_text(text, "utf-8")
 
 
 @contextmanager

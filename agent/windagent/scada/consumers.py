@@ -5,9 +5,9 @@ from typing import Any
 
 from windagent.config import SiteConfig
 from windagent.scada.gateways import Gateways
-from windagent.scada.holding import Holder
-from windagent.scada.readings import Reading
+from windagent.scada.sample_and_hold import Holder
 from windagent.scada.tags import Roster
+from windagent.timeseries.readings import Reading
 
 
 class Consumer(ABC):

@@ -1,11 +1,11 @@
 """From a message on the agent's connection to readings and weather runs."""
 
 from windagent.config import SiteConfig
+from windagent.mqtt.topics import Topics
 from windagent.scada.gateways import Gateways
 from windagent.scada.native import NativeDecoder
-from windagent.scada.readings import Decoded
 from windagent.scada.tags import Roster
-from windagent.scada.topics import Topics
+from windagent.timeseries.readings import Decoded
 
 
 class Decoder:

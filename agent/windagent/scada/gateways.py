@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from windagent.cleaning.payloads import check_size, parse_json
 from windagent.config import SiteConfig
-from windagent.scada.layout import Fields, Paths, Sample, Scalar, Template
-from windagent.scada.payloads import check_size, parse_json
-from windagent.scada.readings import BadMessageError, Reading
-from windagent.scada.stamps import StampReader
+from windagent.config.gateways import GatewaySettings
+from windagent.errors import BadMessageError
+from windagent.mqtt.topics import Topics
+from windagent.scada.json_paths import Fields, Paths, Sample, Scalar, Template
 from windagent.scada.tags import Channel, Roster, TagMap
-from windagent.scada.topics import Topics
-from windagent.settings.gateways import GatewaySettings
+from windagent.timeseries.readings import Reading
+from windagent.timeseries.timestamps import StampReader
 
 _RANGE = re.compile(r"(-?\d+)\.\.(-?\d+)")
 _FLAGS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}

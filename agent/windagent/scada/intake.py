@@ -7,10 +7,11 @@ from collections.abc import Callable, Sequence
 from paho.mqtt.client import MQTTMessage
 
 from windagent.config import SiteConfig
+from windagent.errors import BadMessageError
+from windagent.mqtt.topics import Topics
 from windagent.scada.decoding import Decoder
-from windagent.scada.readings import BadMessageError, Decoded
-from windagent.scada.topics import Topics
-from windagent.service.clocks import Now
+from windagent.timeseries.readings import Decoded
+from windagent.timeseries.times import Now
 
 log = logging.getLogger(__name__)
 

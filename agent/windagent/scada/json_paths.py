@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from windagent.scada.payloads import check_tag_count
+from windagent.cleaning.payloads import check_tag_count
+from windagent.config.scada import Limits
 from windagent.scada.tags import LONGEST_TAG
-from windagent.settings.scada import Limits
 
 Scalar = str | float | bool
 Records = tuple[dict[str, Any], ...]

@@ -6,11 +6,12 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode
 
+from windagent.common.background import Deliver, Worker
+from windagent.config.mqtt import MqttSettings
+from windagent.errors import BadMessageError
+from windagent.mqtt.client import configured_client
 from windagent.scada.consumers import Consumer
-from windagent.scada.link import configured_client
-from windagent.scada.readings import BadMessageError, Decoded
-from windagent.scada.workers import Deliver, Worker
-from windagent.settings.mqtt import MqttSettings
+from windagent.timeseries.readings import Decoded
 
 _KEEPALIVE_S = 15  # a dead connection is noticed within twice this; values are held till then
 _TICK_S = 0.25

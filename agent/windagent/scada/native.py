@@ -4,11 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from windagent.cleaning.conversion import Convert, converter
+from windagent.cleaning.payloads import check_tag_count, parse_json
+from windagent.common.text import quoted
 from windagent.config import SiteConfig
-from windagent.scada.payloads import check_tag_count, parse_json, quoted
-from windagent.scada.readings import BadMessageError, Reading, WeatherRun
-from windagent.scada.stamps import LATEST_S, StampReader
-from windagent.scada.tags import LONGEST_TURBINE_NAME, Convert, Roster, converter
+from windagent.errors import BadMessageError
+from windagent.scada.tags import LONGEST_TURBINE_NAME, Roster
+from windagent.timeseries.readings import Reading, WeatherRun
+from windagent.timeseries.timestamps import LATEST_S, StampReader
 
 
 class NativeDecoder:

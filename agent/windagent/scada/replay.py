@@ -8,17 +8,17 @@ from collections import deque
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from windagent.common.progress import progress
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError, WindagentError
-from windagent.progress import progress
-from windagent.scada.link import Link, Message
-from windagent.scada.publications import Publication, publications
-from windagent.scada.topics import Topics
-from windagent.signals import POWER
-from windagent.times import format_time, parse_time
+from windagent.mqtt.link import Link, Message
+from windagent.mqtt.topics import Topics
+from windagent.scada.replay_messages import Publication, publications
+from windagent.timeseries.signals import POWER
+from windagent.timeseries.times import format_time, parse_time
 
 if TYPE_CHECKING:
-    from windagent.history import History
+    from windagent.history.load import History
 
 log = logging.getLogger(__name__)
 

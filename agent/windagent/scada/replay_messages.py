@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
-from windagent.scada.topics import Topics
-from windagent.settings.signals import SignalSettings
-from windagent.signals import POWER
-from windagent.times import DAY_S, format_time
+from windagent.config.signals import SignalSettings
+from windagent.mqtt.topics import Topics
+from windagent.timeseries.signals import POWER
+from windagent.timeseries.times import DAY_S, format_time
 
 if TYPE_CHECKING:
-    from windagent.history import History
+    from windagent.history.load import History
 
 _MOST_SINGLE_ROWS_A_STEP = 20
 _MOST_ROWS_A_MESSAGE = 1000

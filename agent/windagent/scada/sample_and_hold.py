@@ -10,9 +10,9 @@ from copy import copy
 from operator import attrgetter
 
 from windagent.config import SiteConfig
-from windagent.scada.readings import Reading
-from windagent.signals import Kind
-from windagent.times import DAY_S, Grid
+from windagent.timeseries.readings import Reading
+from windagent.timeseries.signals import Kind
+from windagent.timeseries.times import DAY_S, Grid
 
 Stream = tuple[str, str]
 """A signal and a turbine."""

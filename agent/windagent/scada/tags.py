@@ -1,57 +1,24 @@
 """From a plant's tags and units to signals, turbines and standard units."""
 
 import logging
-import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
+from windagent.cleaning.conversion import Convert, converter
+from windagent.common.text import quoted
 from windagent.config import SiteConfig
-from windagent.quality import reading_screen
-from windagent.scada.payloads import quoted
-from windagent.scada.readings import BadMessageError
-from windagent.settings.gateways import TURBINE, Tags
-from windagent.settings.signals import SignalSettings
-from windagent.settings.site import MOST_TURBINES
-from windagent.signals import UNITS, unit_named
-from windagent.times import DAY_S
-from windagent.turbines import turbine_capacity_mw
+from windagent.config.gateways import TURBINE, Tags
+from windagent.config.site import MOST_TURBINES
+from windagent.errors import BadMessageError
+from windagent.timeseries.times import DAY_S
 
 log = logging.getLogger(__name__)
 
 LONGEST_TAG = 512
 LONGEST_TURBINE_NAME = 64
 _MOST_LOGGED_TAGS = 10
-
-Convert = Callable[[float], float]
-"""Takes a number as it was sent to a screened value in the standard unit."""
-
-
-def converter(
-    signal: SignalSettings,
-    config: SiteConfig,
-    *,
-    by_turbine: bool = False,
-    unit: str | None = None,
-    scale: float = 1,
-) -> Convert:
-    """The conversion for a signal's numbers, which are in its own unit unless `unit` is given."""
-    capacity_mw = config.site.capacity_mw
-    if by_turbine:
-        capacity_mw = turbine_capacity_mw(capacity_mw, config.site.turbine_count or 1)
-    named = unit and unit_named(unit, signal.kind)
-    conversion = UNITS[signal.kind][named] if named else signal.conversion
-    factor, offset = conversion.factor * scale, conversion.offset
-    screen = reading_screen(signal.kind, capacity_mw)
-
-    def convert(written: float) -> float:
-        try:
-            return screen(written * factor + offset, written)
-        except OverflowError:  # JSON's integers have no bound
-            return math.nan
-
-    return convert
 
 
 class Channel(NamedTuple):

@@ -10,21 +10,21 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from windagent.aggregation.aggregator import Measurements
+from windagent.aggregation.clocks import Clock, WallClock
+from windagent.aggregation.data_clock import DataClock
 from windagent.config import SiteConfig
+from windagent.forecast.observations import Observations
 from windagent.forecast.results import Forecasts
-from windagent.observations import Observations
-from windagent.scada.readings import Decoded, Reading, WeatherRun
-from windagent.service.accuracy import SCORED_ORIGINS, Accuracy
-from windagent.service.alerts import Alerts
-from windagent.service.clocks import Clock, Now, WallClock
-from windagent.service.data_clock import DataClock
-from windagent.service.drift_watch import DriftWatch
-from windagent.service.measurements import Measurements
+from windagent.monitoring.accuracy import SCORED_ORIGINS, Accuracy
+from windagent.monitoring.alerts import Alerts
+from windagent.monitoring.drift_monitor import DriftWatch
 from windagent.service.models import Model, extra_models
-from windagent.service.store import Store
-from windagent.times import DAY_S, HOUR_S, format_time
-from windagent.updates.keeper import BundleKeeper
-from windagent.weather import LONGEST_INTERPOLATION_S, Weather
+from windagent.store.queries import Store
+from windagent.timeseries.readings import Decoded, Reading, WeatherRun
+from windagent.timeseries.times import DAY_S, HOUR_S, Now, format_time
+from windagent.updates.manager import BundleKeeper
+from windagent.weather.runs import LONGEST_INTERPOLATION_S, Weather
 
 log = logging.getLogger(__name__)
 

@@ -10,21 +10,21 @@ from pathlib import Path
 from typing import Any
 
 from windagent.config import SiteConfig
-from windagent.scada.readings import Decoded
-from windagent.scada.session import Session
-from windagent.scada.sources import open_sources
-from windagent.scada.topics import Topics
+from windagent.monitoring.web.view import View
+from windagent.mqtt.session import Session
+from windagent.mqtt.topics import Topics
+from windagent.outputs.outbox import Outbox
+from windagent.scada.intake import Intake
 from windagent.service import state_dir
 from windagent.service.agent import Agent
-from windagent.service.clocks import Now
-from windagent.service.intake import Intake
-from windagent.service.notify import Notifier
-from windagent.service.outbox import Outbox
+from windagent.service.sources import open_sources
 from windagent.service.status import last_will, status_of, summary
-from windagent.service.store import Store
-from windagent.service.view import View
+from windagent.service.systemd import Notifier
 from windagent.service.warm_start import WarmStart
-from windagent.updates.keeper import BundleKeeper
+from windagent.store.queries import Store
+from windagent.timeseries.readings import Decoded
+from windagent.timeseries.times import Now
+from windagent.updates.manager import BundleKeeper
 
 log = logging.getLogger(__name__)
 
@@ -76,7 +76,7 @@ class Loop:
         self._status: dict[str, Any] = {}
         self._report(_now())
         if config.agent.http:
-            from windagent.service.http import serving_pages  # it brings http.server
+            from windagent.monitoring.web.server import serving_pages  # it brings http.server
 
             stack.enter_context(serving_pages(config.agent.http, self._view))
 

@@ -8,13 +8,13 @@ from pydantic import ValidationError
 
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, FormatError
-from windagent.forecast.bundle import Bundle, load_bundle
-from windagent.forecast.core import Forecaster
+from windagent.forecast.bundle.loading import Bundle, load_bundle
 from windagent.forecast.fallback import Climatology
+from windagent.forecast.forecaster import Forecaster
+from windagent.forecast.observations import Observations
 from windagent.forecast.results import Forecasts
-from windagent.observations import Observations
-from windagent.scada.topics import one_level
-from windagent.service.store import Store
+from windagent.mqtt.topics import one_level
+from windagent.store.queries import Store
 
 log = logging.getLogger(__name__)
 

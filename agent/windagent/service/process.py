@@ -7,11 +7,11 @@ from pathlib import Path
 
 from windagent.config import SiteConfig, load_site
 from windagent.errors import ConfigError, WindagentError
-from windagent.forecast.bundle import load_bundle
-from windagent.scada.link import configured_client
+from windagent.forecast.bundle.loading import load_bundle
+from windagent.mqtt.client import configured_client
 from windagent.service.loop import Loop
-from windagent.service.notify import Notifier
-from windagent.updates.shelf import load_fitting
+from windagent.service.systemd import Notifier
+from windagent.updates.cache import load_fitting
 
 log = logging.getLogger(__name__)
 

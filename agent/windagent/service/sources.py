@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from windagent.common.background import Deliver, Worker
 from windagent.config import SiteConfig
-from windagent.scada.workers import Deliver, Worker
 
 _STOP_TIMEOUT_S = 3
 
@@ -63,10 +63,10 @@ def _workers(config: SiteConfig, deliver: Deliver) -> Iterator[Worker]:
 
         yield Listener("held_gateways", HeldGateways(config), config.mqtt, deliver)
     if scada.weather_folder:
-        from windagent.scada.weather_folder import WeatherFolder
+        from windagent.weather.providers.folder import WeatherFolder
 
         yield WeatherFolder(scada.weather_folder, config, deliver)
     if scada.open_meteo:
-        from windagent.scada.open_meteo import OpenMeteo
+        from windagent.weather.providers.open_meteo import OpenMeteo
 
         yield OpenMeteo(scada.open_meteo, config, deliver)

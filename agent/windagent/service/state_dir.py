@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from windagent.common.formats import check_version
 from windagent.errors import ConfigError, FormatError
-from windagent.formats import check_version
 
 STATUS_FILE = "status.json"
 STATUS_SCHEMA = 1

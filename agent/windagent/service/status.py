@@ -6,29 +6,13 @@ from typing import Any
 
 from windagent.config import SiteConfig
 from windagent.evaluation.metrics import describe
-from windagent.service.accuracy import SCORED_ORIGINS
+from windagent.monitoring.accuracy import SCORED_ORIGINS
+from windagent.monitoring.counts import COUNTS
+from windagent.monitoring.drift import DAYS
 from windagent.service.agent import Agent
-from windagent.service.clocks import Now
-from windagent.service.drift import DAYS
 from windagent.service.models import Model
 from windagent.service.state_dir import STATUS_SCHEMA
-from windagent.times import format_time
-
-COUNTS = {
-    "messages": "Messages from the broker",
-    "bad_messages": "Messages that were set aside whole",
-    "readings": "Readings taken in, repeats included",
-    "late_readings": "Readings of steps that had closed",
-    "future_readings": "Readings set aside for a stamp that cannot be true",
-    "surplus_readings": "Readings set aside for an unlisted turbine, or one too many",
-    "weather_runs": "Weather runs taken in",
-    "future_weather_runs": "Weather runs set aside for an issue time in the future",
-    "good_forecasts": "Forecasts of good quality",
-    "degraded_forecasts": "Forecasts from less data than the model expects",
-    "fallback_forecasts": "Forecasts made without the model",
-    "clock_jumps": "Times that the clock leapt, so that origins were skipped or repeated",
-    "connections": "Connections to the broker",
-}
+from windagent.timeseries.times import Now, format_time
 
 
 def last_will(config: SiteConfig) -> dict[str, Any]:

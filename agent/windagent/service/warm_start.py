@@ -14,13 +14,13 @@ from pathlib import Path
 
 import numpy as np
 
-from windagent import quality, turbines
+from windagent.cleaning import quality, turbines
 from windagent.config import SiteConfig, load_site
 from windagent.errors import WindagentError
-from windagent.scada.readings import Reading, WeatherRun
 from windagent.service.agent import Agent
-from windagent.service.store import Store
-from windagent.weather import LONGEST_INTERPOLATION_S
+from windagent.store.queries import Store
+from windagent.timeseries.readings import Reading, WeatherRun
+from windagent.weather.runs import LONGEST_INTERPOLATION_S
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +103,7 @@ def _is_wanted(config: SiteConfig) -> bool:
 
 def _write_history(site_file: str, from_s: float, until_s: float) -> None:
     """Write what the history knew of a span: a table of weather, then one for each signal."""
-    from windagent.history import load_history
+    from windagent.history.load import load_history
 
     config = load_site(site_file)
     history = load_history(config)

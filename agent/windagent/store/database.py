@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from windagent.common.formats import check_version
 from windagent.errors import FormatError
-from windagent.formats import check_version
 
 log = logging.getLogger(__name__)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from windagent.arrays import Flags, Integers
-from windagent.service.store import Store
+from windagent.common.arrays import Flags, Integers
+from windagent.store.queries import Store
 
 _MOST_RUNS = 1000
 

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError
-from windagent.scada.readings import WeatherRun
-from windagent.service.database import Database, Row, Snapshot
-from windagent.service.tables import SCHEMA, TIME_COLUMNS
-from windagent.times import DAY_S
-from windagent.weather import WeatherRows
+from windagent.store.database import Database, Row, Snapshot
+from windagent.store.schema import SCHEMA, TIME_COLUMNS
+from windagent.timeseries.readings import WeatherRun
+from windagent.timeseries.times import DAY_S
+from windagent.weather.runs import WeatherRows
 
 DATABASE_FILE = "agent.sqlite"
 READING = np.dtype([("time_s", float), ("track", np.int64), ("value", float)])

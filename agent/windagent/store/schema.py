@@ -1,6 +1,6 @@
 """The tables of the agent's database."""
 
-from windagent.service.database import Schema
+from windagent.store.database import Schema
 
 # A track is one signal of one turbine, or of the whole farm. Keys begin with the time, so that
 # a commit touches few pages. `steps.thin_from_s` marks means whose readings are too many to keep.

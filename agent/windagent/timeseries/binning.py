@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windagent.arrays import Floats, Integers
-from windagent.series import Series
-from windagent.signals import Kind
-from windagent.times import HOUR_S, Grid
+from windagent.common.arrays import Floats, Integers
+from windagent.timeseries.series import Series
+from windagent.timeseries.signals import Kind
+from windagent.timeseries.times import HOUR_S, Grid
 
 GAPS_THAT_SET_A_RATE = 6
 

@@ -3,12 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from windagent.errors import WindagentError
-
-
-class BadMessageError(WindagentError):
-    """A message cannot be used, and is set aside whole."""
-
 
 class Reading(NamedTuple):
     """One signal's value in its standard unit; NaN if it is missing or faulty.

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from windagent.arrays import Floats, Integers
-from windagent.times import Grid
+from windagent.common.arrays import Floats, Integers
+from windagent.timeseries.times import Grid
 
 
 @dataclass(frozen=True)

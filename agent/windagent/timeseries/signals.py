@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from windagent.arrays import Floats
-from windagent.text import fold
+from windagent.common.arrays import Floats
+from windagent.common.text import fold
 
 POWER = "power"
 """The name of the farm's output, the one signal that every site has."""

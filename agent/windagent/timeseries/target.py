@@ -2,7 +2,7 @@
 
 from pydantic import PositiveFloat
 
-from windagent.formats import Record
+from windagent.common.formats import Record
 
 WIND_FULL_SCALE_MS = 40.0
 

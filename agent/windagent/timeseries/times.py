@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache
-from typing import Self
+from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from windagent.arrays import Integers
+from windagent.common.arrays import Integers
 from windagent.errors import ConfigError
 
 HOUR_S = 3600
@@ -70,3 +70,10 @@ def parse_limit(text: str | datetime | None, zone: ZoneInfo) -> float:
 def format_time(time_s: float, zone: ZoneInfo) -> str:
     """ISO 8601 text in `zone`, with its offset."""
     return datetime.fromtimestamp(time_s, UTC).astimezone(zone).isoformat()
+
+
+class Now(NamedTuple):
+    """The time of day, which can be stepped, and a count of seconds, which cannot."""
+
+    wall_s: float
+    steady_s: float

@@ -6,10 +6,12 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from windagent.scada.payloads import quoted
-from windagent.scada.readings import BadMessageError
-from windagent.settings.gateways import TICKS_PER_S
-from windagent.times import HOUR_S
+from windagent.common.text import quoted
+from windagent.errors import BadMessageError
+from windagent.timeseries.times import HOUR_S
+
+TICKS_PER_S = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+"""The formats of stamps that count from 1970."""
 
 EARLIEST_S, LATEST_S = (datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (1980, 2100))
 """Outside these years, a stamp comes from an unset clock or is in the wrong unit."""

@@ -6,11 +6,12 @@ from collections.abc import Container, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from windagent.common.files import new_file, new_folder
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, FormatError, NewerFormatError
-from windagent.files import new_file, new_folder
-from windagent.forecast.bundle import Bundle, load_bundle
-from windagent.forecast.manifest import MANIFEST_FILE, Part
+from windagent.forecast.bundle.loading import Bundle, load_bundle
+from windagent.forecast.bundle.manifest import MANIFEST_FILE
+from windagent.forecast.bundle.parts import Part
 from windagent.updates.state import State
 
 _REQUEST_SUFFIX = ".rollback"

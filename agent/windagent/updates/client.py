@@ -6,9 +6,11 @@ from contextlib import closing
 from pathlib import Path
 
 from windagent.config import SiteConfig
-from windagent.forecast.bundle import Bundle
-from windagent.forecast.manifest import MANIFEST_FILE, Manifest, Part
-from windagent.settings.updates import UpdateSettings
+from windagent.config.updates import UpdateSettings
+from windagent.forecast.bundle.loading import Bundle
+from windagent.forecast.bundle.manifest import MANIFEST_FILE, Manifest
+from windagent.forecast.bundle.parts import Part
+from windagent.updates.cache import Shelf, prune
 from windagent.updates.keys import read_public_key
 from windagent.updates.release import (
     LARGEST_RELEASE_BYTES,
@@ -17,7 +19,6 @@ from windagent.updates.release import (
     Release,
     part_path,
 )
-from windagent.updates.shelf import Shelf, prune
 from windagent.updates.sources import FolderSource, Source
 from windagent.updates.state import State
 from windagent.updates.verify import check_part, check_release, open_release

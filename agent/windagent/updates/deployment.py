@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from windagent.config import SiteConfig
+from windagent.config.updates import UpdateSettings
 from windagent.errors import FormatError, WindagentError
-from windagent.forecast.bundle import Bundle, bundle_id
-from windagent.forecast.manifest import MANIFEST_FILE
+from windagent.forecast.bundle.loading import Bundle, bundle_id
+from windagent.forecast.bundle.manifest import MANIFEST_FILE
+from windagent.forecast.observations import Observations
 from windagent.forecast.results import Forecasts
-from windagent.observations import Observations
-from windagent.settings.updates import UpdateSettings
+from windagent.updates.cache import Shelf, load_fitting
 from windagent.updates.probation import Probation
 from windagent.updates.release import Release
-from windagent.updates.shelf import Shelf, load_fitting
 from windagent.updates.state import State
 
 log = logging.getLogger(__name__)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 from windagent.config import SiteConfig
 from windagent.errors import FormatError
-from windagent.forecast.bundle import Bundle
+from windagent.forecast.bundle.loading import Bundle
+from windagent.forecast.observations import Observations
 from windagent.forecast.results import Forecasts
-from windagent.observations import Observations
-from windagent.updates.shelf import load_fitting
+from windagent.updates.cache import load_fitting
 
 if TYPE_CHECKING:
     from windagent.updates.updater import Updater

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
+from windagent.cleaning.curtailment import recent_actuals
 from windagent.config import SiteConfig
-from windagent.curtailment import recent_actuals
-from windagent.forecast.bundle import Bundle
-from windagent.forecast.core import Forecaster
-from windagent.forecast.health import Quality, fallback_reasons
+from windagent.config.updates import UpdateSettings
+from windagent.forecast.bundle.loading import Bundle
+from windagent.forecast.forecaster import Forecaster
+from windagent.forecast.observations import Observations
+from windagent.forecast.quality import Quality, fallback_reasons
 from windagent.forecast.results import Forecasts
 from windagent.forecast.windows import cut_windows
-from windagent.observations import Observations
-from windagent.settings.updates import UpdateSettings
 from windagent.updates.state import Trial
 
 # In a calm both errors are near zero, and their ratio says nothing.

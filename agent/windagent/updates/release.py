@@ -4,9 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import PositiveInt, StringConstraints, model_validator
 
+from windagent.common.formats import Document
 from windagent.errors import WindagentError
-from windagent.forecast.manifest import MANIFEST_FILE, Part, PartName
-from windagent.formats import Document
+from windagent.forecast.bundle.manifest import MANIFEST_FILE
+from windagent.forecast.bundle.parts import Part, PartName
 
 RELEASE_FILE = "release.json"
 PARTS_FOLDER = "parts"

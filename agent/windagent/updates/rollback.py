@@ -4,7 +4,7 @@ import time
 
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, FormatError
-from windagent.updates.shelf import Shelf
+from windagent.updates.cache import Shelf
 
 ANSWER_WAIT_S = 3.0
 _TICK_S = 0.05

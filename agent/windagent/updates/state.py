@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import NonNegativeFloat, NonNegativeInt
 
-from windagent.formats import Document, Record
+from windagent.common.formats import Document, Record
 from windagent.updates.release import BundleId, Release
 
 BY_HAND = "by hand, with `windagent rollback`"

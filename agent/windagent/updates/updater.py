@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from windagent.config import SiteConfig
+from windagent.config.updates import UpdateSettings
 from windagent.errors import ConfigError, WindagentError
-from windagent.settings.updates import UpdateSettings
-from windagent.times import format_time
+from windagent.timeseries.times import format_time
+from windagent.updates.cache import Shelf, prune
 from windagent.updates.client import FeedClient
-from windagent.updates.lineup import Lineup
+from windagent.updates.deployment import Lineup
 from windagent.updates.probation import rmse_shares
-from windagent.updates.shelf import Shelf, prune
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-from windagent.forecast.manifest import Part
+from windagent.forecast.bundle.parts import Part
 from windagent.updates.release import RELEASE_FILE, FeedError, Release
 from windagent.updates.state import State
 

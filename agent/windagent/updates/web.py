@@ -13,8 +13,8 @@ from urllib import request
 from urllib.error import HTTPError, URLError
 from urllib.parse import quote, urlsplit
 
+from windagent.config.updates import UpdateSettings
 from windagent.errors import ConfigError
-from windagent.settings.updates import UpdateSettings
 from windagent.updates.release import FeedError
 from windagent.updates.sources import CHUNK_BYTES
 

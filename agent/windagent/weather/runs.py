@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from windagent.arrays import Floats, Integers
-from windagent.signals import Kind
-from windagent.times import HOUR_S, Grid
+from windagent.common.arrays import Floats, Integers
+from windagent.timeseries.signals import Kind
+from windagent.timeseries.times import HOUR_S, Grid
 
 LONGEST_INTERPOLATION_S = 6 * HOUR_S
 _TIME_SPAN_S = 2**30  # moments are told apart for 17 years either side of a step

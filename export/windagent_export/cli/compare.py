@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from windagent import extras
 from windagent.cli.options import WORKSTATION, SiteOption, UntilOption
+from windagent.common import extras
 from windagent.errors import ConfigError, WindagentError
 from windagent_training.cli.options import DeviceOption, SeedOption
 
@@ -47,18 +47,18 @@ def compare(
         models = [*models, *context.args]
     extras.require("train")
     from windagent.config import load_site
-    from windagent.history import load_history
-    from windagent.times import parse_limit, parse_time
-    from windagent_export.comparison import contest, tables
-    from windagent_export.comparison.split import Split
-    from windagent_training.fleet.executors import default_jobs
+    from windagent.history.load import load_history
+    from windagent.timeseries.times import parse_limit, parse_time
+    from windagent_export.workflows.compare import runner, tables
+    from windagent_export.workflows.compare.split import Split
+    from windagent_training.workers.executors import default_jobs
 
     config = load_site(site)
-    entrants = {name: contest.with_model(config, name) for name in _names(models)}
+    entrants = {name: runner.with_model(config, name) for name in _names(models)}
     from_s = None if start is None else parse_time(start, config.zone)
     split = Split.of(config, load_history(config), from_s, parse_limit(until, config.zone))
     jobs = jobs or default_jobs()
-    comparison = contest.compare(split, entrants, out, jobs=jobs, seed=seed, device=device)
+    comparison = runner.compare(split, entrants, out, jobs=jobs, seed=seed, device=device)
     if len(comparison.faults) < len(entrants):
         tables.write_tables(comparison, out)
         typer.echo(tables.describe(comparison))
@@ -71,7 +71,7 @@ def compare(
 
 def _names(given: list[str] | None) -> list[str]:
     """The models that `--models` lists. Persistence always takes part."""
-    from windagent_export.comparison.contest import PERSISTENCE
+    from windagent_export.workflows.compare.runner import PERSISTENCE
     from windagent_training.models import MODELS, model_class
 
     if given is None:

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from windagent import extras
 from windagent.cli.options import WORKSTATION
+from windagent.common import extras
 
 
 def register(app: typer.Typer) -> None:
@@ -32,10 +32,10 @@ def demo(
 ) -> None:
     """Run the whole chain on this machine, from history to live forecasts."""
     extras.require("train", "demo")
-    from windagent.files import check_writable
-    from windagent.forecast.runtime import import_onnxruntime
-    from windagent_export.demo.chain import run_demo
-    from windagent_export.demo.farm import simulate_farm
+    from windagent.common.files import check_writable
+    from windagent.forecast.bundle.runtime import import_onnxruntime
+    from windagent_export.workflows.demo.chain import run_demo
+    from windagent_export.workflows.demo.farm import simulate_farm
 
     import_onnxruntime()
     report = report or _new_report()

@@ -7,14 +7,14 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from windagent import extras
 from windagent.cli.options import WORKSTATION, UntilOption
+from windagent.common import extras
 from windagent.errors import ConfigError
 from windagent_export.cli.export import KeyOption, check_key
 from windagent_training.cli.options import DeviceOption
 
 if TYPE_CHECKING:
-    from windagent_training.fleet.executors import Workers
+    from windagent_training.workers.executors import Workers
 
 SITE_FAILED_EXIT_CODE = 1
 INTERRUPTED_EXIT_CODE = 130
@@ -69,17 +69,17 @@ def fleet(
     if jobs and scheduler is not None:
         raise ConfigError("--jobs is for local workers; a cluster runs one site for each thread")
     extras.require("train" if scheduler is None else "fleet")
-    from windagent.files import check_writable
-    from windagent.forecast.runtime import import_onnxruntime
-    from windagent.times import parse_limit
-    from windagent_export.fleet.dispatch import run_sites
-    from windagent_export.fleet.folders import claimed
-    from windagent_export.fleet.sites import folder_name, read_sites
-    from windagent_export.fleet.steps import Plan
-    from windagent_export.fleet.summary import Row, describe
+    from windagent.common.files import check_writable
+    from windagent.forecast.bundle.runtime import import_onnxruntime
+    from windagent.timeseries.times import parse_limit
     from windagent_export.signing import read_private_key
+    from windagent_export.workflows.fleet.dispatch import run_sites
+    from windagent_export.workflows.fleet.folders import claimed
+    from windagent_export.workflows.fleet.pipeline import Plan
+    from windagent_export.workflows.fleet.sites import folder_name, read_sites
+    from windagent_export.workflows.fleet.summary import Row, describe
     from windagent_training.fleet.jobs import Result
-    from windagent_training.fleet.parcels import PackedRun
+    from windagent_training.fleet.packed_run import PackedRun
 
     import_onnxruntime()
     parse_limit(until, ZoneInfo("UTC"))
@@ -104,12 +104,12 @@ def fleet(
 
 def _workers(jobs: int | None, scheduler: str | None, wait_s: int) -> "Workers":
     if scheduler is None:
-        from windagent_training.fleet.executors import LocalWorkers, default_jobs
+        from windagent_training.workers.executors import LocalWorkers, default_jobs
 
         return LocalWorkers(jobs or default_jobs())
     if not scheduler.strip():  # as from an unset variable; Dask would start a cluster of its own
         raise ConfigError("--scheduler is empty; give an address as in tcp://HOST:8786")
-    from windagent_training.fleet.cluster import ClusterWorkers
+    from windagent_training.workers.cluster import ClusterWorkers
 
     # Its faults reach us as errors. A level would not silence it, as its modules set their own.
     dask_log = logging.getLogger("distributed")

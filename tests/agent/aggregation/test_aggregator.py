@@ -8,12 +8,12 @@ from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from tests.support.farms import site_config
-from windagent import quality, turbines
-from windagent.binning import Readings, to_series
-from windagent.scada.readings import Reading
-from windagent.service.measurements import Measurements
-from windagent.service.store import Store
-from windagent.signals import Kind
+from windagent.aggregation.aggregator import Measurements
+from windagent.cleaning import quality, turbines
+from windagent.store.queries import Store
+from windagent.timeseries.binning import Readings, to_series
+from windagent.timeseries.readings import Reading
+from windagent.timeseries.signals import Kind
 
 START_S, STEP_S = 1_750_000_500, 900
 SIGNALS = {"power": {}, "wind_direction": {}}

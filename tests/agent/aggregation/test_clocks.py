@@ -10,12 +10,12 @@ import pytest
 from tests.support.agents import Bench, rows_of, runs_of
 from tests.support.farms import site_config
 from windagent import load_site
+from windagent.aggregation.clocks import MOST_CAUGHT_UP_STEPS
+from windagent.outputs.outbox import Outbox
 from windagent.scada.decoding import Decoder
-from windagent.scada.readings import Reading, WeatherRun
-from windagent.service.clocks import MOST_CAUGHT_UP_STEPS
-from windagent.service.outbox import Outbox
 from windagent.service.status import status_of
-from windagent.times import DAY_S, HOUR_S, parse_time
+from windagent.timeseries.readings import Reading, WeatherRun
+from windagent.timeseries.times import DAY_S, HOUR_S, parse_time
 
 START_S, STEP_S = 1_750_000_500, 900
 

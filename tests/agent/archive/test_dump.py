@@ -10,9 +10,9 @@ import yaml
 from tests.support.agents import Bench, rows_of, runs_of
 from tests.support.commands import windagent
 from windagent import load_site
-from windagent.history import load_history
-from windagent.scada.readings import Reading, WeatherRun
-from windagent.times import DAY_S, HOUR_S, format_time
+from windagent.history.load import load_history
+from windagent.timeseries.readings import Reading, WeatherRun
+from windagent.timeseries.times import DAY_S, HOUR_S, format_time
 
 START_S = 1_750_000_500  # a step's end
 

@@ -13,11 +13,11 @@ from tests.support.agents import Bench, plant_at, rows_of, runs_of, until
 from tests.support.commands import windagent
 from tests.support.outcomes import made_up, rows, words
 from windagent import load_site
-from windagent.history import load_history
-from windagent.service.measurements import stored_tracks
-from windagent.service.month import read_month
-from windagent.service.store import Store
-from windagent.times import DAY_S, HOUR_S, parse_time
+from windagent.aggregation.aggregator import stored_tracks
+from windagent.archive.month import read_month
+from windagent.history.load import load_history
+from windagent.store.queries import Store
+from windagent.timeseries.times import DAY_S, HOUR_S, parse_time
 
 
 def site_file_in(folder, **sections):

@@ -3,7 +3,7 @@ import pytest
 
 from tests.support.farms import site_config
 from tests.support.observations import observations_of
-from windagent.curtailment import actuals
+from windagent.cleaning.curtailment import actuals
 from windagent.forecast.spec import ModelSpec
 from windagent_training.datasets import Dataset
 

@@ -5,11 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from windagent.binning import Readings, to_series
-from windagent.quality import LOOKBACK_STEPS, Fault, reading_screen, screen_readings, screen_series
-from windagent.series import Series
-from windagent.signals import Kind
-from windagent.times import Grid
+from windagent.cleaning.quality import (
+    LOOKBACK_STEPS,
+    Fault,
+    reading_screen,
+    screen_readings,
+    screen_series,
+)
+from windagent.timeseries.binning import Readings, to_series
+from windagent.timeseries.series import Series
+from windagent.timeseries.signals import Kind
+from windagent.timeseries.times import Grid
 
 GRID = Grid(900)
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from tests.support.farms import site_config
-from windagent.curtailment import actuals
-from windagent.forecast.core import Forecaster
-from windagent.observations import Observations
-from windagent.series import Series
-from windagent.signals import Kind
-from windagent.times import Grid
-from windagent.turbines import LOOKBACK_STEPS, combine, join
+from windagent.cleaning.curtailment import actuals
+from windagent.cleaning.turbines import LOOKBACK_STEPS, combine, join
+from windagent.forecast.forecaster import Forecaster
+from windagent.forecast.observations import Observations
+from windagent.timeseries.series import Series
+from windagent.timeseries.signals import Kind
+from windagent.timeseries.times import Grid
 
 GRID = Grid(900)
 

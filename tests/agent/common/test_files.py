@@ -2,8 +2,8 @@ import os
 
 import pytest
 
+from windagent.common.files import check_replaceable, new_file, new_folder
 from windagent.errors import ConfigError
-from windagent.files import check_replaceable, new_file, new_folder
 
 
 def write_folder(path, text, *, fail=False):

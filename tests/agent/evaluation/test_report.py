@@ -12,7 +12,7 @@ from tests.support.commands import windagent
 from tests.support.farms import site_config
 from tests.support.outcomes import made_up, rows, words
 from windagent.evaluation.report import write_report
-from windagent.forecast.health import Quality
+from windagent.forecast.quality import Quality
 
 SITE_NAME = "<img src=x onerror=alert(1)>{{7*7}}&amp;风电场" + "W" * 40
 SIGNAL_NAME = r"$\frac{$ </text><script>测风塔"

@@ -8,10 +8,10 @@ from pydantic import ValidationError
 
 from tests.support.farms import site_config
 from tests.support.outcomes import made_up
-from windagent.evaluation import luck
+from windagent.evaluation import significance
 from windagent.evaluation.days import grid_score, score_days
 from windagent.evaluation.report.verdict import findings
-from windagent.forecast.health import Quality
+from windagent.forecast.quality import Quality
 
 
 def said(outcomes):
@@ -51,7 +51,9 @@ def test_the_margins_hold_the_truth_although_errors_are_autocorrelated():
     weeks = [made_up(days=7, seed=seed) for seed in range(200)]
     scores = [week.scores() for week in weeks]
     gaps = np.abs([[each["coverage_90"] - 90, each["skill"] - true_skill] for each in scores])
-    margins = np.array([[luck.coverage_margin(week), luck.skill_margin(week)] for week in weeks])
+    margins = np.array(
+        [[significance.coverage_margin(week), significance.skill_margin(week)] for week in weeks]
+    )
     assert (gaps <= margins).mean(axis=0) == pytest.approx([0.94, 0.94], abs=0.045)
     as_if_independent = 196 * np.sqrt(0.9 * 0.1 / weeks[0].actual.size)
     assert np.mean(gaps[:, 0] <= as_if_independent) < 0.5

@@ -10,9 +10,9 @@ from tests.support.observations import observations_of, with_signal, with_weathe
 from windagent import load_site
 from windagent.errors import ConfigError, FormatError
 from windagent.evaluation.outcomes import Outcomes
-from windagent.forecast.core import Forecaster
 from windagent.forecast.distribution import PUBLISHED
-from windagent.forecast.health import Quality
+from windagent.forecast.forecaster import Forecaster
+from windagent.forecast.quality import Quality
 from windagent.forecast.results import Forecasts
 
 DAY_S = 86400

@@ -20,8 +20,8 @@ from tests.support.histories import (
 )
 from windagent.config import load_site
 from windagent.errors import DataError
-from windagent.history import load_history
 from windagent.history.drafting.draft import draft_site
+from windagent.history.load import load_history
 
 BERLIN = {"timezone": "Europe/Berlin"}
 POWER = {"power": {"column": "Power", "unit": "kW"}}

@@ -18,7 +18,7 @@ from tests.support.histories import (
     write_site,
 )
 from windagent.config import load_site
-from windagent.history import load_history
+from windagent.history.load import load_history
 
 
 def drafted(folder, files, *options):

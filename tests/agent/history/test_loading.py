@@ -15,8 +15,8 @@ from tests.support.histories import (
     counts,
     read,
 )
-from windagent.binning import to_series
 from windagent.errors import DataError
+from windagent.timeseries.binning import to_series
 
 POWER = {"power": {"column": "Power", "unit": "kW"}}
 

@@ -9,11 +9,11 @@ import yaml
 
 from tests.support.commands import windagent
 from windagent import load_site
+from windagent.aggregation.aggregator import Measurements
 from windagent.errors import ConfigError
-from windagent.history import load_history
-from windagent.scada.readings import Reading
-from windagent.service.measurements import Measurements
-from windagent.service.store import Store
+from windagent.history.load import load_history
+from windagent.store.queries import Store
+from windagent.timeseries.readings import Reading
 
 TIMES = pd.date_range("2025-01-01", periods=4 * 96, freq="15min", tz="UTC")
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from tests.support.histories import HEADER, ROWS, START, as_text, assert_clean, counts, read
 from windagent.errors import DataError
 from windagent.history.findings import Findings
-from windagent.history.stamps.dates import NO_DATE, to_days
-from windagent.history.stamps.local_time import to_utc
-from windagent.history.stamps.parts import parse_stamps
+from windagent.history.timestamps.dates import NO_DATE, to_days
+from windagent.history.timestamps.local_time import to_utc
+from windagent.history.timestamps.parts import parse_stamps
 
 BERLIN = {"timezone": "Europe/Berlin"}
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC).replace(tzinfo=None)

@@ -7,16 +7,16 @@ import pytest
 from tests.support.agents import Bench
 from tests.support.farms import site_config
 from windagent.evaluation.outcomes import Outcomes
-from windagent.forecast.core import Forecaster
-from windagent.forecast.health import Quality
+from windagent.forecast.forecaster import Forecaster
+from windagent.forecast.observations import Observations
+from windagent.forecast.quality import Quality
 from windagent.forecast.results import Forecasts
-from windagent.observations import Observations
-from windagent.series import Series
-from windagent.service.drift import Drift, Tally, tallies
-from windagent.service.drift_watch import DriftWatch
-from windagent.service.metrics import exposition
+from windagent.monitoring.drift import Drift, Tally, tallies
+from windagent.monitoring.drift_monitor import DriftWatch
+from windagent.monitoring.web.metrics import exposition
 from windagent.service.status import in_words, status_of
-from windagent.times import DAY_S, HOUR_S
+from windagent.timeseries.series import Series
+from windagent.timeseries.times import DAY_S, HOUR_S
 
 START_S = 20_000 * DAY_S
 DAYS = {  # an RMSE as a share of persistence's, and the coverage

@@ -11,11 +11,11 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from tests.support.agents import PATIENCE_S, until
 from tests.support.brokers import Mosquitto, needs_mosquitto
+from windagent.config.mqtt import MqttSettings
 from windagent.errors import ConfigError
-from windagent.scada.link import Link
-from windagent.scada.session import Session
-from windagent.settings.mqtt import MqttSettings
-from windagent_export.demo.broker import embedded_broker
+from windagent.mqtt.link import Link
+from windagent.mqtt.session import Session
+from windagent_export.workflows.demo.broker import embedded_broker
 
 PASSWORD = "correct horse"
 

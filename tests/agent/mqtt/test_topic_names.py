@@ -14,12 +14,12 @@ from tests.support.farms import site_config
 from tests.support.observations import START_S
 from tests.support.schemas import DOCS
 from tests.support.wired import WiredBench, retained_under
+from windagent.archive.dump import dump
 from windagent.errors import ConfigError
 from windagent.scada.decoding import Decoder
 from windagent.scada.sparkplug.host import SparkplugHost
-from windagent.service.dump import dump
 from windagent.service.models import extra_models
-from windagent.service.store import Store
+from windagent.store.queries import Store
 
 FINE = ["$SYS", " north ridge ", "风电场 Süd", "..", "{site}%s\\(", "🌬"]
 SEPARATING = ["a/b", "a+", "#"]

@@ -10,7 +10,7 @@ from tests.support.schemas import conforming
 from tests.support.waiting import PATIENCE_S, until
 from tests.support.wired import WiredBench, retained_under
 from windagent import load_site
-from windagent.scada.link import Link
+from windagent.mqtt.link import Link
 
 pytestmark = needs_mosquitto
 
@@ -23,7 +23,7 @@ class Scene:
     def __init__(self, farm, folder, stack, monkeypatch, broker_settings="allow_anonymous true"):
         self.farm, self.folder, self.chance = farm, folder, 0.0
         monkeypatch.setattr(
-            "windagent.forecast.ramps.any_lead", lambda each: 0 * each + self.chance
+            "windagent.forecast.postprocess.ramps.any_lead", lambda each: 0 * each + self.chance
         )
         self.broker = stack.enter_context(Mosquitto(folder, broker_settings))
         config, start_s = self.config(), farm.test_from_s + 60

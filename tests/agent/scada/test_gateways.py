@@ -13,9 +13,8 @@ from hypothesis import strategies as st
 from tests.support.farms import site_config
 from tests.support.readings import T0, plain
 from windagent.config import load_site
-from windagent.errors import ConfigError
+from windagent.errors import BadMessageError, ConfigError
 from windagent.scada.decoding import Decoder
-from windagent.scada.readings import BadMessageError
 
 CONFIGS = Path(__file__).parents[3] / "configs"
 TOPICS = {

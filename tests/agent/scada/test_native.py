@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from benchmarks.bad_messages import bad_messages
 from tests.support.farms import site_config
 from tests.support.readings import T0, plain
-from windagent.quality import reading_screen, screen_readings
+from windagent.cleaning.payloads import parse_json
+from windagent.cleaning.quality import reading_screen, screen_readings
+from windagent.config.scada import Limits
+from windagent.config.site import MOST_TURBINES
+from windagent.errors import BadMessageError
 from windagent.scada.decoding import Decoder
-from windagent.scada.payloads import parse_json
-from windagent.scada.readings import BadMessageError
-from windagent.settings.scada import Limits
-from windagent.settings.site import MOST_TURBINES
-from windagent.signals import Kind
+from windagent.timeseries.signals import Kind
 
 SCADA, WEATHER = "windagent/test/scada", "windagent/test/weather"
 TIME = "2026-03-01T10:15:00Z"

@@ -15,18 +15,18 @@ from tests.support.agents import until
 from tests.support.brokers import Mosquitto, mosquitto, needs_mosquitto
 from tests.support.farms import site_config
 from tests.support.readings import T0
-from windagent.binning import Readings
 from windagent.errors import ConfigError, DataError, WindagentError
+from windagent.mqtt.link import Link
+from windagent.mqtt.topics import Topics
 from windagent.scada import replay as replaying
 from windagent.scada.decoding import Decoder
-from windagent.scada.link import Link
-from windagent.scada.publications import publications
 from windagent.scada.replay import replay
-from windagent.scada.topics import Topics
-from windagent.signals import Kind
-from windagent.times import format_time
-from windagent.weather import WeatherRows
-from windagent_export.demo.broker import free_port
+from windagent.scada.replay_messages import publications
+from windagent.timeseries.binning import Readings
+from windagent.timeseries.signals import Kind
+from windagent.timeseries.times import format_time
+from windagent.weather.runs import WeatherRows
+from windagent_export.workflows.demo.broker import free_port
 
 TOPICS = Topics("test")
 

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from tests.support.farms import site_config
 from tests.support.readings import T0, plain
-from windagent.binning import Readings, to_series, usual_period_s
 from windagent.scada.consumers import HeldGateways
-from windagent.scada.holding import Holder
-from windagent.scada.readings import Reading
-from windagent.signals import Kind
+from windagent.scada.sample_and_hold import Holder
+from windagent.timeseries.binning import Readings, to_series, usual_period_s
+from windagent.timeseries.readings import Reading
+from windagent.timeseries.signals import Kind
 
 CONFIG = site_config(signals={"power": {}, "wind_direction": {}})
 

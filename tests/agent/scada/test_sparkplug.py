@@ -11,7 +11,7 @@ from tests.support.farms import site_config
 from tests.support.readings import T0, plain
 from tests.support.sparkplug import bd_seq, metric, payload
 from windagent.config import load_site
-from windagent.scada.readings import BadMessageError
+from windagent.errors import BadMessageError
 from windagent.scada.sparkplug.host import SparkplugHost
 from windagent.scada.sparkplug.payloads import parse
 

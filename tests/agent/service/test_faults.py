@@ -12,7 +12,7 @@ from tests.support.commands import windagent
 from tests.support.farms import site_config
 from windagent import load_site
 from windagent.errors import ConfigError, FormatError
-from windagent.service.store import DATABASE_FILE, Store
+from windagent.store.queries import DATABASE_FILE, Store
 
 START_S, STEP_S = 1_750_000_500, 900
 

@@ -22,10 +22,11 @@ from tests.support.brokers import Mosquitto, needs_mosquitto
 from tests.support.commands import started, windagent
 from windagent import load_site
 from windagent.evaluation.backtest import run_backtest
-from windagent.scada.link import Link, configured_client
-from windagent.service.store import Store
-from windagent.times import DAY_S, format_time, parse_time
-from windagent_export.demo.broker import free_port
+from windagent.mqtt.client import configured_client
+from windagent.mqtt.link import Link
+from windagent.store.queries import Store
+from windagent.timeseries.times import DAY_S, format_time, parse_time
+from windagent_export.workflows.demo.broker import free_port
 
 START_S = 1_750_000_500
 

@@ -8,8 +8,8 @@ import pytest
 from tests.support.agents import Bench, assert_same_forecasts, rows_of, runs_of
 from windagent import load_site
 from windagent.evaluation.backtest import run_backtest
-from windagent.history import load_history
-from windagent.times import DAY_S, HOUR_S
+from windagent.history.load import load_history
+from windagent.timeseries.times import DAY_S, HOUR_S
 
 
 def site_with_readings(farm, folder, period_s, span_s, gaps_s=()):

@@ -11,12 +11,12 @@ from tests.support.agents import plant_at
 from tests.support.schemas import DOCS, conforming, validator
 from tests.support.waiting import PATIENCE_S
 from windagent import load_site
+from windagent.errors import BadMessageError
+from windagent.mqtt.link import Link
+from windagent.mqtt.topics import Topics
 from windagent.scada.decoding import Decoder
-from windagent.scada.link import Link
-from windagent.scada.publications import publications
-from windagent.scada.readings import BadMessageError
-from windagent.scada.topics import Topics
-from windagent.times import HOUR_S, format_time
+from windagent.scada.replay_messages import publications
+from windagent.timeseries.times import HOUR_S, format_time
 
 NAMES = ["forecast", "status", "alert", "scada", "weather"]
 NOON = "2026-03-01T12:00:00+08:00"

@@ -18,12 +18,12 @@ from tests.support.brokers import mosquitto, needs_mosquitto
 from tests.support.farms import site_config
 from tests.support.readings import T0, plain
 from tests.support.sparkplug import bd_seq, metric, payload
-from windagent.errors import ConfigError
-from windagent.scada import open_meteo, weather_folder
-from windagent.scada.link import Link
-from windagent.scada.readings import BadMessageError
-from windagent.scada.sources import open_sources
-from windagent.scada.weather_folder import SETTLE_S, UNFINISHED_SETTLE_S, Settling
+from windagent.errors import BadMessageError, ConfigError
+from windagent.mqtt.link import Link
+from windagent.service.sources import open_sources
+from windagent.weather.providers import folder as weather_folder
+from windagent.weather.providers import open_meteo
+from windagent.weather.providers.folder import SETTLE_S, UNFINISHED_SETTLE_S, Settling
 
 HOST = "127.0.0.1"
 WEATHER = {"signals": {"wind_speed": {"column": "ws", "unit": "km/h"}, "wind_direction": {}}}
@@ -39,12 +39,13 @@ def test_unused_sources_cost_no_import_and_no_thread():
     script = """
 import sys, threading
 from windagent.config import SiteConfig
-from windagent.scada import decoding, sources
+from windagent.scada import decoding
+from windagent.service import sources
 config = SiteConfig(**{"site": {"name": "a", "capacity_mw": 1}, "signals": {"power": {}}})
 with sources.open_sources(config, print) as running:
     print(running.status(), running.alive(), threading.active_count())
 print({"google.protobuf", "http.client"} & sys.modules.keys())
-import windagent.scada.weather_folder
+import windagent.weather.providers.folder
 print("pandas" in sys.modules)
 """
     out = subprocess.check_output([sys.executable, "-c", script], text=True)

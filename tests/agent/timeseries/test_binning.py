@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from windagent.binning import Readings, periods_s, to_series
-from windagent.signals import Kind
-from windagent.times import Grid
+from windagent.timeseries.binning import Readings, periods_s, to_series
+from windagent.timeseries.signals import Kind
+from windagent.timeseries.times import Grid
 
 GRID = Grid(900)
 RATES = st.lists(st.sampled_from([7, 60, 300, 600, 900, 1800, 3600]), min_size=1, max_size=4)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from windagent.errors import ConfigError
-from windagent.times import Grid, format_time, parse_time
+from windagent.timeseries.times import Grid, format_time, parse_time
 
 ZONES = st.sampled_from(["UTC", "Europe/Dublin", "Asia/Kolkata", "America/St_Johns"]).map(ZoneInfo)
 TIMES_S = st.integers(10**9, 2 * 10**9)

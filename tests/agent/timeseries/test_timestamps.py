@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from tests.support.farms import site_config
 from tests.support.readings import T0
+from windagent.errors import BadMessageError
 from windagent.scada.decoding import Decoder
-from windagent.scada.readings import BadMessageError
-from windagent.scada.stamps import EARLIEST_S, LATEST_S, StampReader
+from windagent.timeseries.timestamps import EARLIEST_S, LATEST_S, StampReader
 
 BERLIN = ZoneInfo("Europe/Berlin")
 SPRING_S = int(datetime(2026, 3, 29, 1, tzinfo=UTC).timestamp())

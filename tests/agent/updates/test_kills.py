@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 from tests.support.feeds import wait_until_serving
-from windagent.updates.keeper import BundleKeeper
+from windagent.updates.manager import BundleKeeper
 
 # Forks one agent for each step on disk, in a state folder of its own, and kills it at that step.
 # It prints how each ended, and stops with the first that lives through the whole switch.

@@ -16,7 +16,7 @@ from tests.support.schemas import conforming
 from tests.support.waiting import until
 from windagent.errors import ConfigError, FormatError
 from windagent.updates import rollback, updater
-from windagent.updates.keeper import BundleKeeper
+from windagent.updates.manager import BundleKeeper
 from windagent.updates.release import part_path
 
 

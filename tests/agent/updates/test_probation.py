@@ -5,10 +5,10 @@ import pytest
 
 from tests.support.feeds import HORIZON, wait_until_serving
 from tests.support.waiting import until
-from windagent.forecast.core import Forecaster
-from windagent.observations import Observations
-from windagent.series import Series
-from windagent.weather import Weather, WeatherRows
+from windagent.forecast.forecaster import Forecaster
+from windagent.forecast.observations import Observations
+from windagent.timeseries.series import Series
+from windagent.weather.runs import Weather, WeatherRows
 
 FIRST_STEP, NEEDED = 20, 16
 RISING_MW = 10 + 0.5 * np.arange(100)

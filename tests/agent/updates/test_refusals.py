@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 from tests.support.farms import site_config
 from tests.support.feeds import HORIZON, wait_for_error, wait_until_serving, write_bundle
 from tests.support.waiting import until
-from windagent.forecast.bundle import bundle_id
-from windagent.forecast.manifest import Manifest, Part
+from windagent.forecast.bundle.loading import bundle_id
+from windagent.forecast.bundle.manifest import Manifest
+from windagent.forecast.bundle.parts import Part
 from windagent.updates.release import FeedError, Release, part_path
 from windagent.updates.verify import open_release, unwrap, wrap
 from windagent_export.signing import sign

@@ -15,7 +15,7 @@ from windagent import load_bundle, load_site
 from windagent.evaluation.backtest import run_backtest
 from windagent.forecast.results import Forecasts
 from windagent.scada.replay import replay
-from windagent.times import DAY_S
+from windagent.timeseries.times import DAY_S
 
 SYSTEMD = Path(__file__).parents[3] / "systemd"
 PROGRAM = "/opt/windagent/bin/windagent"

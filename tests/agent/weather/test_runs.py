@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from windagent.signals import Kind
-from windagent.times import Grid
-from windagent.weather import Weather, WeatherRows
+from windagent.timeseries.signals import Kind
+from windagent.timeseries.times import Grid
+from windagent.weather.runs import Weather, WeatherRows
 
 HOUR_S = 3600
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import torch
 
+from windagent.config.model import ModelSettings
 from windagent.errors import DataError
-from windagent.observations import Observations
-from windagent.settings.model import ModelSettings
-from windagent.times import DAY_S, parse_time
+from windagent.forecast.observations import Observations
+from windagent.timeseries.times import DAY_S, parse_time
 from windagent_training import load_run
 from windagent_training.continual.gate import Comparison
 from windagent_training.continual.importance import trainable

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import torch
 
-from windagent.settings.model import FEATURE_GROUPS
+from windagent.config.model import FEATURE_GROUPS
 from windagent_training.features.engineered import EngineeredFeatures
 
 SHARES = torch.rand(1, 160, generator=torch.Generator().manual_seed(0)) ** 4

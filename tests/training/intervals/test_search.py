@@ -8,7 +8,7 @@ import torch
 from tests.support.observations import with_signal
 from windagent.errors import DataError
 from windagent.evaluation.intervals import interval_scores
-from windagent.forecast.front import Shape
+from windagent.forecast.bundle.pareto_front import Shape
 from windagent.forecast.spec import ModelSpec
 from windagent_training.datasets import Dataset
 from windagent_training.intervals import objectives, optimisers, preparation

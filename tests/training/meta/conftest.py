@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from tests.support.commands import windagent
-from windagent_export.demo.farm import CAPACITY_MW, simulate_farm
+from windagent_export.workflows.demo.farm import CAPACITY_MW, simulate_farm
 
 
 class Owner:

@@ -7,8 +7,8 @@ import torch
 from tests.support.commands import windagent
 from windagent import load_site
 from windagent.evaluation.backtest import run_backtest
-from windagent.history import load_history
-from windagent.times import parse_time
+from windagent.history.load import load_history
+from windagent.timeseries.times import parse_time
 from windagent_export import export
 from windagent_training import adapt, add_intervals, load_run, meta_train, update
 from windagent_training.continual.memory import BORROWED_ORIGIN_S, SAMPLE, Sample

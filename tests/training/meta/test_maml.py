@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.support.farms import site_config
 from tests.support.learnable import learnable_site
 from windagent.forecast.spec import ModelSpec
-from windagent.history import load_history
+from windagent.history.load import load_history
 from windagent_training.datasets import Dataset
 from windagent_training.examples import Examples
 from windagent_training.meta.maml import INNER_STEPS, descend, outer_loss

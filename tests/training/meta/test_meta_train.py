@@ -7,8 +7,8 @@ import torch
 from tests.support.commands import windagent
 from tests.support.learnable import QUICK, TEST_FROM, learnable_site
 from windagent import load_site
-from windagent.history import load_history
-from windagent.times import parse_time
+from windagent.history.load import load_history
+from windagent.timeseries.times import parse_time
 from windagent_export import export
 from windagent_training import adapt, load_run, meta_train
 from windagent_training.meta import episodes

@@ -7,13 +7,13 @@ import pytest
 import torch
 
 from tests.support.learnable import QUICK, TEST_FROM, learnable_site
+from windagent.config.model import ModelSettings
 from windagent.errors import ConfigError
 from windagent.evaluation.backtest import run_backtest
-from windagent.forecast.health import Quality
+from windagent.forecast.quality import Quality
 from windagent.forecast.spec import ModelSpec
-from windagent.history import load_history
-from windagent.settings.model import ModelSettings
-from windagent.times import parse_time
+from windagent.history.load import load_history
+from windagent.timeseries.times import parse_time
 from windagent_export import export
 from windagent_training.datasets import Dataset
 from windagent_training.models import MODELS

@@ -9,8 +9,8 @@ from tests.support.commands import started, windagent
 from tests.support.learnable import QUICK
 from windagent import load_site
 from windagent.evaluation.backtest import run_backtest
-from windagent.scada.link import Link
-from windagent.scada.topics import Topics
+from windagent.mqtt.link import Link
+from windagent.mqtt.topics import Topics
 from windagent_export import export
 from windagent_training import train
 

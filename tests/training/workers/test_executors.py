@@ -11,10 +11,10 @@ import pytest
 from tests.support.clusters import die, has_ended, linger, lingering
 from tests.support.waiting import until
 from windagent.errors import ConfigError, WindagentError
-from windagent.times import parse_time
-from windagent_training.fleet import processes
-from windagent_training.fleet.executors import LocalWorkers
-from windagent_training.fleet.processes import StoppedError
+from windagent.timeseries.times import parse_time
+from windagent_training.workers import processes
+from windagent_training.workers.executors import LocalWorkers
+from windagent_training.workers.processes import StoppedError
 
 
 def test_a_process_is_used_again_and_outlives_faults_and_printing():

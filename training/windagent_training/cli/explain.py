@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from windagent import extras
 from windagent.cli.options import WORKSTATION
+from windagent.common import extras
 from windagent.errors import ConfigError
 from windagent_training.cli.options import RunArgument
 

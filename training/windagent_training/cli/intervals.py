@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from windagent import extras
 from windagent.cli.options import WORKSTATION, SiteOption
+from windagent.common import extras
 from windagent.errors import ConfigError
 from windagent_training.cli.options import DeviceOption, RunArgument, RunOutOption, SeedOption
 
@@ -53,7 +53,7 @@ def intervals(
     """Add a front of interval models to a run, from narrow and risky to wide and safe."""
     extras.require("train")
     from windagent.config import load_site
-    from windagent.settings.intervals import IntervalSettings
+    from windagent.config.intervals import IntervalSettings
     from windagent_training.intervals.runs import add_intervals
 
     config = load_site(site)

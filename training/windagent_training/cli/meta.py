@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from windagent import extras
 from windagent.cli.options import WORKSTATION, SiteOption, UntilOption
+from windagent.common import extras
 from windagent_training.cli.options import DeviceOption, ModelOption, RunOutOption, SeedOption
 
 

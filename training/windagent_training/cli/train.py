@@ -2,8 +2,8 @@
 
 import typer
 
-from windagent import extras
 from windagent.cli.options import WORKSTATION, SiteOption, UntilOption
+from windagent.common import extras
 from windagent_training.cli.options import DeviceOption, ModelOption, RunOutOption, SeedOption
 
 

@@ -2,7 +2,7 @@
 
 from pydantic import PositiveInt
 
-from windagent.formats import Record
+from windagent.common.formats import Record
 
 # A few days' scores are noisy, and on calm days any difference is a large share of the error.
 _TOLERATED_SHARE = 0.02

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import torch
 
-from windagent.arrays import Floats, Integers
+from windagent.common.arrays import Floats, Integers
 from windagent.forecast.windows import Windows
 from windagent_training.continual.importance import (
     MEASURED_EXAMPLES,

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from windagent.common.files import check_replaceable
+from windagent.common.progress import progress
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError
-from windagent.files import check_replaceable
-from windagent.history import load_history
-from windagent.observations import Observations
-from windagent.progress import progress
-from windagent.times import parse_limit
+from windagent.forecast.observations import Observations
+from windagent.history.load import load_history
+from windagent.timeseries.times import parse_limit
 from windagent_training.assessment import assess
 from windagent_training.continual.gate import Comparison, Gate
 from windagent_training.continual.learning import move_network, retrain

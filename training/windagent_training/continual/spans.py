@@ -5,10 +5,10 @@ from typing import Self
 
 from windagent.config import SiteConfig
 from windagent.errors import DataError
-from windagent.observations import Observations
-from windagent.times import DAY_S, format_time, parse_time
+from windagent.forecast.observations import Observations
+from windagent.timeseries.times import DAY_S, format_time, parse_time
 from windagent_training.datasets import Dataset
-from windagent_training.run import RunRecord
+from windagent_training.record import RunRecord
 
 GATE_SHARE = 0.2
 LONGEST_GATE_S = 14 * DAY_S

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from windagent.config.base import suggest
 from windagent.errors import ConfigError
-from windagent.settings.base import suggest
 from windagent_training.continual.importance import (
     MEASURED_EXAMPLES,
     Importances,

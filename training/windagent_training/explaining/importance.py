@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import torch
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
+from windagent.common.progress import progress
 from windagent.errors import ConfigError
 from windagent.forecast.distribution import MASSES
-from windagent.progress import progress
 from windagent_training.explaining.shap import shap_values
 from windagent_training.models.blend import Blend
 from windagent_training.models.boosting import Boosting

@@ -6,10 +6,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from windagent.files import new_file
+from windagent.common.files import new_file
+from windagent.common.text import printable
 from windagent.forecast.spec import ModelSpec
-from windagent.pages import new_figure
-from windagent.text import printable
+from windagent.pages.figures import new_figure
 
 _SHOWN_INPUTS = 20
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from windagent.arrays import Floats, Integers
+from windagent.common.arrays import Floats, Integers
 from windagent_training.trees import ObliviousTrees
 
 

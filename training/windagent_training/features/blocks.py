@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from windagent.forecast.spec import SignalSpec
-from windagent.signals import Kind
+from windagent.timeseries.signals import Kind
 
 _LARGEST_Z = 6.0
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import torch
 from torch import Tensor, nn
 
-from windagent.settings.model import FEATURE_LOOKBACK_STEPS, FeatureGroup
+from windagent.config.model import FEATURE_LOOKBACK_STEPS, FeatureGroup
 
 _LAGS = (1, 2, 4, 8, 16, 24, 48, 96)
 _TREND_LIMITS = {1: 0.5, 2: 0.3}

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
+from windagent.config.model import FeatureSet
 from windagent.forecast.spec import ModelSpec, SignalSpec
-from windagent.settings.model import FeatureSet
-from windagent.signals import Kind
+from windagent.timeseries.signals import Kind
 from windagent_training.features.blocks import Encoder, channels, fill_gaps
 
 _OTHER_STEPS = 4

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from windagent.forecast.spec import ModelSpec
-from windagent.times import HOUR_S
+from windagent.timeseries.times import HOUR_S
 from windagent_training.features.blocks import (
     Encoder,
     Standardiser,

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from windagent.forecast.spec import ModelSpec, SignalSpec
-from windagent.signals import Kind
+from windagent.timeseries.signals import Kind
 from windagent_training.features.blocks import Encoder, Standardiser, fill_gaps, time_of_day
 from windagent_training.features.summaries import (
     ForecastWindSummary,

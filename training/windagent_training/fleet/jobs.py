@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
-from windagent import extras
+from windagent.common import extras
 from windagent.config import SiteConfig
-from windagent_training.fleet.parcels import Files, PackedRun
+from windagent_training.fleet.packed_run import Files, PackedRun
 
 
 class Result(StrEnum):

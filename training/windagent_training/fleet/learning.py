@@ -10,17 +10,17 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from windagent.arrays import Integers
+from windagent.common.arrays import Integers
 from windagent.errors import ConfigError, DataError
-from windagent.history import load_history
-from windagent.observations import Observations
-from windagent.times import DAY_S, parse_limit
+from windagent.forecast.observations import Observations
+from windagent.history.load import load_history
+from windagent.timeseries.times import DAY_S, parse_limit
 from windagent_training.continual.memory import BORROWED_ORIGIN_S, SAMPLE, Sample
 from windagent_training.continual.rounds import fit_round
 from windagent_training.continual.spans import Spans
 from windagent_training.devices import choose_device
 from windagent_training.fleet.jobs import Job, Learnt, Result
-from windagent_training.fleet.parcels import Files, read_files
+from windagent_training.fleet.packed_run import Files, read_files
 from windagent_training.hashing import digest_of
 from windagent_training.meta.adaptation import adapt
 from windagent_training.run import Run, load_run

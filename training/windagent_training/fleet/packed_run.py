@@ -11,11 +11,10 @@ from typing import Self
 
 from pydantic import ConfigDict
 
+from windagent.common.formats import Document
 from windagent.errors import FormatError, WindagentError
-from windagent.forecast.manifest import Part, PartName
+from windagent.forecast.bundle.parts import Part, PartName, StoredFolder
 from windagent.forecast.spec import ModelSpec
-from windagent.forecast.stored import StoredFolder
-from windagent.formats import Document
 from windagent_training.continual.gate import Gate
 from windagent_training.meta.start import Start
 

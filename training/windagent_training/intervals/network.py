@@ -7,7 +7,7 @@ from typing import Self
 import torch
 from torch import Tensor, nn
 
-from windagent.forecast.front import Shape
+from windagent.forecast.bundle.pareto_front import Shape
 from windagent_training.features.blocks import fill_gaps
 
 GENE_LIMIT = 4.0

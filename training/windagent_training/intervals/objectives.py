@@ -5,7 +5,7 @@ import torch
 from pymoo.indicators.hv import HV
 from torch import Tensor
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 from windagent.evaluation.intervals import EDGE_SHARE
 from windagent_training.intervals.network import BoundNetworks, Cases
 

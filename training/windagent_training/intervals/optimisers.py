@@ -12,8 +12,8 @@ from pymoo.core.problem import Problem
 from pymoo.core.sampling import Sampling
 from torch import Tensor
 
-from windagent.arrays import Floats
-from windagent.progress import progress
+from windagent.common.arrays import Floats
+from windagent.common.progress import progress
 from windagent_training.intervals.network import GENE_LIMIT
 from windagent_training.intervals.objectives import Scorer
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from windagent.arrays import Flags, Floats
-from windagent.curtailment import actuals
+from windagent.cleaning.curtailment import actuals
+from windagent.common.arrays import Flags, Floats
 from windagent_training.datasets import Dataset
 
 FEWEST_LAGS = 2

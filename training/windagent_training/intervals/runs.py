@@ -8,13 +8,13 @@ from typing import Any
 
 import torch
 
+from windagent.common.files import check_replaceable
+from windagent.common.progress import progress
 from windagent.config import SiteConfig
 from windagent.errors import DataError
-from windagent.files import check_replaceable
-from windagent.forecast.front import Front, Member
-from windagent.history import load_history
-from windagent.progress import progress
-from windagent.times import format_time, parse_time
+from windagent.forecast.bundle.pareto_front import Front, Member
+from windagent.history.load import load_history
+from windagent.timeseries.times import format_time, parse_time
 from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
 from windagent_training.intervals.search import Search, find_front

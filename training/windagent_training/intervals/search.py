@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
+from windagent.config.base import suggest
 from windagent.errors import ConfigError, DataError
-from windagent.forecast.front import Shape
+from windagent.forecast.bundle.pareto_front import Shape
 from windagent.forecast.spec import ModelSpec
-from windagent.settings.base import suggest
 from windagent_training.datasets import Dataset
 from windagent_training.intervals import preparation
 from windagent_training.intervals.network import BoundNetworks, Cases

@@ -2,9 +2,9 @@
 
 import torch
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 from windagent.errors import FormatError
-from windagent.forecast.bundle import disagreement
+from windagent.forecast.bundle.loading import disagreement
 from windagent.forecast.windows import Windows
 from windagent_training.intervals.network import BoundNetworks
 from windagent_training.run import Run

@@ -7,22 +7,22 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from windagent.common.files import check_replaceable
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError
-from windagent.files import check_replaceable
 from windagent.forecast.fallback import Climatology
-from windagent.history import load_history
+from windagent.forecast.observations import Observations
+from windagent.history.load import load_history
 from windagent.history.tables.sources import find_files
-from windagent.observations import Observations
-from windagent.times import DAY_S, format_time, parse_limit, parse_time
+from windagent.timeseries.times import DAY_S, format_time, parse_limit, parse_time
 from windagent_training.continual.memory import SAMPLE, Sample, remember
 from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
-from windagent_training.meta.borrowing import borrow
 from windagent_training.meta.farms import check_alike
 from windagent_training.meta.fine_tuning import LONG_HISTORY_S, fine_tuned
 from windagent_training.meta.tasks import SUPPORT_S
 from windagent_training.meta.tuning import tuned
+from windagent_training.meta.zero_shot import borrow
 from windagent_training.run import RUN_FILES, Run, load_run
 from windagent_training.training import STORED_WINDOWS
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
+from windagent.common.progress import progress
 from windagent.errors import DataError
-from windagent.progress import progress
 from windagent_training.datasets import Span
 from windagent_training.meta.maml import Weights, outer_loss
 from windagent_training.meta.tasks import Task

@@ -9,8 +9,8 @@ import numpy as np
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError
 from windagent.forecast.fallback import Climatology
+from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
-from windagent.observations import Observations
 from windagent_training.datasets import Dataset
 from windagent_training.meta.pool import Pool, common_spec
 from windagent_training.options import Options

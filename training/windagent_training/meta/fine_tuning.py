@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from windagent.times import DAY_S
+from windagent.timeseries.times import DAY_S
 from windagent_training.assessment import Assessment, assess
 from windagent_training.continual.learning import finish_in_proportion
 from windagent_training.datasets import Dataset

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import torch
 
-from windagent.times import format_time
+from windagent.timeseries.times import format_time
 from windagent_training.assessment import assess
 from windagent_training.continual.memory import remember
 from windagent_training.meta.episodes import run_episodes
@@ -19,7 +19,8 @@ from windagent_training.meta.tuning import Check
 from windagent_training.models import model_class
 from windagent_training.models.base import Model
 from windagent_training.options import Options
-from windagent_training.run import Run, RunRecord
+from windagent_training.record import RunRecord
+from windagent_training.run import Run
 from windagent_training.training import STORED_WINDOWS
 
 log = logging.getLogger(__name__)

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from windagent.arrays import Flags, Integers
+from windagent.common.arrays import Flags, Integers
 from windagent.forecast.spec import ModelSpec, SignalSpec
 from windagent.forecast.windows import Windows
-from windagent.signals import POWER
+from windagent.timeseries.signals import POWER
 from windagent_training.alignment import align_windows, match, transferable
 from windagent_training.datasets import Dataset, Span
 

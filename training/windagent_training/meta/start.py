@@ -2,7 +2,7 @@
 
 from pydantic import PositiveFloat
 
-from windagent.formats import Record
+from windagent.common.formats import Record
 
 
 class Start(Record):

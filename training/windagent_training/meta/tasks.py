@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from windagent.times import DAY_S
+from windagent.timeseries.times import DAY_S
 from windagent_training.datasets import Span
 
 SUPPORT_S = 7 * DAY_S

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
+from windagent.common.files import check_replaceable
 from windagent.config import SiteConfig
+from windagent.config.base import suggest
 from windagent.errors import ConfigError
-from windagent.files import check_replaceable
 from windagent.forecast.spec import ModelSpec
-from windagent.history import load_history
-from windagent.settings.base import suggest
-from windagent.times import parse_limit
+from windagent.history.load import load_history
+from windagent.timeseries.times import parse_limit
 from windagent_training.alignment import stand_ins
 from windagent_training.devices import choose_device
 from windagent_training.meta.farms import Farms, check_alike, farm_span

@@ -1,7 +1,7 @@
 """The model registry. A new model is one file here and one line in `MODELS`."""
 
+from windagent.config.base import suggest
 from windagent.errors import ConfigError
-from windagent.settings.base import suggest
 from windagent_training.models.attention_lstm import AttentionLstm
 from windagent_training.models.base import Model
 from windagent_training.models.blend import Blend

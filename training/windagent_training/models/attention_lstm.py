@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-from windagent.settings.model import FEATURE_GROUPS
+from windagent.config.model import FEATURE_GROUPS
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.attention import DotProductAttention
 from windagent_training.models.layers import QuantileHead, Recurrent

@@ -5,10 +5,10 @@ import torch
 from catboost import CatBoostRegressor, Pool
 from torch import Tensor, nn
 
+from windagent.common.progress import progress
 from windagent.errors import DataError
 from windagent.forecast.distribution import LEVELS
 from windagent.forecast.spec import ModelSpec
-from windagent.progress import progress
 from windagent_training.datasets import Span
 from windagent_training.examples import Examples
 from windagent_training.features.lagged import LaggedEncoder

@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-from windagent.settings.model import FEATURE_GROUPS
+from windagent.config.model import FEATURE_GROUPS
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.attention import Block, DotProductAttention, self_attention_layers
 from windagent_training.models.layers import Embedding

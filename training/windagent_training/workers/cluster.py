@@ -16,8 +16,8 @@ from importlib.metadata import version
 from distributed import Client, KilledWorker
 
 from windagent.errors import WindagentError
-from windagent_training.fleet.executors import Workers
-from windagent_training.fleet.processes import Processes, StoppedError
+from windagent_training.workers.executors import Workers
+from windagent_training.workers.processes import Processes, StoppedError
 
 _MOST_CALLS = 1024
 _POLL_S = 1
@@ -139,12 +139,10 @@ def _remote_functions(
                 f"the worker at {get_worker().address} has {found}, and this machine has "
                 f"{wanted}; install the same there, and restart it"
             )
-        from windagent_training.fleet.cluster import _processes_by_caller
 
         return _processes_by_caller[caller].answer(request)
 
     def stop() -> None:
-        from windagent_training.fleet.cluster import _processes_by_caller
 
         _processes_by_caller[caller].close()  # it stays, to refuse tasks that are still queued
 

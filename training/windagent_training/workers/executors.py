@@ -8,8 +8,8 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
 from typing import ParamSpec, TypeVar
 
-from windagent_training.fleet.child import result_of
-from windagent_training.fleet.processes import Processes
+from windagent.common.subprocesses import result_of
+from windagent_training.workers.processes import Processes
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -11,8 +11,8 @@ import tempfile
 import threading
 from contextlib import suppress
 
+from windagent.common import subprocesses
 from windagent.errors import WindagentError
-from windagent_training.fleet import child
 
 _ATTEMPTS = 2
 _LONGEST_IDLE_S = 60
@@ -30,7 +30,7 @@ class _Process:
         self._scratch = tempfile.TemporaryDirectory(prefix="windagent-")
         own = {"PYTHONPATH": os.pathsep.join(sys.path), "TMPDIR": self._scratch.name}
         self.popen = subprocess.Popen(
-            [sys.executable, "-P", "-m", child.__name__, self._scratch.name],
+            [sys.executable, "-P", "-m", subprocesses.__name__, self._scratch.name],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD | own,

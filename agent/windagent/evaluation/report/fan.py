@@ -6,18 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from windagent.arrays import Floats, Integers
-from windagent.curtailment import curtailed
+from windagent.cleaning.curtailment import curtailed
+from windagent.common.arrays import Floats, Integers
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.wording import quantity
-from windagent.pages import (
-    BLUE,
-    INK,
-    ORANGE,
-    add_legend,
-    is_narrow,
-    label_times,
-)
+from windagent.pages.figures import BLUE, INK, ORANGE, add_legend, is_narrow, label_times
 
 _BANDS = (("90%", "p05", "p95", "#d3e4f3"), ("50%", "p25", "p75", "#9cc2e4"))
 _SHOWN_FANS, _FEWEST_SHOWN_STEPS = 12, 96

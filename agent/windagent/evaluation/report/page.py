@@ -6,20 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from windagent.curtailment import curtailed
+from windagent.cleaning.curtailment import curtailed
 from windagent.evaluation import wording
 from windagent.evaluation.backtest import leak_warnings
 from windagent.evaluation.days import Day, score_days
 from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.report import fan, plots, tables
-from windagent.evaluation.report.front import front_pictures
+from windagent.evaluation.report.pareto_front import front_pictures
 from windagent.evaluation.report.verdict import findings
 from windagent.evaluation.tradeoff import Tradeoff
-from windagent.forecast.bounds import Bounds
-from windagent.forecast.bundle import Bundle
-from windagent.observations import Observations
-from windagent.pages import Picture, write_page
+from windagent.forecast.bundle.loading import Bundle
+from windagent.forecast.observations import Observations
+from windagent.forecast.postprocess.bounds import Bounds
+from windagent.pages.figures import Picture
+from windagent.pages.html import write_page
 
 _LISTED_DAYS, _DRAWN_DAYS = 5, 4
 

@@ -5,8 +5,8 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from windagent.evaluation.tradeoff import Tradeoff
-from windagent.forecast.front import Front
-from windagent.pages import BLUE, GREY, ORANGE, RED, Picture, add_legend
+from windagent.forecast.bundle.pareto_front import Front
+from windagent.pages.figures import BLUE, GREY, ORANGE, RED, Picture, add_legend
 
 _MEANINGS = {"piee": "mean distance outside", "picp": "share inside"}
 _MOST_SHOWN_PICP = 0.998

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
 from windagent.evaluation.days import Day
 from windagent.evaluation.intervals import EDGE_SHARE
@@ -15,8 +15,8 @@ from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.tradeoff import CENTRAL_INTERVALS
 from windagent.evaluation.wording import duration
 from windagent.forecast.distribution import LEVELS, PUBLISHED
-from windagent.pages import BLUE, GREY, INK, ORANGE, RED, add_legend, is_narrow
-from windagent.times import HOUR_S
+from windagent.pages.figures import BLUE, GREY, INK, ORANGE, RED, add_legend, is_narrow
+from windagent.timeseries.times import HOUR_S
 
 _BINS = 41
 _MOST_MARKED_LEADS = 24

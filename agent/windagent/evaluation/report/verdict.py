@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from windagent.config import SiteConfig
-from windagent.evaluation import luck
+from windagent.evaluation import significance
 from windagent.evaluation.days import Day
 from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.wording import amount, counted, duration, quantity, share
-from windagent.forecast.health import Quality
+from windagent.forecast.quality import Quality
 
 Tone = Literal["good", "bad", "plain"]
 
@@ -61,7 +61,7 @@ def _skill(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
     if outcomes.is_steady():
         headline = f"The {quantity(config)} barely moved, so skill cannot be judged."
         return Finding("Skill", "–", headline, detail)
-    margin = luck.skill_margin(outcomes)
+    margin = significance.skill_margin(outcomes)
     detail += f" The forecast's error is {abs(skill):.1f}% {'larger' if skill < 0 else 'smaller'}"
     if margin is None:
         headline = "Too little data to say whether it beats persistence."
@@ -77,7 +77,7 @@ def _skill(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
 
 
 def _intervals(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
-    held, margin = scores["coverage_90"], luck.coverage_margin(outcomes)
+    held, margin = scores["coverage_90"], significance.coverage_margin(outcomes)
     detail = f"The 90% band held {held:.1f}% of the actual values"
     tone: Tone = "plain"
     if outcomes.is_steady():
@@ -99,7 +99,7 @@ def _intervals(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
 
 
 def _needed(outcomes: Outcomes) -> str:
-    needed_s = luck.FEWEST_BLOCKS * luck.shortest_block_s(outcomes)
+    needed_s = significance.FEWEST_BLOCKS * significance.shortest_block_s(outcomes)
     return f"It takes {duration(needed_s)} of changing weather to tell that from chance."
 
 

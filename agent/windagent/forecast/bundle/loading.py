@@ -7,10 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from windagent.arrays import Floats, Integers
+from windagent.common.arrays import Floats, Integers
 from windagent.errors import FormatError
-from windagent.forecast.distribution import LEVELS
-from windagent.forecast.manifest import (
+from windagent.forecast.bundle.manifest import (
     EXAMPLE_FILE,
     FRONT_EXAMPLE_FILE,
     FRONT_FILES,
@@ -20,8 +19,9 @@ from windagent.forecast.manifest import (
     WEIGHTS_SUFFIX,
     Manifest,
 )
-from windagent.forecast.runtime import Graph
-from windagent.forecast.stored import StoredFolder
+from windagent.forecast.bundle.parts import StoredFolder
+from windagent.forecast.bundle.runtime import Graph
+from windagent.forecast.distribution import LEVELS
 from windagent.forecast.windows import Windows
 
 _TOLERANCE_SHARE = 1e-4

@@ -1,14 +1,10 @@
 """A bundle's manifest: what the model is, and which files make it up."""
 
-import hashlib
-from typing import Annotated, Self
-
-from pydantic import NonNegativeInt, StringConstraints
-
+from windagent.common.formats import Document
+from windagent.forecast.bundle.pareto_front import Front
+from windagent.forecast.bundle.parts import Part, PartName
 from windagent.forecast.fallback import Climatology
-from windagent.forecast.front import Front
 from windagent.forecast.spec import ModelSpec
-from windagent.formats import Document, Record
 
 MANIFEST_FILE = "manifest.json"
 GRAPH_FILE = "model.onnx"
@@ -16,20 +12,6 @@ EXAMPLE_FILE = "example.npz"
 WEIGHTS_SUFFIX = ".weights"
 FRONT_FILES = FRONT_GRAPH_FILE, FRONT_EXAMPLE_FILE = "front.onnx", "front.npz"
 BUNDLE_FILES = (MANIFEST_FILE, GRAPH_FILE, EXAMPLE_FILE, *FRONT_FILES, f"*{WEIGHTS_SUFFIX}")
-
-PartName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_.-]{0,63}$")]
-
-
-class Part(Record):
-    """One file of a bundle."""
-
-    size_bytes: NonNegativeInt
-    sha256: Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
-
-    @classmethod
-    def of(cls, content: bytes) -> Self:
-        """Describe a file's content."""
-        return cls(size_bytes=len(content), sha256=hashlib.sha256(content).hexdigest())
 
 
 class Manifest(Document):

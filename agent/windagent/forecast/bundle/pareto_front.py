@@ -3,8 +3,8 @@
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from windagent.formats import Record
-from windagent.settings.intervals import IntervalSettings
+from windagent.common.formats import Record
+from windagent.config.intervals import IntervalSettings
 
 
 class Shape(Record):

@@ -1,11 +1,29 @@
 """Reads the folders whose index lists their parts by hash: bundles and runs."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Self
 
+from pydantic import NonNegativeInt, StringConstraints
+
+from windagent.common.formats import Record
 from windagent.errors import FormatError
-from windagent.forecast.manifest import Part
+
+PartName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_.-]{0,63}$")]
+
+
+class Part(Record):
+    """One file of a bundle."""
+
+    size_bytes: NonNegativeInt
+    sha256: Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
+
+    @classmethod
+    def of(cls, content: bytes) -> Self:
+        """Describe a file's content."""
+        return cls(size_bytes=len(content), sha256=hashlib.sha256(content).hexdigest())
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 from windagent.errors import FormatError, InstallError
 from windagent.forecast.windows import Windows
 

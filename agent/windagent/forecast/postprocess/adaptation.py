@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from windagent.arrays import Floats, Integers
+from windagent.common.arrays import Floats, Integers
 from windagent.forecast.distribution import PUBLISHED
-from windagent.times import DAY_S
+from windagent.timeseries.times import DAY_S
 
 EFFECT_COUNT = 9
 MEMORY_S = 20 * DAY_S

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from windagent.arrays import Flags, Floats
+from windagent.common.arrays import Flags, Floats
 from windagent.config import SiteConfig
 from windagent.errors import FormatError
-from windagent.forecast.bundle import Bundle
+from windagent.forecast.bundle.loading import Bundle
 from windagent.forecast.distribution import LEVELS
 from windagent.forecast.windows import Windows
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 from windagent.forecast.distribution import LEVELS, PUBLISHED
 
 RATE = 0.004

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 
 RATE = 0.002
 LARGEST_GAIN = 0.5

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windagent.arrays import Floats, Integers
+from windagent.common.arrays import Floats, Integers
+from windagent.common.formats import check_version
 from windagent.errors import FormatError
-from windagent.forecast.adaptation import EFFECT_COUNT, Adaptation
-from windagent.forecast.calibration import Calibration
-from windagent.forecast.compensation import Compensation
 from windagent.forecast.distribution import LEVELS, MASSES
-from windagent.formats import check_version
-from windagent.times import DAY_S
+from windagent.forecast.postprocess.adaptation import EFFECT_COUNT, Adaptation
+from windagent.forecast.postprocess.calibration import Calibration
+from windagent.forecast.postprocess.compensation import Compensation
+from windagent.timeseries.times import DAY_S
 
 STATE_VERSION = 1
 _IDLE_SHARE = 0.01

@@ -13,13 +13,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from windagent.arrays import Floats, Integers
+from windagent.cleaning.curtailment import can_be_curtailed, curtailed
+from windagent.common.arrays import Floats, Integers
 from windagent.config import SiteConfig
-from windagent.curtailment import can_be_curtailed, curtailed
+from windagent.config.ramps import WINDOWS
 from windagent.forecast.distribution import LEVELS
 from windagent.forecast.windows import last_known
-from windagent.series import Series
-from windagent.settings.ramps import WINDOWS
+from windagent.timeseries.series import Series
 
 DIRECTIONS = ("up", "down")
 SIGNS = np.array([1.0, -1.0])

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from windagent.arrays import Flags, Floats
+from windagent.common.arrays import Flags, Floats
 
 _BIN_MS = 0.5
 _FEWEST_IN_A_BIN = 10

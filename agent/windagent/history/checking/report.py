@@ -7,24 +7,15 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
+from windagent.common.text import printable
 from windagent.config import SiteConfig
 from windagent.history.checking.power_curve import PowerCurve
 from windagent.history.checking.summary import Summary, as_text, power_curve, wind_signal
 from windagent.history.load import History
-from windagent.pages import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    RED,
-    Picture,
-    add_legend,
-    label_times,
-    write_page,
-)
-from windagent.signals import POWER, Kind, standard_unit
-from windagent.text import printable
+from windagent.pages.figures import BLUE, GREY, INK, ORANGE, RED, Picture, add_legend, label_times
+from windagent.pages.html import write_page
+from windagent.timeseries.signals import POWER, Kind, standard_unit
 
 _COLUMNS_AN_INCH = 70  # any finer, and a short gap could fall between pixels
 _MOST_POINTS = 40_000

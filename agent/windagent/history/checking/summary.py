@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from windagent.arrays import Flags, Floats
+from windagent.common.arrays import Flags, Floats
+from windagent.common.text import printable
 from windagent.config import SiteConfig
 from windagent.history.checking.power_curve import PowerCurve, runs_of
 from windagent.history.load import History
-from windagent.signals import POWER, Kind, standard_unit
-from windagent.text import printable
-from windagent.times import format_time
+from windagent.timeseries.signals import POWER, Kind, standard_unit
+from windagent.timeseries.times import format_time
 
 Summary = dict[str, Any]
 

@@ -4,17 +4,17 @@ import re
 
 import numpy as np
 
+from windagent.common.text import fold
+from windagent.config.signals import Column
 from windagent.errors import ConfigError, DataError
 from windagent.history.drafting import glossary
-from windagent.history.stamps.dates import NO_DATE
-from windagent.history.stamps.parts import parse_stamps
-from windagent.history.stamps.shapes import has_date
 from windagent.history.tables.layout import is_data
 from windagent.history.tables.numbers import BLANKS, readings_of
 from windagent.history.tables.table import Table
-from windagent.settings.signals import Column
-from windagent.signals import Kind
-from windagent.text import fold
+from windagent.history.timestamps.dates import NO_DATE
+from windagent.history.timestamps.parts import parse_stamps
+from windagent.history.timestamps.shapes import has_date
+from windagent.timeseries.signals import Kind
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?", re.IGNORECASE)
 

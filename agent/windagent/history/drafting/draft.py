@@ -9,14 +9,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from windagent.common.text import printable
+from windagent.config.base import check_zone
 from windagent.errors import ConfigError
 from windagent.history.drafting.survey import Survey, survey
 from windagent.history.findings import CHOICES
 from windagent.history.tables.sources import find_files
-from windagent.settings.base import check_zone
-from windagent.signals import POWER, Kind
-from windagent.text import printable
-from windagent.times import DAY_S, HOUR_S
+from windagent.timeseries.signals import POWER, Kind
+from windagent.timeseries.times import DAY_S, HOUR_S
 
 _DEFAULT_STEP_S = 900
 _MOST_ALTERNATIVES = 20

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from windagent.signals import Kind
+from windagent.timeseries.signals import Kind
 
 
 def _words(pattern: str) -> re.Pattern[str]:

@@ -10,8 +10,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from windagent.arrays import Floats
-from windagent.binning import usual_period_s
+from windagent.cleaning.quality import screen_readings
+from windagent.cleaning.turbines import turbine_capacity_mw
+from windagent.common.arrays import Floats
+from windagent.common.progress import progress
+from windagent.config.history import FileSettings
+from windagent.config.signals import Column
 from windagent.errors import DataError, WindagentError
 from windagent.history.by_turbine import producing_count, turbine_in_path, without_totals
 from windagent.history.cleaning import Repeats, distinct_sample, fitting_unit
@@ -24,12 +28,8 @@ from windagent.history.tables.formats import open_tables
 from windagent.history.tables.layout import is_data
 from windagent.history.tables.numbers import Cells
 from windagent.history.tables.table import Table
-from windagent.progress import progress
-from windagent.quality import screen_readings
-from windagent.settings.history import FileSettings
-from windagent.settings.signals import Column
-from windagent.signals import POWER, UNITS, Kind, standard_unit
-from windagent.turbines import turbine_capacity_mw
+from windagent.timeseries.binning import usual_period_s
+from windagent.timeseries.signals import POWER, UNITS, Kind, standard_unit
 
 _TAKEN_KINDS = (Kind.WIND_SPEED, Kind.WIND_DIRECTION, Kind.TEMPERATURE)
 _LARGEST_FARM_MW, _LARGEST_TURBINE_MW = 500, 20

@@ -11,17 +11,17 @@ from typing import IO
 
 import pandas as pd
 
-from windagent.charsets import CODE_PAGES, STRAY_BYTES, guess_encoding
+from windagent.common.charsets import CODE_PAGES, STRAY_BYTES, guess_encoding
+from windagent.common.text import fold
+from windagent.config.history import DecimalMark
 from windagent.errors import DataError
 from windagent.history import limits
 from windagent.history.findings import NoTableError
-from windagent.history.stamps.shapes import has_date
 from windagent.history.tables.layout import HEAD_ROWS, Layout, find_layout, is_data
 from windagent.history.tables.numbers import BLANKS, marks_shown
 from windagent.history.tables.sources import Source, too_large
 from windagent.history.tables.table import CHUNK_CELLS, Chunk, Table
-from windagent.settings.history import DecimalMark
-from windagent.text import fold
+from windagent.history.timestamps.shapes import has_date
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _ENCODING_SAMPLE_BYTES = 2**16

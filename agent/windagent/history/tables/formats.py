@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from windagent import extras
+from windagent.common import extras
+from windagent.config.history import FileSettings
 from windagent.history.tables.delimited import open_delimited
 from windagent.history.tables.sources import ZIP_MARK, reading, unpack
 from windagent.history.tables.table import Table
 from windagent.history.tables.workbook import open_sheets
-from windagent.settings.history import FileSettings
 
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
 _PARQUET_MARK = b"PAR1"

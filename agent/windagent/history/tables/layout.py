@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
+from windagent.common.text import fold, printable
+from windagent.config.base import suggest
+from windagent.config.signals import Column
 from windagent.errors import DataError
 from windagent.history.findings import NoTableError
-from windagent.history.stamps.shapes import has_date
 from windagent.history.tables.numbers import BLANKS, readings_of
-from windagent.settings.base import suggest
-from windagent.settings.signals import Column
-from windagent.signals import Kind, unit_named
-from windagent.text import fold, printable
+from windagent.history.timestamps.shapes import has_date
+from windagent.timeseries.signals import Kind, unit_named
 
 HEAD_ROWS = 200
 """How many of a table's first rows are looked at to find its layout."""

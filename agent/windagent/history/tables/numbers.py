@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windagent.arrays import Flags, Floats
+from windagent.common.arrays import Flags, Floats
+from windagent.config.history import DecimalMark
 from windagent.history.findings import AmbiguityError
-from windagent.settings.history import DecimalMark
 
 Cells = NDArray[Any]
 

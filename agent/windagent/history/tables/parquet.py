@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from windagent.common.text import printable
 from windagent.errors import DataError
 from windagent.history import limits
 from windagent.history.tables.layout import HEAD_ROWS, Layout
 from windagent.history.tables.numbers import Cells
 from windagent.history.tables.sources import Source
 from windagent.history.tables.table import CHUNK_CELLS, Chunk, Table
-from windagent.text import printable
 
 
 def open_parquet(source: Source) -> Table:

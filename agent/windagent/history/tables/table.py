@@ -3,10 +3,10 @@
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
-from windagent.arrays import Flags
+from windagent.common.arrays import Flags
+from windagent.config.history import DecimalMark
 from windagent.history.tables.layout import Layout
 from windagent.history.tables.numbers import Cells
-from windagent.settings.history import DecimalMark
 
 CHUNK_CELLS = 4_000_000
 

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineWorkbook
 
+from windagent.common.text import fold
+from windagent.config.base import suggest
 from windagent.errors import DataError
 from windagent.history import limits
 from windagent.history.tables.layout import HEAD_ROWS, find_layout
 from windagent.history.tables.numbers import marks_shown
 from windagent.history.tables.sources import ZIP_MARK, Source, too_large
 from windagent.history.tables.table import Chunk, Table
-from windagent.settings.base import suggest
-from windagent.text import fold
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
 _HALF_A_SECOND = timedelta(seconds=0.5)

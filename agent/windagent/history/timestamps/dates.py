@@ -9,10 +9,10 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from windagent.arrays import Floats, Integers
+from windagent.common.arrays import Floats, Integers
+from windagent.config.history import DateOrder
 from windagent.errors import DataError
 from windagent.history.findings import AmbiguityError, Findings
-from windagent.settings.history import DateOrder
 
 NO_DATE = -1
 _DAYS_TO_1970 = date(1970, 1, 1).toordinal()

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from windagent.arrays import Flags, Floats, Integers
-from windagent.times import DAY_S, HOUR_S
+from windagent.common.arrays import Flags, Floats, Integers
+from windagent.timeseries.times import DAY_S, HOUR_S
 
 _WALL_1970 = datetime(1970, 1, 1)  # noqa: DTZ001
 _IN_ORDER_SHARE = 0.9

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windagent.arrays import Flags, Floats, Integers
-from windagent.history.stamps.dates import NO_DATE, Form, date_key
-from windagent.history.stamps.shapes import MONTHS, ZONE_HOURS, match_shape
+from windagent.common.arrays import Flags, Floats, Integers
 from windagent.history.tables.numbers import Cells
-from windagent.times import DAY_S, HOUR_S
+from windagent.history.timestamps.dates import NO_DATE, Form, date_key
+from windagent.history.timestamps.shapes import MONTHS, ZONE_HOURS, match_shape
+from windagent.timeseries.times import DAY_S, HOUR_S
 
 _LONGEST_STAMP = 64
 _SHAPE_HASH = np.random.default_rng(0).integers(1, 2**63, _LONGEST_STAMP, dtype=np.uint64)

@@ -9,8 +9,8 @@ from prometheus_client.exposition import generate_latest
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from windagent.forecast.health import Quality
-from windagent.service.status import COUNTS
+from windagent.forecast.quality import Quality
+from windagent.monitoring.counts import COUNTS
 
 
 def exposition(status: Mapping[str, Any]) -> tuple[str, bytes]:

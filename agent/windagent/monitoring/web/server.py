@@ -12,10 +12,10 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, NamedTuple
 
+from windagent.config.agent import HttpSettings
 from windagent.errors import ConfigError
-from windagent.service import live_page
-from windagent.service.view import View
-from windagent.settings.agent import HttpSettings
+from windagent.monitoring.web import live_page
+from windagent.monitoring.web.view import View
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,9 @@ def _healthz(view: View) -> Page:
 
 
 def _metrics(view: View) -> Page:
-    from windagent.service.metrics import exposition  # only a site that scrapes pays its memory
+    from windagent.monitoring.web.metrics import (
+        exposition,  # only a site that scrapes pays its memory
+    )
 
     return Page(*exposition(view.status))
 

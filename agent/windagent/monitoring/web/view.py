@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from windagent.config import SiteConfig
-from windagent.forecast.bundle import Bundle
-from windagent.series import Series
+from windagent.forecast.bundle.loading import Bundle
+from windagent.timeseries.series import Series
 
 
 class View(NamedTuple):

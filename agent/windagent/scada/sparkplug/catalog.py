@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from windagent.scada.holding import Stream
-from windagent.scada.readings import Reading
+from windagent.scada.sample_and_hold import Stream
 from windagent.scada.sparkplug.payloads import Metric, number
 from windagent.scada.tags import LONGEST_TAG, TagMap
+from windagent.timeseries.readings import Reading
 
 
 class Catalog:

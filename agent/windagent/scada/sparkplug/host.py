@@ -6,16 +6,17 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from windagent.cleaning.payloads import over_limit
 from windagent.config import SiteConfig
+from windagent.config.gateways import TURBINE, SparkplugSettings
+from windagent.config.site import MOST_TURBINES
+from windagent.errors import BadMessageError
 from windagent.scada.consumers import Consumer
-from windagent.scada.holding import Holder
-from windagent.scada.payloads import over_limit
-from windagent.scada.readings import BadMessageError, Reading
+from windagent.scada.sample_and_hold import Holder
 from windagent.scada.sparkplug.catalog import Catalog
 from windagent.scada.sparkplug.payloads import Message, parse, rebirth_request
 from windagent.scada.tags import LONGEST_TAG, Roster, TagMap, tag_pattern
-from windagent.settings.gateways import TURBINE, SparkplugSettings
-from windagent.settings.site import MOST_TURBINES
+from windagent.timeseries.readings import Reading
 
 log = logging.getLogger(__name__)
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from google.protobuf.message import DecodeError
 
-from windagent.scada.payloads import check_size, check_tag_count, over_limit
-from windagent.scada.readings import BadMessageError
+from windagent.cleaning.payloads import check_size, check_tag_count, over_limit
+from windagent.config.scada import Limits
+from windagent.errors import BadMessageError
 from windagent.scada.sparkplug.schema import Payload
-from windagent.scada.stamps import EARLIEST_S, LATEST_S
 from windagent.scada.tags import LONGEST_TAG
-from windagent.settings.scada import Limits
+from windagent.timeseries.timestamps import EARLIEST_S, LATEST_S
 
 _GOOD_QUALITY = 192
 _BOOLEAN = 11

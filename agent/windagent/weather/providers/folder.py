@@ -7,12 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from windagent.common.background import Deliver, Worker
 from windagent.config import SiteConfig
 from windagent.errors import DataError
-from windagent.scada.readings import Decoded
-from windagent.scada.weather_file import read_apart
-from windagent.scada.workers import Deliver, Worker
-from windagent.times import DAY_S
+from windagent.history.excerpts import read_apart
+from windagent.timeseries.readings import Decoded
+from windagent.timeseries.times import DAY_S
 
 POLL_S = 1
 SETTLE_S = 3

@@ -8,16 +8,17 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode, urlsplit
 
+from windagent.cleaning.conversion import converter
+from windagent.cleaning.payloads import parse_json
+from windagent.common.background import Deliver, Worker
+from windagent.common.text import quoted
 from windagent.config import SiteConfig
-from windagent.errors import ConfigError
-from windagent.scada.payloads import parse_json, quoted
-from windagent.scada.readings import BadMessageError, Decoded, Reading, WeatherRun
-from windagent.scada.stamps import epoch_seconds
-from windagent.scada.tags import converter
-from windagent.scada.workers import Deliver, Worker
-from windagent.settings.scada import OpenMeteoSettings
-from windagent.signals import Kind, standard_unit, unit_named
-from windagent.times import HOUR_S, format_time
+from windagent.config.scada import OpenMeteoSettings
+from windagent.errors import BadMessageError, ConfigError
+from windagent.timeseries.readings import Decoded, Reading, WeatherRun
+from windagent.timeseries.signals import Kind, standard_unit, unit_named
+from windagent.timeseries.times import HOUR_S, format_time
+from windagent.timeseries.timestamps import epoch_seconds
 
 _TIMEOUT_S = 30
 _FIRST_RETRY_S = 60

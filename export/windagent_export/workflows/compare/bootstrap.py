@@ -8,11 +8,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 from windagent.evaluation.metrics import inside_90, pinball_losses
 from windagent.forecast.distribution import CR_FLOOR_SHARE
-from windagent.signals import POWER
-from windagent.target import Target
+from windagent.timeseries.signals import POWER
+from windagent.timeseries.target import Target
 
 MAPE_FLOOR_SHARE = 0.1
 """MAPE divides by the actual value, but by no less than this share of full scale."""

@@ -8,17 +8,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from windagent.common.files import check_replaceable
+from windagent.common.progress import progress
 from windagent.config import SiteConfig
 from windagent.errors import DataError
-from windagent.files import check_replaceable
-from windagent.forecast.core import Forecaster
-from windagent.progress import progress
+from windagent.forecast.forecaster import Forecaster
 from windagent_export.bundling import size_kb
-from windagent_export.comparison.bootstrap import Bootstrap, difference
-from windagent_export.comparison.latency import latency_ms
-from windagent_export.comparison.split import Split
-from windagent_export.comparison.trials import TRIAL_FILES, Result, Trial
-from windagent_export.comparison.workers import run_trials
+from windagent_export.workflows.compare.bootstrap import Bootstrap, difference
+from windagent_export.workflows.compare.latency import latency_ms
+from windagent_export.workflows.compare.split import Split
+from windagent_export.workflows.compare.trials import TRIAL_FILES, Result, Trial
+from windagent_export.workflows.compare.workers import run_trials
 from windagent_training.devices import choose_device
 
 log = logging.getLogger(__name__)

@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from windagent.arrays import Floats, Integers
+from windagent.cleaning.curtailment import actuals, last_readings
+from windagent.common.arrays import Floats, Integers
 from windagent.config import SiteConfig
-from windagent.curtailment import actuals, last_readings
 from windagent.errors import DataError
 from windagent.forecast.distribution import LEVELS, PUBLISHED
-from windagent.observations import Observations
-from windagent.times import format_time
+from windagent.forecast.observations import Observations
+from windagent.timeseries.times import format_time
 from windagent_training.hashing import digest_of
 from windagent_training.training import FEWEST_ORIGINS
 

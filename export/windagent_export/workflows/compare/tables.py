@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from windagent.files import new_file
-from windagent.times import format_time
-from windagent_export.comparison.bootstrap import MAPE_FLOOR_SHARE
-from windagent_export.comparison.contest import PERSISTENCE, Comparison
+from windagent.common.files import new_file
+from windagent.timeseries.times import format_time
+from windagent_export.workflows.compare.bootstrap import MAPE_FLOOR_SHARE
+from windagent_export.workflows.compare.runner import PERSISTENCE, Comparison
 
 _COLUMNS = {
     "rmse": ("RMSE", 2),

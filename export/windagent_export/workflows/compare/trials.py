@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 from safetensors.numpy import load, save
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
+from windagent.common.files import new_folder
+from windagent.common.formats import Document
 from windagent.config import SiteConfig
 from windagent.errors import FormatError
 from windagent.evaluation.backtest import run_backtest
-from windagent.files import new_folder
-from windagent.forecast.bundle import Bundle, load_bundle
-from windagent.forecast.manifest import Part
-from windagent.formats import Document
+from windagent.forecast.bundle.loading import Bundle, load_bundle
+from windagent.forecast.bundle.parts import Part
 from windagent_export.bundling import export
-from windagent_export.comparison.split import Split
+from windagent_export.workflows.compare.split import Split
 from windagent_training.devices import choose_device
 from windagent_training.models import model_class
 from windagent_training.training import fit_run

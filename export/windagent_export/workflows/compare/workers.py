@@ -7,10 +7,10 @@ from functools import partial
 
 import torch
 
+from windagent.common.subprocesses import attempt
 from windagent.errors import WindagentError
-from windagent_export.comparison.trials import Trial
-from windagent_training.fleet.child import attempt
-from windagent_training.fleet.executors import LocalWorkers
+from windagent_export.workflows.compare.trials import Trial
+from windagent_training.workers.executors import LocalWorkers
 
 
 def run_trials(trials: Mapping[str, Trial], jobs: int) -> Iterator[tuple[str, str | None]]:

@@ -13,11 +13,11 @@ from windagent.evaluation.metrics import describe
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.report import write_report
 from windagent.forecast.results import Forecasts
-from windagent.history import History, load_history
-from windagent.signals import POWER
-from windagent.times import format_time
+from windagent.history.load import History, load_history
+from windagent.timeseries.signals import POWER
+from windagent.timeseries.times import format_time
 from windagent_export.bundling import export
-from windagent_export.demo.plant import WATCHED_STEP_S, Plant, running_plant
+from windagent_export.workflows.demo.plant import WATCHED_STEP_S, Plant, running_plant
 from windagent_training.training import fit_run
 
 Say = Callable[[str], None]

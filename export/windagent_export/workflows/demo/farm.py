@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 
 CAPACITY_MW = 60
 START = "2025-01-01"

@@ -15,16 +15,16 @@ from typing import Any
 
 import yaml
 
-from windagent import progress
+from windagent.common import progress
 from windagent.config import SiteConfig, load_site
+from windagent.config.yaml_file import read_yaml
 from windagent.errors import WindagentError
-from windagent.history import History
-from windagent.scada.link import Link
-from windagent.scada.publications import publications
+from windagent.history.load import History
+from windagent.mqtt.link import Link
+from windagent.mqtt.topics import Topics
 from windagent.scada.replay import replay
-from windagent.scada.topics import Topics
-from windagent.settings.yaml_file import read_yaml
-from windagent_export.demo.broker import HOST, embedded_broker, free_port
+from windagent.scada.replay_messages import publications
+from windagent_export.workflows.demo.broker import HOST, embedded_broker, free_port
 
 WATCHED_STEP_S = 2
 

@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
+from windagent.common.progress import progress
+from windagent.common.subprocesses import attempt
 from windagent.errors import WindagentError
-from windagent.progress import progress
-from windagent_export.fleet.sites import Site
-from windagent_export.fleet.steps import Plan, Steps
-from windagent_export.fleet.summary import Row
-from windagent_training.fleet.child import attempt
-from windagent_training.fleet.executors import Workers
+from windagent_export.workflows.fleet.pipeline import Plan, Steps
+from windagent_export.workflows.fleet.sites import Site
+from windagent_export.workflows.fleet.summary import Row
 from windagent_training.fleet.jobs import Result
-from windagent_training.fleet.processes import StoppedError
+from windagent_training.workers.executors import Workers
+from windagent_training.workers.processes import StoppedError
 
 _SITES_PER_SLOT = 2  # one waits its turn while this process checks and publishes the other
 _RECOUNT_S = 5

@@ -8,10 +8,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from windagent.common.files import new_file, new_folder
+from windagent.common.formats import Document
 from windagent.errors import ConfigError, FormatError, NewerFormatError
-from windagent.files import new_file, new_folder
-from windagent.formats import Document
-from windagent_training.fleet.parcels import RECORD_FILE, Files, PackedRun, write_files
+from windagent_training.fleet.packed_run import RECORD_FILE, Files, PackedRun, write_files
 
 _LOCK_FILE = ".lock"
 _LEFTOVER = re.compile(r"\..+\.[0-9a-f]{8}\.(draft|old)")

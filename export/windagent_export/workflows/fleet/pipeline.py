@@ -8,20 +8,20 @@ from tempfile import TemporaryDirectory
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from windagent.common.files import new_folder
+from windagent.common.text import printable
 from windagent.errors import ConfigError, FormatError, NewerFormatError, WindagentError
-from windagent.files import new_folder
-from windagent.forecast.bundle import Bundle, load_bundle
-from windagent.forecast.manifest import BUNDLE_FILES
-from windagent.text import printable
+from windagent.forecast.bundle.loading import Bundle, load_bundle
+from windagent.forecast.bundle.manifest import BUNDLE_FILES
 from windagent.updates.release import PARTS_FOLDER
 from windagent_export import publishing
-from windagent_export.fleet.folders import SiteFolder, State, sweep
-from windagent_export.fleet.sites import Site, folder_name
-from windagent_export.fleet.summary import Row
-from windagent_training.fleet.executors import Workers
+from windagent_export.workflows.fleet.folders import SiteFolder, State, sweep
+from windagent_export.workflows.fleet.sites import Site, folder_name
+from windagent_export.workflows.fleet.summary import Row
 from windagent_training.fleet.jobs import Job, Result
-from windagent_training.fleet.parcels import Files, PackedRun, read_files, write_files
-from windagent_training.fleet.processes import StoppedError
+from windagent_training.fleet.packed_run import Files, PackedRun, read_files, write_files
+from windagent_training.workers.executors import Workers
+from windagent_training.workers.processes import StoppedError
 
 log = logging.getLogger(__name__)
 

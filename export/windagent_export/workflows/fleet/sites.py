@@ -12,10 +12,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Self
 
+from windagent.common.subprocesses import attempt
 from windagent.config import SiteConfig, load_site
 from windagent.errors import ConfigError, WindagentError
 from windagent.history.tables.sources import find_files
-from windagent_training.fleet.child import attempt
 
 _PATTERNS = ("*.[yY][aA][mM][lL]", "*.[yY][mM][lL]", "*/site.yaml")
 _LEARNING_SECTIONS = {"site", "forecast", "history", "signals", "weather", "model"}

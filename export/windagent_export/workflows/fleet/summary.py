@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from rich.cells import cell_len
 
-from windagent.text import printable
+from windagent.common.text import printable
 from windagent_training.fleet.jobs import Result
-from windagent_training.fleet.parcels import RunHead
+from windagent_training.fleet.packed_run import RunHead
 
 
 @dataclass

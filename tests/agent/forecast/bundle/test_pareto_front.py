@@ -1,8 +1,8 @@
 import pytest
 from pydantic import ValidationError
 
-from windagent.forecast.front import Front, Member, Shape
-from windagent.settings.intervals import IntervalSettings
+from windagent.config.intervals import IntervalSettings
+from windagent.forecast.bundle.pareto_front import Front, Member, Shape
 
 SCORES = [(0, 0.02, 0), (0.04, 0.004, 0.8), (0.08, 0.002, 0.9), (0.3, 0.0001, 0.99)]
 FRONT = Front(

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from windagent.errors import FormatError
-from windagent.forecast.correction import Corrections, Corrector
 from windagent.forecast.distribution import LEVELS, PUBLISHED
+from windagent.forecast.postprocess.correction import Corrections, Corrector
 
 HORIZON, STEP_S = 4, 900
 NORMAL = np.array([NormalDist().inv_cdf(level) for level in LEVELS])

@@ -12,17 +12,17 @@ from pydantic import ValidationError
 from tests.support.farms import site_config
 from tests.support.observations import START_S, observations_of
 from tests.support.schemas import conforming
+from windagent.archive.tables import stored_forecasts
+from windagent.config.ramps import RampSettings
 from windagent.evaluation.backtest import run_backtest
 from windagent.evaluation.ramps import describe_ramps, happened, ramp_scores
 from windagent.evaluation.report.tables import ramp_rows
-from windagent.forecast.alert import Alert
-from windagent.forecast.core import Forecaster
 from windagent.forecast.distribution import LEVELS
-from windagent.forecast.ramps import any_lead, each_lead
+from windagent.forecast.forecaster import Forecaster
+from windagent.forecast.postprocess.ramps import any_lead, each_lead
 from windagent.forecast.results import Forecasts
-from windagent.service.archive import stored_forecasts
-from windagent.service.store import Store
-from windagent.settings.ramps import RampSettings
+from windagent.monitoring.alert_rule import Alert
+from windagent.store.queries import Store
 
 NAN = math.nan
 

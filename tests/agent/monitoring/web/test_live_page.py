@@ -10,14 +10,14 @@ from playwright.sync_api import expect
 from tests.support.agents import PATIENCE_S, Bench, plant_at
 from tests.support.browser import PHONE, needs_chromium, opened, scrolls_sideways
 from tests.support.farms import site_config
+from windagent.config.agent import HttpSettings
+from windagent.monitoring.web import live_page
+from windagent.monitoring.web.server import MOST_THREADS, serving_pages
+from windagent.monitoring.web.view import View
 from windagent.scada.replay import replay
-from windagent.service import live_page
-from windagent.service.http import MOST_THREADS, serving_pages
 from windagent.service.status import status_of
-from windagent.service.view import View
-from windagent.settings.agent import HttpSettings
-from windagent.times import DAY_S, HOUR_S
-from windagent_export.demo.broker import free_port
+from windagent.timeseries.times import DAY_S, HOUR_S
+from windagent_export.workflows.demo.broker import free_port
 
 START_S = 20_000 * DAY_S
 MARKUP = "<img src=x onerror=alert(1)>风"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from windagent.forecast.distribution import PUBLISHED
-from windagent.target import Target
-from windagent_export.comparison.bootstrap import Bootstrap, difference
+from windagent.timeseries.target import Target
+from windagent_export.workflows.compare.bootstrap import Bootstrap, difference
 
 POWER = Target(name="power", unit="MW", full_scale=200)
 

@@ -5,10 +5,11 @@ import pytest
 
 from tests.support.commands import windagent
 from tests.support.learnable import QUICK, learnable_site
+from windagent.common import subprocesses
 from windagent.updates.keys import read_public_key
 from windagent.updates.verify import open_release
 from windagent_export.signing import write_key_pair
-from windagent_training.fleet import child, executors
+from windagent_training.workers import executors
 
 
 class Fleet:
@@ -53,7 +54,7 @@ class WorkersHere(executors.Workers):
 
     def _answer(self, request):
         self._requests.append(request)
-        return child.answer(request)
+        return subprocesses.answer(request)
 
     def _stop(self):
         pass

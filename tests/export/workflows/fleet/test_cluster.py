@@ -10,9 +10,9 @@ from tests.support.commands import started
 from tests.support.waiting import until
 from windagent import load_bundle
 from windagent.errors import WindagentError
-from windagent_training.fleet import cluster as module
-from windagent_training.fleet.cluster import ClusterWorkers
-from windagent_training.fleet.processes import StoppedError
+from windagent_training.workers import cluster as module
+from windagent_training.workers.cluster import ClusterWorkers
+from windagent_training.workers.processes import StoppedError
 
 
 @pytest.fixture(scope="module")

@@ -16,9 +16,9 @@ from tests.support.commands import started, windagent
 from tests.support.waiting import until
 from windagent.errors import DataError, FormatError
 from windagent_export import bundling, publishing
-from windagent_export.fleet.folders import claimed
-from windagent_export.fleet.sites import Site, folder_name
 from windagent_export.signing import read_private_key
+from windagent_export.workflows.fleet.folders import claimed
+from windagent_export.workflows.fleet.sites import Site, folder_name
 from windagent_training.fleet import learning
 from windagent_training.fleet.jobs import Job
 

@@ -11,8 +11,8 @@ from windagent import load_bundle
 from windagent_export.signing import write_key_pair
 from windagent_training import load_run
 from windagent_training.continual.gate import Comparison
-from windagent_training.fleet import learning, parcels
-from windagent_training.run import RECORD_FILE, RunRecord
+from windagent_training.fleet import learning, packed_run
+from windagent_training.record import RECORD_FILE, RunRecord
 
 FIRST, SECOND = ("--until", "2025-01-04"), ("--until", "2025-01-06")
 
@@ -160,8 +160,8 @@ def test_what_is_damaged_or_newer_is_left_as_it_is(trained):
 
 
 def test_the_callers_view_of_a_run_follows_its_format():
-    head = parcels.RunHead
+    head = packed_run.RunHead
     assert (head.KIND, head.VERSION) == (RunRecord.KIND, RunRecord.VERSION)
-    assert parcels.RECORD_FILE == RECORD_FILE
+    assert packed_run.RECORD_FILE == RECORD_FILE
     for name, field in head.model_fields.items():
         assert field.annotation == RunRecord.model_fields[name].annotation

@@ -5,7 +5,7 @@ import torch
 from catboost import CatBoostRegressor
 from torch import Tensor, nn
 
-from windagent.progress import progress
+from windagent.common.progress import progress
 from windagent_training.options import Options
 
 _TREE_RATE = 0.04

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from windagent.arrays import Floats
+from windagent.common.arrays import Floats
 from windagent.forecast.distribution import LEVELS
 
 _LEAD_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)

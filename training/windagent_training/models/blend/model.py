@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from windagent.forecast.spec import ModelSpec
-from windagent.times import DAY_S
+from windagent.timeseries.times import DAY_S
 from windagent_training.datasets import Span
 from windagent_training.examples import Examples
 from windagent_training.features.tabular import TabularEncoder

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from windagent.evaluation.metrics import barely_moved
-from windagent.service.accuracy import SCORED_ORIGINS
-from windagent.service.drift import DAYS
-from windagent.service.view import View
-from windagent.times import format_time, parse_time
+from windagent.monitoring.accuracy import SCORED_ORIGINS
+from windagent.monitoring.drift import DAYS
+from windagent.monitoring.web.view import View
+from windagent.timeseries.times import format_time, parse_time
 
 FILES = {
     path: (f"{content_type}; charset=utf-8", files(__name__).joinpath(name).read_bytes())

@@ -1,0 +1,1 @@
+"""Data quality rules. History files and live data pass through the same ones."""

@@ -1,0 +1,1 @@
+"""Model bundles: their manifest, their checks, and their graph on onnxruntime."""

@@ -1,0 +1,1 @@
+"""Post-processing of a model's output: online corrections, interval bounds and ramp chances."""

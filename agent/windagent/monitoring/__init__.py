@@ -1,0 +1,1 @@
+"""Monitoring of the running agent: accuracy, drift, ramp alerts and problems."""

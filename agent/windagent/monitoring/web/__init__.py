@@ -1,0 +1,1 @@
+"""The agent's web server: the live page, /healthz and /metrics."""

@@ -1,0 +1,1 @@
+"""MQTT transport: connections, sessions and topic names. Payloads are only bytes here."""

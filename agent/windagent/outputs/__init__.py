@@ -1,0 +1,1 @@
+"""Delivery of stored forecasts and alerts to the plant."""

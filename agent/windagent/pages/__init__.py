@@ -1,0 +1,1 @@
+"""Self-contained HTML reports: their templates and figures. They need matplotlib."""

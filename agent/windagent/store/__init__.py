@@ -1,0 +1,1 @@
+"""The agent's SQLite database: its schema, migrations and queries."""

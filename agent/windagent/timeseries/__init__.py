@@ -1,0 +1,1 @@
+"""The basic types: times, signals, readings, and series of step means."""

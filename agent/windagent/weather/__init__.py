@@ -1,0 +1,1 @@
+"""Weather forecasts (NWP): their runs, and the providers that deliver them."""

@@ -1,0 +1,1 @@
+"""Live sources of weather runs. Each works on a thread of its own."""

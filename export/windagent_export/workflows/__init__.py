@@ -1,0 +1,1 @@
+"""Commands that chain training, export and evaluation: `compare`, `fleet` and `demo`."""

@@ -1,0 +1,1 @@
+"""Worker pools for `fleet` and `compare`: local processes, or a Dask cluster."""
