@@ -17,7 +17,7 @@ from windagent import load_site
 from windagent.evaluation.backtest import run_backtest
 from windagent.forecast.observations import Observations
 from windagent.history.load import load_history
-from windagent.monitoring.drift import Drift, Tally, tallies
+from windagent.monitoring.drift import DriftRecord, ErrorSums, error_sums
 from windagent.timeseries.signals import POWER, Kind
 from windagent.timeseries.times import DAY_S, HOUR_S
 from windagent.weather.runs import Weather
@@ -70,10 +70,10 @@ def narrowed(outcomes, from_s):
 
 def warnings(outcomes):
     """When each forecast's last outcome came, and whether the warning was up then."""
-    drift, raised = Drift(model="", first_origin_s=0), []
+    drift, raised = DriftRecord(model="", first_origin_s=0), []
     times_s = outcomes.ends_s[:, -1]
-    for time_s, tally in zip(times_s.tolist(), tallies(outcomes), strict=True):
-        drift = drift.after(tally, time_s, outcomes.config.grid.step_s)
+    for time_s, sums in zip(times_s.tolist(), error_sums(outcomes), strict=True):
+        drift = drift.after(sums, time_s, outcomes.config.grid.step_s)
         raised.append(bool(drift.slipped))
     return times_s, np.array(raised)
 
@@ -83,7 +83,7 @@ def trial(outcomes, onset_s):
     times_s, raised = warnings(outcomes)
     after = times_s > onset_s
     days = (min(times_s[raised & after], default=math.inf) - onset_s) / DAY_S
-    return days, Tally.total(compress(tallies(outcomes), after)).skill()
+    return days, ErrorSums.total(compress(error_sums(outcomes), after)).skill()
 
 
 def measure(site_file, model, trials):

@@ -20,7 +20,7 @@ from windagent.config.intervals import IntervalSettings
 from windagent.config.model import ModelSettings
 from windagent.evaluation.backtest import run_backtest
 from windagent.evaluation.intervals import interval_scores
-from windagent.forecast.bundle.pareto_front import Front, Member, Shape
+from windagent.forecast.bundle.pareto_front import FrontShape, Member, ParetoFront
 from windagent.forecast.spec import ModelSpec
 from windagent.history.load import load_history
 from windagent.timeseries.times import parse_limit, parse_time
@@ -97,8 +97,10 @@ def tight_reference(spans):
 
 def chosen(validation, wanted):
     members = tuple(Member(pinaw=w, piee=e, picp=c) for w, e, c in validation.tolist())
-    shape = Shape(leads=(1,), lags=1, hidden=1)
-    front = Front(shape=shape, optimiser="", validated_from="", validated_until="", members=members)
+    shape = FrontShape(leads=(1,), lags=1, hidden=1)
+    front = ParetoFront(
+        shape=shape, optimiser="", validated_from="", validated_until="", members=members
+    )
     return front.choose(wanted)
 
 

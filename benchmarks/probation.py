@@ -16,7 +16,7 @@ from windagent.forecast.quality import Quality
 from windagent.history.load import load_history
 from windagent.timeseries.times import DAY_S, HOUR_S
 from windagent.updates.probation import Probation, uncorrected
-from windagent.updates.state import Trial
+from windagent.updates.state import ProbationRecord
 from windagent_export import export
 from windagent_training.continual.rounds import fit_round
 from windagent_training.training import fit_run
@@ -29,7 +29,7 @@ def verdict_after(probation, shadow, errors, shadow_errors):
     points = np.isfinite(errors).sum(axis=1).cumsum()
     squares, shadow_squares = (np.nansum(e**2, axis=1).cumsum() for e in (errors, shadow_errors))
     for row in range(len(errors)):
-        trial = Trial(
+        trial = ProbationRecord(
             shadow=shadow,
             origin_count=row + 1,
             point_count=points[row],

@@ -26,7 +26,7 @@ from windagent import load_bundle, load_site, read_history
 from windagent.forecast.bundle.loading import disagreement
 from windagent.history.load import load_history
 from windagent.store.queries import Store
-from windagent.updates.manager import BundleKeeper
+from windagent.updates.manager import ModelManager
 from windagent_export import export
 from windagent_training import adapt, load_run
 
@@ -61,17 +61,17 @@ def test_a_stored_start_and_its_adapted_run_still_serve_the_site(folder, site, t
 
 def test_a_new_agent_takes_the_release_from_a_stored_feed(folder, site):
     shutil.rmtree(folder / "state" / "updates")
-    with BundleKeeper(site, None) as keeper:
-        wait_until_serving(keeper, load_bundle(folder / "bundle").id)
-        assert keeper.status()["error"] is None
+    with ModelManager(site, None) as manager:
+        wait_until_serving(manager, load_bundle(folder / "bundle").id)
+        assert manager.status()["error"] is None
 
 
 def test_a_stored_state_serves_its_model_without_the_feed(folder, site):
     release = json.loads((folder / "feed" / "release.json").read_text())["signed"]
     shutil.rmtree(folder / "feed")
-    keeper = BundleKeeper(site, None)
-    assert keeper.serving.id == release["bundle"]
-    assert keeper.status()["sequence"] == release["sequence"]
+    manager = ModelManager(site, None)
+    assert manager.serving.id == release["bundle"]
+    assert manager.status()["sequence"] == release["sequence"]
 
 
 def test_a_stored_database_gives_back_all_that_went_into_it(folder, site, tmp_path):

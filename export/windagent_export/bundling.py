@@ -21,7 +21,7 @@ from windagent.forecast.bundle.manifest import (
     MANIFEST_FILE,
     Manifest,
 )
-from windagent.forecast.bundle.pareto_front import Front
+from windagent.forecast.bundle.pareto_front import ParetoFront
 from windagent.forecast.bundle.parts import Part
 from windagent.forecast.bundle.runtime import Graph
 from windagent.forecast.distribution import LEVELS
@@ -83,7 +83,7 @@ def size_kb(bundle: Bundle) -> float:
     return sum(part.size_bytes for part in bundle.manifest.parts.values()) / 1000
 
 
-def _front_parts(run: Run, front: Front, probes: list[Windows]) -> dict[str, bytes]:
+def _front_parts(run: Run, front: ParetoFront, probes: list[Windows]) -> dict[str, bytes]:
     """A graph and an example of its own, which later rounds of learning leave as they are."""
     networks = storage.networks_of(run)
     content = front_to_onnx(networks, run.windows)

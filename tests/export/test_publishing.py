@@ -9,9 +9,9 @@ from tests.support.commands import windagent
 from tests.support.feeds import FedPlant, wait_until_serving
 from windagent import load_bundle, load_site
 from windagent.errors import FormatError
-from windagent.updates.manager import BundleKeeper
+from windagent.updates.manager import ModelManager
 from windagent_export import publishing
-from windagent_training.continual.gate import Comparison, Gate
+from windagent_training.continual.gate import ErrorPair, Gate
 from windagent_training.run import load_run
 
 
@@ -37,7 +37,7 @@ def test_keygen_writes_a_private_key_and_never_over_one(tmp_path):
 
 
 def test_a_run_that_failed_its_gate_is_published_only_by_force(farm, plant):
-    run, worse = load_run(farm.run_dir), Comparison(parent=10, candidate=12)
+    run, worse = load_run(farm.run_dir), ErrorPair(parent=10, candidate=12)
     scores = dict.fromkeys(["rmse", "pinball", "old_rmse"], worse)
     gate = Gate(passed=False, since="2025-02-01", until="2025-02-02", origins=96, **scores)
     replace(run, record=run.record.model_copy(update={"gate": gate})).save(plant.folder / "run")
@@ -52,8 +52,8 @@ def test_a_run_that_failed_its_gate_is_published_only_by_force(farm, plant):
     site_file = farm.site_file_in(
         plant.folder, updates={"source": "feed", "public_keys": "key.pub"}
     )
-    with BundleKeeper(load_site(site_file), None) as keeper:
-        wait_until_serving(keeper, load_bundle("out").id)
+    with ModelManager(load_site(site_file), None) as manager:
+        wait_until_serving(manager, load_bundle("out").id)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from windagent.service.agent import Agent
 from windagent.store.queries import Store
 from windagent.timeseries.readings import Decoded, Reading, WeatherRun
 from windagent.timeseries.times import Now, parse_time
-from windagent.updates.manager import BundleKeeper
+from windagent.updates.manager import ModelManager
 
 
 class Bench:
@@ -39,8 +39,8 @@ class Bench:
         self._stack.close()
         self.now = Now(self.now.wall_s + after_s, self.now.steady_s + after_s)
         self.store = self._stack.enter_context(closing(Store(self.config)))
-        self.keeper = self._stack.enter_context(BundleKeeper(self.config, self.bundle))
-        self.agent = Agent(self.config, self.store, self.keeper, self.now)
+        self.manager = self._stack.enter_context(ModelManager(self.config, self.bundle))
+        self.agent = Agent(self.config, self.store, self.manager, self.now)
 
     def give(self, *readings, runs=()):
         """One message. Returns the forecasts that it set off."""

@@ -20,7 +20,7 @@ from windagent.forecast.distribution import LEVELS
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows
-from windagent.updates.manager import BundleKeeper
+from windagent.updates.manager import ModelManager
 from windagent.updates.release import part_path
 from windagent_export.publishing import publish
 from windagent_export.signing import read_private_key, write_key_pair
@@ -92,7 +92,7 @@ class FedPlant:
 
     def __init__(self, folder):
         self.folder, self.feed, self.site_file = folder, folder / "feed", folder / "site.yaml"
-        self.shelf = folder / "state" / "updates"
+        self.cache = folder / "state" / "updates"
         self.key = self.new_key("key")
         self.configure()
         self.old = self.bundle()
@@ -123,17 +123,17 @@ class FedPlant:
     def part_file(self, release, name="network.weights"):
         return self.feed / part_path(release.parts[name])
 
-    def keeper(self):
+    def manager(self):
         """As `windagent run --bundle` would make it, given `old`."""
-        return BundleKeeper(self.config, self.old.path)
+        return ModelManager(self.config, self.old.path)
 
 
-def wait_until_serving(keeper, bundle_id):
-    until(lambda: keeper.serving and keeper.serving.id == bundle_id)
+def wait_until_serving(manager, bundle_id):
+    until(lambda: manager.serving and manager.serving.id == bundle_id)
 
 
-def wait_for_error(keeper, words):
-    until(lambda: words in (keeper.status()["error"] or ""))
+def wait_for_error(manager, words):
+    until(lambda: words in (manager.status()["error"] or ""))
 
 
 class FeedHandler(BaseHTTPRequestHandler):

@@ -4,13 +4,13 @@ from datetime import datetime
 
 from windagent.common.formats import Document
 from windagent.errors import ConfigError
-from windagent.forecast.bundle.pareto_front import Front
+from windagent.forecast.bundle.pareto_front import ParetoFront
 from windagent.forecast.bundle.parts import Part, PartName
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
 from windagent_training.continual.gate import Gate
-from windagent_training.meta.start import Start
+from windagent_training.meta.start import PretrainedStart
 from windagent_training.options import Options
 
 RECORD_FILE = "run.json"
@@ -40,8 +40,8 @@ class RunRecord(Document):
     round: int = 1
     strategy: str | None = None
     gate: Gate | None = None
-    front: Front | None = None
-    start: Start | None = None
+    front: ParetoFront | None = None
+    start: PretrainedStart | None = None
     own_spec: ModelSpec | None = None
     since: str | None = None
     parts: dict[PartName, Part] = {}  # noqa: RUF012

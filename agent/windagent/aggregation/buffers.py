@@ -21,7 +21,7 @@ def longest_period_s(grid: Grid) -> int:
     return max(grid.step_s, min(HOUR_S, 12 * grid.step_s))
 
 
-class Tail:
+class ReadingBuffer:
     """A track's readings after `from_s`, in order.
 
     Fast readings are folded, as they come, into a few entries that bin to the same means.
@@ -49,7 +49,7 @@ class Tail:
         elif time_s <= self._folded_until_s:
             return False
         else:
-            at = _WIDTH * bisect_left(range(0, len(entries), _WIDTH), time_s, key=self._stamp_s)
+            at = _WIDTH * bisect_left(range(0, len(entries), _WIDTH), time_s, key=self._timestamp_s)
             repeated = entries[at] == time_s
             entries[at : at + _WIDTH * repeated] = array("d", (time_s, value, 0, 1))
         self._unfolded_count += 1
@@ -57,11 +57,11 @@ class Tail:
             self._fold(period_s)
         return True
 
-    def extend(self, stamps_s: Floats, values: Floats, period_s: float) -> None:
+    def extend(self, timestamps_s: Floats, values: Floats, period_s: float) -> None:
         """Take in many readings at once. They rise, and follow all that it has."""
-        entries = np.zeros((len(stamps_s), _WIDTH))
-        entries[:, 0], entries[:, 1], entries[:, 3] = stamps_s, values, 1
-        entries = entries[stamps_s > self.from_s]
+        entries = np.zeros((len(timestamps_s), _WIDTH))
+        entries[:, 0], entries[:, 1], entries[:, 3] = timestamps_s, values, 1
+        entries = entries[timestamps_s > self.from_s]
         self._entries.frombytes(entries.tobytes())
         self._unfolded_count += len(entries)
         if self._unfolded_count >= _FOLD_AT_ENTRIES:
@@ -78,12 +78,12 @@ class Tail:
         entries = self._entries
         return entries[: self._after(last_s)] if entries and entries[-_WIDTH] > last_s else entries
 
-    def _stamp_s(self, index: int) -> float:
+    def _timestamp_s(self, index: int) -> float:
         return self._entries[index]
 
     def _after(self, time_s: float) -> int:
         return _WIDTH * bisect_right(
-            range(0, len(self._entries), _WIDTH), time_s, key=self._stamp_s
+            range(0, len(self._entries), _WIDTH), time_s, key=self._timestamp_s
         )
 
     def _fold(self, period_s: float) -> None:
@@ -120,8 +120,12 @@ def _rises(values: Floats) -> Floats:
     return np.asarray(values - np.concatenate([[-np.inf], values[:-1]]))
 
 
-def bin_tails(
-    tails: Sequence[Tail], periods_s: Sequence[float], grid: Grid, first_s: int, last_s: int
+def bin_buffers(
+    buffers: Sequence[ReadingBuffer],
+    periods_s: Sequence[float],
+    grid: Grid,
+    first_s: int,
+    last_s: int,
 ) -> Floats:
     """[layer, step, tail] for a span of steps: value, value at the close, settling time, count.
 
@@ -131,16 +135,16 @@ def bin_tails(
     step_s, reach_s = grid.step_s, grid.step_s * math.ceil(longest_period_s(grid) / grid.step_s)
     step_count = (last_s - first_s) // step_s + 1
     lane_steps = step_count + 2 * reach_s // step_s + 1
-    means = np.empty((4, step_count, len(tails)))
-    for kind in {tail.kind for tail in tails}:
-        columns = [column for column, tail in enumerate(tails) if tail.kind is kind]
-        parts = [tails[column].until(last_s + reach_s) for column in columns]
+    means = np.empty((4, step_count, len(buffers)))
+    for kind in {buffer.kind for buffer in buffers}:
+        columns = [column for column, buffer in enumerate(buffers) if buffer.kind is kind]
+        parts = [buffers[column].until(last_s + reach_s) for column in columns]
         entries = np.frombuffer(b"".join(parts)).reshape(-1, _WIDTH)
         lanes = np.repeat(np.arange(len(parts)), [len(part) // _WIDTH for part in parts])
         if not (wanted := entries[:, 0] > first_s - step_s).all():
             entries, lanes = entries[wanted], lanes[wanted]
-        stamps_s, values, own_periods_s, counts = np.ascontiguousarray(entries.T)
-        ends_s = stamps_s - first_s + lanes * (lane_steps * step_s)
+        timestamps_s, values, own_periods_s, counts = np.ascontiguousarray(entries.T)
+        ends_s = timestamps_s - first_s + lanes * (lane_steps * step_s)
         usual_s = np.take(periods_s, columns)[lanes]
         readings = Readings(kind, ends_s, values, np.where(own_periods_s, own_periods_s, usual_s))
         total = lane_steps * len(columns)
@@ -157,5 +161,5 @@ def bin_tails(
         by_lane = np.reshape(layers, (4, len(columns), lane_steps))
         means[..., columns] = by_lane[..., :step_count].transpose(0, 2, 1)
     step_ends_s = first_s + step_s * np.arange(step_count)
-    means[-1][step_ends_s[:, None] <= [tail.from_s for tail in tails]] = -1
+    means[-1][step_ends_s[:, None] <= [buffer.from_s for buffer in buffers]] = -1
     return means

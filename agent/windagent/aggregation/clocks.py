@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
-from windagent.aggregation.aggregator import Arrivals, Measurements
+from windagent.aggregation.aggregator import Aggregator, Arrivals
 from windagent.config import SiteConfig
 from windagent.timeseries.readings import Reading, WeatherRun
 from windagent.timeseries.times import HOUR_S, Now
@@ -20,9 +20,9 @@ _BACKLOG_GRACES = 6
 class Clock(ABC):
     """What both clocks share: the wait for the rest of a step's readings."""
 
-    def __init__(self, config: SiteConfig, measurements: Measurements, now: Now) -> None:
+    def __init__(self, config: SiteConfig, aggregator: Aggregator, now: Now) -> None:
         self.set_aside_count = 0
-        self._config, self._grid, self._measurements = config, config.grid, measurements
+        self._config, self._grid, self._aggregator = config, config.grid, aggregator
         self._started_s = now.steady_s
         self._waiting: tuple[object, float] = (None, 0)
 
@@ -63,7 +63,7 @@ class Clock(ABC):
         return None
 
     def _all_in(self, end_s: int, arrivals: Arrivals) -> bool:
-        moved_on = self._measurements.newest_s > end_s
+        moved_on = self._aggregator.newest_s > end_s
         return arrivals.complete or (moved_on and arrivals.heard > 0 and not arrivals.awaited)
 
     def _has_waited(self, end_s: int, arrivals: Arrivals, now: Now) -> bool:
@@ -109,7 +109,7 @@ class WallClock(Clock):
     def is_due(self, end_s: int, now: Now, *, backlog: bool) -> bool:
         if now.wall_s < end_s:
             return False
-        arrivals = self._measurements.arrivals(end_s)
+        arrivals = self._aggregator.arrivals(end_s)
         if self._all_in(end_s, arrivals):
             return True
         # After a start, the broker first gets its chance to deliver what it kept.

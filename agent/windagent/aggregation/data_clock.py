@@ -6,7 +6,7 @@ from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
-from windagent.aggregation.aggregator import Measurements
+from windagent.aggregation.aggregator import Aggregator
 from windagent.aggregation.clocks import Clock
 from windagent.config import SiteConfig
 from windagent.timeseries.readings import Reading, WeatherRun
@@ -17,16 +17,14 @@ _UNOPPOSED_S = 1.0
 _ERA_S, _MOST_ERA_STEPS, _ERA_STAMPS = 366 * DAY_S, 40_000, 3
 _MOST_HELD_STAMPS = 16
 
-_stamp_s = attrgetter("time_s")
+_timestamp_s = attrgetter("time_s")
 
 
 class DataClock(Clock):
     """Time is the newest stamp. One that leaps ahead is held until the next shows it true."""
 
-    def __init__(
-        self, config: SiteConfig, measurements: Measurements, now: Now, dumped: Any
-    ) -> None:
-        super().__init__(config, measurements, now)
+    def __init__(self, config: SiteConfig, aggregator: Aggregator, now: Now, dumped: Any) -> None:
+        super().__init__(config, aggregator, now)
         newest_s, held = dumped or (-math.inf, [])
         self._newest_s: float = newest_s
         self._held = [Reading(*fields) for fields in held]
@@ -40,23 +38,23 @@ class DataClock(Clock):
         if not readings:
             return self._release_unopposed(now)
         admitted: list[Reading] = []
-        for stamp_s, group in groupby(sorted(readings, key=_stamp_s), _stamp_s):
+        for timestamp_s, group in groupby(sorted(readings, key=_timestamp_s), _timestamp_s):
             # The very first stamp had nothing to be judged by, so it is more easily overruled.
             era_s = _FAR_JUMP_STEPS * step_s if self._lone_stamp else self._era_s
             if newest_s == -math.inf:
-                self._era_from_s, self._lone_stamp = stamp_s, True
-            elif not -era_s < stamp_s - newest_s <= _BELIEVED_JUMP_STEPS * step_s:
+                self._era_from_s, self._lone_stamp = timestamp_s, True
+            elif not -era_s < timestamp_s - newest_s <= _BELIEVED_JUMP_STEPS * step_s:
                 self._held += group
                 self._held_at_s = now.steady_s
-                if believed := self._judge_held(stamp_s, newest_s):
+                if believed := self._judge_held(timestamp_s, newest_s):
                     admitted += believed
-                    newest_s, self._lone_stamp = stamp_s, False
+                    newest_s, self._lone_stamp = timestamp_s, False
                 continue
-            elif stamp_s >= newest_s:
-                self._lone_stamp &= stamp_s == newest_s
+            elif timestamp_s >= newest_s:
+                self._lone_stamp &= timestamp_s == newest_s
                 self._keep_held([])  # time goes on from where it was, so those were strays
             admitted += group
-            newest_s = max(newest_s, stamp_s)
+            newest_s = max(newest_s, timestamp_s)
         self._newest_s = newest_s
         return admitted
 
@@ -72,7 +70,7 @@ class DataClock(Clock):
     def is_due(self, end_s: int, now: Now, *, backlog: bool) -> bool:
         if self._newest_s < end_s:
             return False
-        arrivals = self._measurements.arrivals(end_s)
+        arrivals = self._aggregator.arrivals(end_s)
         waited = not backlog and self._has_waited(end_s, arrivals, now)
         return waited or self._all_in(end_s, arrivals)
 
@@ -85,21 +83,23 @@ class DataClock(Clock):
     def dump(self) -> Any:
         return self._newest_s, self._held
 
-    def _judge_held(self, stamp_s: float, newest_s: float) -> list[Reading]:
-        """Release the held readings if the stamps just before `stamp_s` bear it out."""
-        stamps_s = sorted({reading.time_s for reading in self._held})
+    def _judge_held(self, timestamp_s: float, newest_s: float) -> list[Reading]:
+        """Release the held readings if the stamps just before `timestamp_s` bear it out."""
+        timestamps_s = sorted({reading.time_s for reading in self._held})
         far_s = _FAR_JUMP_STEPS * self._grid.step_s
-        near_s = [held_s for held_s in stamps_s if 0 <= stamp_s - held_s < far_s]
-        new_era = not 0 < stamp_s - newest_s < self._era_s
+        near_s = [held_s for held_s in timestamps_s if 0 <= timestamp_s - held_s < far_s]
+        new_era = not 0 < timestamp_s - newest_s < self._era_s
         if len(near_s) < (_ERA_STAMPS if new_era else 2):
-            if len(stamps_s) > _MOST_HELD_STAMPS:
+            if len(timestamps_s) > _MOST_HELD_STAMPS:
                 oldest_s = self._held[0].time_s
                 self._keep_held([reading for reading in self._held if reading.time_s != oldest_s])
             return []
         if new_era:
             self._era_from_s = near_s[0]
         first_s = near_s[0] if new_era else newest_s
-        self._keep_held([reading for reading in self._held if first_s <= reading.time_s <= stamp_s])
+        self._keep_held(
+            [reading for reading in self._held if first_s <= reading.time_s <= timestamp_s]
+        )
         return self._release()
 
     def _release_unopposed(self, now: Now) -> list[Reading]:
@@ -111,7 +111,7 @@ class DataClock(Clock):
         if not near:
             return []
         self._keep_held(near)
-        self._newest_s = max(map(_stamp_s, near))
+        self._newest_s = max(map(_timestamp_s, near))
         return self._release()
 
     def _keep_held(self, kept: list[Reading]) -> None:

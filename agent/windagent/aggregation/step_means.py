@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from windagent.aggregation.streams import Track
+from windagent.aggregation.streams import Stream
 from windagent.cleaning import turbines
 from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
@@ -18,27 +18,27 @@ _SHARE, _SHARE_AT_CLOSE = 3, 4
 _LOAD_STEPS = 32
 
 
-class Steps:
+class StepMeans:
     """The means of every track for `step_count` steps up to `last_s`, as the store has them.
 
-    `tracks` may grow, and keeps its order.
+    `streams` may grow, and keeps its order.
     """
 
     def __init__(
         self,
         config: SiteConfig,
         store: Store,
-        tracks: Sequence[Track],
+        streams: Sequence[Stream],
         last_s: int,
         step_count: int,
     ) -> None:
         self.last_s, self.step_count = last_s, step_count
-        self._config, self._grid, self._tracks = config, config.grid, tracks
-        self._means = np.full((4, step_count, len(tracks)), np.nan)
+        self._config, self._grid, self._streams = config, config.grid, streams
+        self._means = np.full((4, step_count, len(streams)), np.nan)
         # The farm's signals. Combining turbines is slow, so only changed steps are made again.
         self._farm = np.full((5, step_count, len(config.signals)), np.nan)
         self._changed_from_s: float = -math.inf
-        ids = np.array([track.id for track in tracks], float)
+        ids = np.array([stream.id for stream in streams], float)
         order, step_s = ids.argsort(), self._grid.step_s
         for first_s in range(self.first_s, last_s + 1, _LOAD_STEPS * step_s):
             rows = store.steps(first_s, min(last_s, first_s + (_LOAD_STEPS - 1) * step_s))
@@ -64,7 +64,7 @@ class Steps:
 
         Returns those that are news, as rows of end, column and layers.
         """
-        self._fit_tracks()
+        self._fit_streams()
         ends_s = first_s + self._grid.step_s * np.arange(means.shape[1])
         rows = (ends_s - self.first_s) // self._grid.step_s
         held, at = (rows >= 0) & (rows < self.step_count), np.asarray(columns, int)
@@ -86,7 +86,7 @@ class Steps:
 
         Turbines are combined as for a whole history if `turbines.LOOKBACK_STEPS` more are held.
         """
-        self._fit_tracks()
+        self._fit_streams()
         changed_s = min(max(self._changed_from_s, self.first_s), self.last_s + self._grid.step_s)
         if (row := int(changed_s - self.first_s) // self._grid.step_s) < self.step_count:
             for column, name in enumerate(self._config.signals):
@@ -94,7 +94,7 @@ class Steps:
         self._changed_from_s = math.inf
         layers, names = self._farm[:, -step_count:].copy(), tuple(self._config.signals)
         series = self._series(layers, names)
-        if not any(track.turbine for track in self._tracks):
+        if not any(stream.turbine for stream in self._streams):
             return series
         shares = replace(series, values=layers[_SHARE], at_close=layers[_SHARE_AT_CLOSE])
         return replace(series, estimated=shares)
@@ -102,7 +102,7 @@ class Steps:
     def _farm_signal(self, name: str, row: int) -> Floats:
         """[layer, step] from a row on. The farm's own meter goes before its turbines' sum."""
         site, farm = self._config.site, np.full((5, self.step_count - row), np.nan)
-        columns = {t.turbine: column for column, t in enumerate(self._tracks) if t.signal == name}
+        columns = {t.turbine: column for column, t in enumerate(self._streams) if t.signal == name}
         meter = columns.pop("", None)
         signal = self._config.signals[name]
         columns = {turbine: at for turbine, at in columns.items() if signal.is_taken_from(turbine)}
@@ -131,8 +131,8 @@ class Steps:
         settled_s = np.fmax(layers[SETTLED], ends_s[:, None])
         return Series(self._grid, int(ends_s[0]), names, layers[VALUE], layers[AT_CLOSE], settled_s)
 
-    def _fit_tracks(self) -> None:
-        if new_count := len(self._tracks) - self._means.shape[2]:
+    def _fit_streams(self) -> None:
+        if new_count := len(self._streams) - self._means.shape[2]:
             widths = ((0, 0), (0, 0), (0, new_count))
             self._means = np.pad(self._means, widths, constant_values=np.nan)
             self._changed_from_s = -math.inf

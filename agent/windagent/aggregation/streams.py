@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windagent.aggregation.buffers import Tail, longest_period_s
+from windagent.aggregation.buffers import ReadingBuffer, longest_period_s
 from windagent.timeseries.binning import GAPS_THAT_SET_A_RATE, usual_period_s
 from windagent.timeseries.signals import Kind
 from windagent.timeseries.times import Grid
@@ -16,7 +16,7 @@ _YOUNG_STAMPS, _RELEARN_STAMPS, _REMEMBERED_STAMPS = 8, 64, 256
 _SAME_GAP_S, _JITTER_SHARE = 1e-3, 0.01
 
 
-class Track:
+class Stream:
     """One signal of one turbine, or of the farm if `turbine` is empty."""
 
     def __init__(
@@ -28,9 +28,9 @@ class Track:
         self.id = int.from_bytes(hashlib.blake2b(name, digest_size=6).digest(), signed=True)
         self.period_s, self.knows_period = period_s or float(grid.step_s), period_s is not None
         self.last_s = -math.inf
-        self.tail = Tail(kind, grid, math.inf)
+        self.buffer = ReadingBuffer(kind, grid, math.inf)
         self._grid, self._longest_s = grid, longest_period_s(grid)
-        self._stamps_s = array("d")
+        self._timestamps_s = array("d")
         self._learn_at = _RELEARN_STAMPS if self.knows_period else 2
         self._gap_s, self._equal_gap_count = math.nan, 0
 
@@ -46,26 +46,26 @@ class Track:
             self._gap_s, self._equal_gap_count = gap_s, self._equal_gap_count + 1 if same else 1
         elif self.knows_period:  # stragglers lie far apart, whatever the rate
             return ()
-        self._stamps_s.append(time_s)
+        self._timestamps_s.append(time_s)
         if self._equal_gap_count >= GAPS_THAT_SET_A_RATE and self._gap_s <= self._longest_s:
-            del self._stamps_s[: -GAPS_THAT_SET_A_RATE - 1]
+            del self._timestamps_s[: -GAPS_THAT_SET_A_RATE - 1]
             self._learn_at = _RELEARN_STAMPS
             return self._set_period(self._gap_s, is_known=True)
-        if len(self._stamps_s) < self._learn_at:
+        if len(self._timestamps_s) < self._learn_at:
             return ()
-        stamps_s = np.unique(self._stamps_s)[-_REMEMBERED_STAMPS:]
-        self._stamps_s, count = array("d", stamps_s.tobytes()), len(stamps_s)
+        timestamps_s = np.unique(self._timestamps_s)[-_REMEMBERED_STAMPS:]
+        self._timestamps_s, count = array("d", timestamps_s.tobytes()), len(timestamps_s)
         self._learn_at = count + (1 if count < _YOUNG_STAMPS else min(count, _RELEARN_STAMPS))
         if self.knows_period and count < _YOUNG_STAMPS:
             return ()
-        usual_s = usual_period_s(stamps_s, default_s=self._grid.step_s)
+        usual_s = usual_period_s(timestamps_s, default_s=self._grid.step_s)
         return self._set_period(usual_s, is_known=count >= _YOUNG_STAMPS)
 
     def _set_period(self, period_s: float, *, is_known: bool) -> Sequence[float]:
         if self.knows_period and abs(period_s - self.period_s) < _JITTER_SHARE * self.period_s:
             return ()
-        stamps_s = self._stamps_s[-_YOUNG_STAMPS:]
-        reached_s = min(stamps_s) - self.period_s + _SAME_GAP_S
+        timestamps_s = self._timestamps_s[-_YOUNG_STAMPS:]
+        reached_s = min(timestamps_s) - self.period_s + _SAME_GAP_S
         self.period_s = min(max(round(period_s, 3), _SAME_GAP_S), self._longest_s)
         self.knows_period = is_known
-        return [reached_s, *stamps_s]
+        return [reached_s, *timestamps_s]

@@ -51,8 +51,10 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
         if table is None:  # means as they stood at each step's end, so that none looks ahead
             kept = (series.ends_s >= first_s) & (series.ends_s <= last_s)
             kept &= np.isfinite(series.at_close).any(axis=1)
-            table = tables.Table(series.ends_s[kept].astype(float), [], series.at_close[kept])
-        keys = {"time": _times(table.stamps_s, config)}
+            table = tables.ReadingTable(
+                series.ends_s[kept].astype(float), [], series.at_close[kept]
+            )
+        keys = {"time": _times(table.timestamps_s, config)}
         if table.turbines:
             keys["turbine"] = [_as_text(name) for name in table.turbines]
         counts = {READINGS_FILE: _write(draft / READINGS_FILE, keys, config.signals, table.values)}

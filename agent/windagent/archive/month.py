@@ -92,7 +92,7 @@ def _outcomes(config: SiteConfig, store: Store, forecasts: Forecasts) -> Outcome
 
 
 def _delivery(
-    config: SiteConfig, store: Store, stored: tables.Stored, owed_s: Integers, due_s: float
+    config: SiteConfig, store: Store, stored: tables.StoredForecasts, owed_s: Integers, due_s: float
 ) -> Delivery:
     target, made_s = config.target.name, stored.forecasts.origins_s
     waiting_s = [one.origin_s for one in store.unsent(store.unsent_count()) if one.target == target]

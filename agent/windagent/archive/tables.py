@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from windagent.aggregation.aggregator import stored_tracks
-from windagent.aggregation.step_means import Steps
+from windagent.aggregation.aggregator import stored_streams
+from windagent.aggregation.step_means import StepMeans
 from windagent.cleaning import quality, turbines
 from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
@@ -24,15 +24,15 @@ _FIELD_NAMES = ("origin", "model", "quality", "reasons", "ramps")
 _VALUE_NAMES = ("mean", "declared", *PUBLISHED, "lower", "upper")
 
 
-class Table(NamedTuple):
+class ReadingTable(NamedTuple):
     """`values` [row, signal] in standard units. `turbines` is empty if the rows are the farm's."""
 
-    stamps_s: Floats
+    timestamps_s: Floats
     turbines: Sequence[str]
     values: Floats
 
 
-class Stored(NamedTuple):
+class StoredForecasts(NamedTuple):
     """Forecasts, and the model that made each."""
 
     forecasts: Forecasts
@@ -41,13 +41,13 @@ class Stored(NamedTuple):
 
 def series_around(config: SiteConfig, store: Store, first_s: int, last_s: int) -> Series:
     """The farm's step means that it takes to score a span's origins, frozen values still in."""
-    tracks, step_s, blocks = stored_tracks(config, store), config.grid.step_s, []
+    streams, step_s, blocks = stored_streams(config, store), config.grid.step_s, []
     first_s -= quality.LOOKBACK_STEPS * step_s
     last_s += config.forecast.horizon * step_s
     for start_s in range(first_s, last_s + 1, _BLOCK_STEPS * step_s):
         count = min(_BLOCK_STEPS, (last_s - start_s) // step_s + 1)
         end_s = start_s + (count - 1) * step_s
-        steps = Steps(config, store, tracks, end_s, count + turbines.LOOKBACK_STEPS)
+        steps = StepMeans(config, store, streams, end_s, count + turbines.LOOKBACK_STEPS)
         blocks.append(steps.farm_series(count))
     return _joined(blocks)
 
@@ -69,7 +69,7 @@ def _joined(blocks: Sequence[Series]) -> Series:
 
 def readings_as_sent(
     config: SiteConfig, store: Store, from_s: float, until_s: float
-) -> Table | None:
+) -> ReadingTable | None:
     """The readings themselves, if all are still kept and they fall into rows of one rate."""
     after_s, last_s = math.nextafter(from_s, -math.inf), math.nextafter(until_s, -math.inf)
     count = store.reading_count(after_s, last_s, most=_MOST_READINGS)
@@ -77,27 +77,29 @@ def readings_as_sent(
         return None
     readings = np.fromiter(store.readings(after_s, last_s), READING)
     ids = set(np.unique(readings["track"]).tolist())
-    tracks = sorted((t for t in stored_tracks(config, store) if t.id in ids), key=lambda t: t.id)
-    names = sorted({track.turbine for track in tracks})
-    if not tracks or ("" in names and len(names) > 1):
+    streams = sorted((t for t in stored_streams(config, store) if t.id in ids), key=lambda t: t.id)
+    names = sorted({stream.turbine for stream in streams})
+    if not streams or ("" in names and len(names) > 1):
         return None
-    readings = readings[np.isin(readings["track"], [track.id for track in tracks])]
-    of_track = np.searchsorted([track.id for track in tracks], readings["track"])
-    stamps_s, of_stamp = np.unique(readings["time_s"], return_inverse=True)
-    if max(track.period_s * track.knows_period for track in tracks) > _SAME_RATE * np.median(
-        np.diff(stamps_s, append=math.inf)
+    readings = readings[np.isin(readings["track"], [stream.id for stream in streams])]
+    of_stream = np.searchsorted([stream.id for stream in streams], readings["track"])
+    timestamps_s, of_stamp = np.unique(readings["time_s"], return_inverse=True)
+    if max(stream.period_s * stream.knows_period for stream in streams) > _SAME_RATE * np.median(
+        np.diff(timestamps_s, append=math.inf)
     ):
         return None
-    of_turbine = np.array([names.index(track.turbine) for track in tracks])[of_track]
-    columns = np.array([list(config.signals).index(track.signal) for track in tracks])[of_track]
+    of_turbine = np.array([names.index(stream.turbine) for stream in streams])[of_stream]
+    columns = np.array([list(config.signals).index(stream.signal) for stream in streams])[of_stream]
     keys, rows = np.unique(of_stamp * len(names) + of_turbine, return_inverse=True)
     values = np.full((len(keys), len(config.signals)), np.nan)
     values[rows, columns] = readings["value"]
     row_names = [names[index] for index in (keys % len(names)).tolist()] if any(names) else []
-    return Table(stamps_s[keys // len(names)], row_names, values)
+    return ReadingTable(timestamps_s[keys // len(names)], row_names, values)
 
 
-def stored_forecasts(config: SiteConfig, store: Store, first_s: int, last_s: int) -> Stored | None:
+def stored_forecasts(
+    config: SiteConfig, store: Store, first_s: int, last_s: int
+) -> StoredForecasts | None:
     """The forecasts of the site's target. A value that only some have is NaN in the rest."""
     span_s, blocks, models = _BLOCK_STEPS * config.grid.step_s, [], []
     for start_s in range(first_s, last_s + 1, span_s):
@@ -109,7 +111,7 @@ def stored_forecasts(config: SiteConfig, store: Store, first_s: int, last_s: int
     for index, block in enumerate(blocks):
         blank = np.full((len(block), config.forecast.horizon), np.nan)
         blocks[index] = replace(block, points={n: block.points.get(n, blank) for n in names})
-    return Stored(Forecasts.join(blocks), models) if blocks else None
+    return StoredForecasts(Forecasts.join(blocks), models) if blocks else None
 
 
 def _known_values(message: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from windagent.timeseries.series import Series
 from windagent.timeseries.signals import Kind
 from windagent.timeseries.times import DAY_S, HOUR_S
 
-_SHORTEST_FREEZE_S = {
+_SHORTEST_FLATLINE_S = {
     Kind.POWER: 3 * HOUR_S,
     Kind.WIND_SPEED: 2 * HOUR_S,
     Kind.WIND_DIRECTION: 6 * HOUR_S,
@@ -18,8 +18,8 @@ _SHORTEST_FREEZE_S = {
     Kind.PRESSURE: 6 * HOUR_S,
     Kind.HUMIDITY: 6 * HOUR_S,
 }
-_SHORTEST_FREEZE_STEPS = 6
-_CERTAIN_FREEZE_STEPS = 96
+_SHORTEST_FLATLINE_STEPS = 6
+_CERTAIN_FLATLINE_STEPS = 96
 _HABIT_STEPS = 48
 _BRIDGED_STEPS = 4
 _CHANCE_OF_A_TRUE_RUN = 1e-9
@@ -30,7 +30,7 @@ _IDLE_SHARE, _RATED_SHARE, _HELD_MARGIN_SHARE = 0.02, 0.9, 0.02
 _CALM_MS = 0.5
 _SATURATED_PERCENT = 99.0
 
-LOOKBACK_STEPS = _CERTAIN_FREEZE_STEPS + _HABIT_STEPS + _BRIDGED_STEPS + 1
+LOOKBACK_STEPS = _CERTAIN_FLATLINE_STEPS + _HABIT_STEPS + _BRIDGED_STEPS + 1
 """How many earlier steps `frozen_steps` needs to judge a step as it would in a long series."""
 
 
@@ -45,9 +45,11 @@ def frozen_steps(series: Series, kinds: Mapping[str, Kind], capacity_mw: float) 
     # Both the final mean and the mean at the close are judged against earlier final means,
     # which is all that the live agent has.
     candidates = np.stack([series.values, series.at_close])
-    for kind in _SHORTEST_FREEZE_S.keys() & set(kinds.values()):
-        shortest_steps = max(_SHORTEST_FREEZE_STEPS, _SHORTEST_FREEZE_S[kind] / series.grid.step_s)
-        if not len(series) >= shortest_steps <= _CERTAIN_FREEZE_STEPS:
+    for kind in _SHORTEST_FLATLINE_S.keys() & set(kinds.values()):
+        shortest_steps = max(
+            _SHORTEST_FLATLINE_STEPS, _SHORTEST_FLATLINE_S[kind] / series.grid.step_s
+        )
+        if not len(series) >= shortest_steps <= _CERTAIN_FLATLINE_STEPS:
             continue
         columns = column_kinds == kind
         values = candidates[..., columns]
@@ -63,7 +65,7 @@ def _weather_may_be_steady(values: Floats, kind: Kind, step_s: int) -> Flags:
     if kind is Kind.WIND_SPEED:
         return values < _CALM_MS
     # A sensor that reads whole degrees can truly hold one for most of a day.
-    coarse = _is_whole(values) & (_CERTAIN_FREEZE_STEPS * step_s < DAY_S)
+    coarse = _is_whole(values) & (_CERTAIN_FLATLINE_STEPS * step_s < DAY_S)
     return coarse | ((values >= _SATURATED_PERCENT) & (kind is Kind.HUMIDITY))
 
 
@@ -116,7 +118,9 @@ def _frozen(
     habit = (_count_before(repeats[0], starts) + 1) / (_count_before(comparable, starts) + 2)
     unlikely = (length - 1) * np.log(habit) < np.log(_CHANCE_OF_A_TRUE_RUN)
     patient = _is_round(candidates, kind, capacity_mw)
-    evident = (unlikely & (length >= shortest_steps) & ~patient) | (length >= _CERTAIN_FREEZE_STEPS)
+    evident = (unlikely & (length >= shortest_steps) & ~patient) | (
+        length >= _CERTAIN_FLATLINE_STEPS
+    )
     return np.asarray(repeats & evident)
 
 

@@ -17,7 +17,7 @@ Deliver = Callable[[Decoded], None]
 _LOG_PAUSE_S = 10
 
 
-class Worker(ABC):
+class BackgroundSource(ABC):
     """One source, run on a thread of its own."""
 
     def __init__(self, name: str, deliver: Deliver) -> None:

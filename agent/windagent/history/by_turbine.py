@@ -14,7 +14,7 @@ from windagent.config.signals import SignalSettings
 from windagent.config.site import MOST_TURBINES, SiteSettings
 from windagent.errors import DataError
 from windagent.history import limits
-from windagent.history.findings import Findings, Reason
+from windagent.history.findings import Cause, Findings
 from windagent.history.rows import Rows
 from windagent.timeseries.binning import Readings, to_series, usual_period_s
 from windagent.timeseries.series import Series
@@ -65,7 +65,7 @@ def of_known_turbines(rows: Rows, site: SiteSettings, findings: Findings, *, nam
             f"the history names {len(numbers):,} turbines, such as '{example}', but the "
             f"site has at most {site.turbine_count or MOST_TURBINES}; list them in site.turbines"
         )
-    rows.tell(findings, Reason.OTHER_TURBINE, np.flatnonzero(rows.turbine_of < 0))
+    rows.tell(findings, Cause.OTHER_TURBINE, np.flatnonzero(rows.turbine_of < 0))
     return rows.where(rows.turbine_of >= 0)
 
 
@@ -75,7 +75,7 @@ def without_totals(rows: Rows, findings: Findings) -> Rows:
     if not totals or 2 * len(totals) >= len(rows.turbines):
         return rows
     is_total = np.isin(rows.turbine_of, totals)
-    rows.tell(findings, Reason.FARM_TOTAL, np.flatnonzero(is_total))
+    rows.tell(findings, Cause.FARM_TOTAL, np.flatnonzero(is_total))
     return rows.where(~is_total)
 
 
@@ -87,8 +87,8 @@ def producing_count(rows: Rows) -> int:
 
 def check_spans(power: Sequence[Readings], names: Sequence[str], findings: Findings) -> None:
     """Refuse names that cannot all be turbines, since the absent ones would be estimated."""
-    stamps_s = (own.ends_s[np.isfinite(own.values)] for own in power)
-    spans_s = {name: s[[0, -1]] for name, s in zip(names, stamps_s, strict=True) if len(s)}
+    timestamps_s = (own.ends_s[np.isfinite(own.values)] for own in power)
+    spans_s = {name: s[[0, -1]] for name, s in zip(names, timestamps_s, strict=True) if len(s)}
     if idle := [name for name in names if name not in spans_s]:
         findings.note(f"not counted as turbines, for they have no power: {', '.join(idle[:5])}")
     starts_s, ends_s = np.array(list(spans_s.values())).T

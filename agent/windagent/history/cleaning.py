@@ -8,7 +8,7 @@ from windagent.cleaning.quality import Fault, screen_readings
 from windagent.common.arrays import Flags, Floats, Integers
 from windagent.config.signals import SignalSettings
 from windagent.errors import DataError
-from windagent.history.findings import Findings, Reason
+from windagent.history.findings import Cause, Findings
 from windagent.history.rows import Rows
 from windagent.timeseries.signals import POWER_KINDS, UNITS, Kind, standard_unit
 
@@ -27,9 +27,9 @@ def screened(
     standard = signal.conversion.to_standard(written)
     values, faults = screen_readings(standard, signal.kind, capacity_mw, as_written=written)
     for reason, flagged in (
-        (Reason.SENTINEL, faults == Fault.SENTINEL),
-        (Reason.IMPOSSIBLE, faults == Fault.IMPOSSIBLE),
-        (Reason.SMALL_NEGATIVE, (standard < 0) & (values == 0)),
+        (Cause.SENTINEL, faults == Fault.SENTINEL),
+        (Cause.IMPOSSIBLE, faults == Fault.IMPOSSIBLE),
+        (Cause.SMALL_NEGATIVE, (standard < 0) & (values == 0)),
     ):
         rows.tell(findings, reason, np.flatnonzero(flagged), signal=name)
     if signal.kind not in POWER_KINDS and (doubt := _unit_doubt(written, signal, capacity_mw)):

@@ -15,7 +15,7 @@ from windagent.common.text import fold, printable
 from windagent.config.signals import Column
 from windagent.errors import DataError
 from windagent.history import limits
-from windagent.history.findings import AmbiguityError, Findings, NoTableError, Reason
+from windagent.history.findings import AmbiguityError, Cause, Findings, NoTableError
 from windagent.history.request import Request
 from windagent.history.tables.layout import Layout, is_data
 from windagent.history.tables.numbers import Cells, parse_numbers
@@ -23,8 +23,8 @@ from windagent.history.tables.sources import reading
 from windagent.history.tables.table import Chunk, Table
 from windagent.history.tables.zones import stated_zone
 from windagent.history.timestamps.dates import NO_DATE
-from windagent.history.timestamps.parts import Stamps, parse_stamps
-from windagent.history.unreadable import FEW_ROWS, Tally
+from windagent.history.timestamps.parts import Timestamps, parse_timestamps
+from windagent.history.unreadable import FEW_ROWS, Unreadable
 
 _DIGITS_OF_DATA = 200
 
@@ -39,7 +39,7 @@ class Extract:
     positions: dict[str, int]
     zones: list[tzinfo | None]
     rows: Integers
-    stamps: list[Stamps]
+    stamps: list[Timestamps]
     values: dict[str, Floats]
     turbines: Integers
 
@@ -69,8 +69,8 @@ class Extractor:
         if not positions:
             raise layout.lacks(next(iter(request.numbers.values())), table.name)
 
-        keys: list[Reason | str] = [Reason.MALFORMED_ROW, Reason.NO_STAMP, *positions]
-        tallies = {key: Tally() for key in keys}
+        keys: list[Cause | str] = [Cause.MALFORMED_ROW, Cause.NO_STAMP, *positions]
+        tallies = {key: Unreadable() for key in keys}
         with reading(table.name):
             pieces = list(self._pieces(table, times, turbine, positions, tallies))
         rows, stamps, values, turbines = zip(*pieces, strict=True)
@@ -81,7 +81,7 @@ class Extractor:
             positions,
             [stated_zone(layout, parts, request.zone) for parts in times],
             np.concatenate(rows),
-            [Stamps.joined(column) for column in zip(*stamps, strict=True)],
+            [Timestamps.joined(column) for column in zip(*stamps, strict=True)],
             {name: np.concatenate([piece[name] for piece in values]) for name in positions},
             np.concatenate(turbines),
         )
@@ -100,8 +100,8 @@ class Extractor:
         times: list[list[int]],
         turbine: list[int],
         positions: dict[str, int],
-        tallies: dict[Reason | str, Tally],
-    ) -> Iterator[tuple[Integers, list[Stamps], dict[str, Floats], Integers]]:
+        tallies: dict[Cause | str, Unreadable],
+    ) -> Iterator[tuple[Integers, list[Timestamps], dict[str, Floats], Integers]]:
         first_row = table.layout.first_row + 1
         texts = {*turbine, *(position for parts in times for position in parts)}
         for chunk in table.chunks(texts, set(positions.values())):
@@ -109,16 +109,16 @@ class Extractor:
             first_row += len(rows)
             self._count_rows(len(rows), table)
             written = [_joined([chunk.cells[position] for position in parts]) for parts in times]
-            stamps = [parse_stamps(column) for column in written]
+            stamps = [parse_timestamps(column) for column in written]
             undated = [column.dates == NO_DATE for column in stamps]
             kept = ~np.any(undated, axis=0) & ~chunk.malformed
 
-            tallies[Reason.MALFORMED_ROW].add(chunk.malformed, rows, written[0])
+            tallies[Cause.MALFORMED_ROW].add(chunk.malformed, rows, written[0])
             lost = np.flatnonzero(~kept & ~chunk.malformed)
             _refuse_other_header(table, chunk, lost, rows, times[0][0])
             filled = np.any([_filled(cells[lost]) for cells in chunk.cells.values()], axis=0)
             culprits = np.where(undated[0][lost], written[0][lost], written[-1][lost])
-            tallies[Reason.NO_STAMP].add(filled, rows[lost], culprits)
+            tallies[Cause.NO_STAMP].add(filled, rows[lost], culprits)
 
             rows, values = rows[kept], {}
             for name, position in positions.items():
@@ -151,30 +151,30 @@ class Extractor:
         numbers = [self.turbines.setdefault(printable(name), len(self.turbines)) for name in names]
         return np.array([*numbers, -1])[codes]
 
-    def _account(self, extract: Extract, tallies: dict[Reason | str, Tally]) -> None:
+    def _account(self, extract: Extract, tallies: dict[Cause | str, Unreadable]) -> None:
         """Refuse a table that is largely unreadable; of any other, count what was."""
         section, keys = self._request.section, " and ".join(self._request.times)
-        problems: dict[Reason | str, str] = {
-            Reason.MALFORMED_ROW: "rows have more cells than the header; if numbers have commas "
+        problems: dict[Cause | str, str] = {
+            Cause.MALFORMED_ROW: "rows have more cells than the header; if numbers have commas "
             "in them, export with semicolons or quotes",
-            Reason.NO_STAMP: f"rows have no stamp that can be read; check {section}.{keys}",
+            Cause.NO_STAMP: f"rows have no stamp that can be read; check {section}.{keys}",
         }
-        undated = tallies[Reason.NO_STAMP]
+        undated = tallies[Cause.NO_STAMP]
         if not len(extract.rows) and 0 < undated.count <= FEW_ROWS:  # notes, or a total of nothing
             raise NoTableError(
-                f"{extract.name}, {undated.examples[0]}: {problems[Reason.NO_STAMP]}",
+                f"{extract.name}, {undated.examples[0]}: {problems[Cause.NO_STAMP]}",
                 empty=not any(re.search(r"\d:\d", " ".join(row)) for row in extract.layout.sample),
             )
         for key, tally in tallies.items():
             examples = [f"{extract.name}, {example}" for example in tally.examples]
-            if isinstance(key, Reason):
+            if isinstance(key, Cause):
                 many = tally.is_many(len(extract.rows))
                 self._findings.add(key, tally.count, examples)
             else:
                 read_count = int(np.isfinite(extract.values[key]).sum())
                 many = tally.numeric and tally.is_many(read_count, share=0.5)
                 problems[key] = f"cells of {key} are not numbers; check its column"
-                self._findings.add(Reason.NOT_A_NUMBER, tally.count, examples, signal=key)
+                self._findings.add(Cause.NOT_A_NUMBER, tally.count, examples, signal=key)
             if many:
                 raise DataError(f"{examples[0]}: {tally.count:,} {problems[key]}")
 

@@ -14,7 +14,7 @@ CHOICES = {"decimal": "point or comma", "date_order": "dmy, mdy or ymd"}
 """The settings that an `AmbiguityError` can ask for, and their values."""
 
 
-class Reason(Enum):
+class Cause(Enum):
     """Why something was set aside or changed: what is counted, and its description."""
 
     SKIPPED_FILE = "files or sheets", "not read"
@@ -39,7 +39,7 @@ class Reason(Enum):
 class Finding:
     """One reason, for one signal or for whole rows."""
 
-    reason: Reason
+    reason: Cause
     signal: str | None
     count: int = 0
     examples: list[str] = field(default_factory=list)
@@ -49,12 +49,12 @@ class Findings:
     """Counts with a few examples each, and `warnings` of what may be a wrong setting."""
 
     def __init__(self) -> None:
-        self._findings: dict[tuple[Reason, str | None], Finding] = {}
+        self._findings: dict[tuple[Cause, str | None], Finding] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
     def add(
-        self, reason: Reason, count: int, examples: Iterable[str], *, signal: str | None = None
+        self, reason: Cause, count: int, examples: Iterable[str], *, signal: str | None = None
     ) -> None:
         """Count cases. Only the first few `examples` are drawn from the iterable."""
         if count:
@@ -68,13 +68,13 @@ class Findings:
         if text not in self.notes:
             self.notes.append(text)
 
-    def count(self, reason: Reason, signal: str | None = None) -> int:
+    def count(self, reason: Cause, signal: str | None = None) -> int:
         """How many cases there were."""
         finding = self._findings.get((reason, signal))
         return finding.count if finding else 0
 
     def __iter__(self) -> Iterator[Finding]:
-        order = list(Reason)
+        order = list(Cause)
         return iter(sorted(self._findings.values(), key=lambda found: order.index(found.reason)))
 
 

@@ -12,8 +12,8 @@ from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError
 from windagent.forecast.observations import Observations
 from windagent.history import by_turbine, limits, weather_files
-from windagent.history.findings import Findings, Reason
-from windagent.history.readings import Measurements
+from windagent.history.findings import Cause, Findings
+from windagent.history.readings import HistoryReadings
 from windagent.history.rows import FileRead
 from windagent.timeseries.binning import Readings, to_series
 from windagent.timeseries.series import Series
@@ -46,7 +46,7 @@ def load_history(config: SiteConfig) -> History:
         raise ConfigError("the site file has no `history` section; add one that names the files")
     findings, weather = Findings(), config.weather
     inline = weather_files.labelled(weather) if weather and not weather.files else {}
-    measured = Measurements(config, config.history, config.signals | inline, findings)
+    measured = HistoryReadings(config, config.history, config.signals | inline, findings)
     files = list(measured.rows.files)
     _check_span(measured, config)
     readings, shares = _farm_readings(measured, config, findings)
@@ -75,7 +75,7 @@ def load_weather_runs(config: SiteConfig) -> WeatherRows:
     return weather_files.read_runs(config, config.weather, Findings())[0]
 
 
-def _check_span(measured: Measurements, config: SiteConfig) -> None:
+def _check_span(measured: HistoryReadings, config: SiteConfig) -> None:
     rows = measured.rows
     first, last = int(rows.times_s[0].argmin()), int(rows.times_s[0].argmax())
     if rows.times_s[0][last] - rows.times_s[0][first] > limits.MOST_STEPS * config.grid.step_s:
@@ -91,7 +91,7 @@ def _require_power(power: Sequence[Readings], files: Sequence[FileRead]) -> None
 
 
 def _farm_readings(
-    measured: Measurements, config: SiteConfig, findings: Findings
+    measured: HistoryReadings, config: SiteConfig, findings: Findings
 ) -> tuple[dict[str, Readings], dict[str, Readings]]:
     """Each signal's readings, and, if they come from turbines, their estimated shares."""
     readings, shares = {}, {}
@@ -127,7 +127,7 @@ def _series(
             f"from {format_time(series.ends_s[step], config.zone)} at {series[name][step]:g}"
             for step in starts
         )
-        findings.add(Reason.FROZEN, int(frozen.sum()), examples, signal=name)
+        findings.add(Cause.FROZEN, int(frozen.sum()), examples, signal=name)
     return replace(kept, estimated=to_series(shares, grid, *span_s) if shares else None)
 
 
@@ -139,7 +139,7 @@ def _doubts(series: Series, runs: WeatherRows, config: SiteConfig, findings: Fin
         doubts.append(
             f"power peaks at {peak_mw:.4g} MW, but site.capacity_mw is {capacity_mw:g}; check both"
         )
-    if count := findings.count(Reason.SKIPPED_HOUR):
+    if count := findings.count(Cause.SKIPPED_HOUR):
         doubts.append(
             f"{count} rows are stamped in an hour that the clocks skipped; if the logger keeps UTC "
             "or standard time, set `timezone` beside its files, as in UTC or Etc/GMT-1 for UTC+1"

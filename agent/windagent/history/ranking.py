@@ -7,7 +7,7 @@ from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError
 from windagent.history import by_turbine
 from windagent.history.findings import Findings
-from windagent.history.readings import Measurements
+from windagent.history.readings import HistoryReadings
 from windagent.timeseries.binning import to_series
 from windagent.timeseries.signals import POWER
 
@@ -28,7 +28,7 @@ def rank_turbines(config: SiteConfig, until_s: float) -> dict[str, float]:
             "turbines need names to be chosen by; in place of `true`, give "
             r"history.turbine_from_file a pattern that finds them, such as 'WTG(\d+)'"
         )
-    measured = Measurements(config, history, {POWER: config.signals[POWER]}, Findings())
+    measured = HistoryReadings(config, history, {POWER: config.signals[POWER]}, Findings())
     own, grid = measured.readings(POWER), config.grid
     farm, _ = by_turbine.farm_readings(own, grid, config.site.capacity_mw, measured.turbine_count)
     span_s = grid.ceil(farm.ends_s[0]), grid.ceil(farm.ends_s[-1])

@@ -14,7 +14,7 @@ from windagent.config.signals import SignalSettings, columns_of
 from windagent.errors import DataError
 from windagent.history import by_turbine
 from windagent.history.cleaning import Repeats, check_power_scale, odd_files, screened
-from windagent.history.findings import Findings, Reason
+from windagent.history.findings import Cause, Findings
 from windagent.history.request import Request
 from windagent.history.rows import read_rows
 from windagent.timeseries.binning import Readings, periods_s
@@ -23,7 +23,7 @@ from windagent.timeseries.signals import POWER
 _FEWEST_CLASHES = 8
 
 
-class Measurements:
+class HistoryReadings:
     """Reads the files once, and then gives one signal at a time."""
 
     def __init__(
@@ -52,10 +52,10 @@ class Measurements:
             self._capacity_mw = turbine_capacity_mw(self._capacity_mw, self.turbine_count)
         self.rows = rows
         self._repeats = Repeats([rows.times_s[0], rows.turbine_of], yielding=rows.seem_totals)
-        rows.tell(findings, Reason.REPEATED_ROW, self._repeats.repeated)
-        self._stamps_s = rows.times_s[0][self._repeats.firsts]
+        rows.tell(findings, Cause.REPEATED_ROW, self._repeats.repeated)
+        self._timestamps_s = rows.times_s[0][self._repeats.firsts]
         bounds = np.flatnonzero(np.diff(rows.turbine_of[self._repeats.firsts])) + 1
-        self._spans = list(map(slice, np.r_[0, bounds], np.r_[bounds, len(self._stamps_s)]))
+        self._spans = list(map(slice, np.r_[0, bounds], np.r_[bounds, len(self._timestamps_s)]))
         self._intervals: dict[bytes, list[tuple[Floats, Floats]]] = {}
 
     def readings(self, name: str) -> list[Readings]:
@@ -63,7 +63,7 @@ class Measurements:
         rows, signal = self.rows, self._signals[name]
         values = screened(rows, name, signal, self._capacity_mw, self._findings)
         values, overruled, clash_count = self._repeats.last(values)
-        rows.tell(self._findings, Reason.DISAGREEING_REPEAT, overruled, signal=name)
+        rows.tell(self._findings, Cause.DISAGREEING_REPEAT, overruled, signal=name)
         if name == POWER:
             self._check_clashes(overruled, clash_count, int((values > 0).sum()))
             check_power_scale(rows, name, signal, self._capacity_mw)
@@ -87,12 +87,12 @@ class Measurements:
 
     def _ends_and_periods_s(self, logged: Flags) -> Iterator[tuple[Floats, Floats]]:
         for span in self._spans:
-            stamps_s = self._stamps_s[span][logged[span]]
+            timestamps_s = self._timestamps_s[span][logged[span]]
             if self._history.stamps == "end":
-                yield stamps_s, periods_s(stamps_s, step_s=self._step_s)
+                yield timestamps_s, periods_s(timestamps_s, step_s=self._step_s)
             else:
-                lengths_s = periods_s(-stamps_s[::-1], step_s=self._step_s)[::-1]
-                yield stamps_s + lengths_s, lengths_s
+                lengths_s = periods_s(-timestamps_s[::-1], step_s=self._step_s)[::-1]
+                yield timestamps_s + lengths_s, lengths_s
 
     def _check_clashes(self, overruled: Integers, clash_count: int, stamp_count: int) -> None:
         """Refuse to take the last of several values where having several is the rule."""

@@ -8,11 +8,11 @@ import pandas as pd
 from windagent.common.arrays import Flags, Floats, Integers
 from windagent.errors import DataError
 from windagent.history.extract import Extract
-from windagent.history.findings import Findings, Reason
+from windagent.history.findings import Cause, Findings
 from windagent.history.request import Request
 from windagent.history.timestamps.dates import to_days
 from windagent.history.timestamps.local_time import closing_midnights, to_utc
-from windagent.history.timestamps.parts import Stamps
+from windagent.history.timestamps.parts import Timestamps
 from windagent.timeseries.times import DAY_S, HOUR_S
 
 _DAYS_IN_REACH = (-700_000, 2_900_000)  # within the years 1 to 9999, with room to spare
@@ -33,7 +33,7 @@ def utc_times_s(
 def _file_times_s(
     request: Request, column: int, findings: Findings, extract: Extract, days: Floats
 ) -> Floats:
-    def tell(reason: Reason, rows: Integers) -> None:
+    def tell(reason: Cause, rows: Integers) -> None:
         findings.add(reason, len(rows), (f"{extract.name}, row {row}" for row in rows))
 
     stamps = extract.stamps[column]
@@ -49,7 +49,7 @@ def _file_times_s(
             f"{extract.name}, row {extract.rows[~exists][0]}: there is no such date, nor in "
             f"{(~exists).sum() - 1:,} more rows; check {request.section}.date_order and the column"
         )
-    tell(Reason.NO_STAMP, extract.rows[~exists])
+    tell(Cause.NO_STAMP, extract.rows[~exists])
     times_s = np.where(exists, wall_s - stamps.offset_s, np.nan)
     local = exists & np.isnan(stamps.offset_s)
     if local.any():
@@ -60,9 +60,9 @@ def _file_times_s(
             wall_s[local], stated or request.zone, _loggers(request, extract, column)[local]
         )
         times_s[local] = moments.times_s
-        tell(Reason.UNSURE_HOUR, extract.rows[local][moments.unsure])
+        tell(Cause.UNSURE_HOUR, extract.rows[local][moments.unsure])
         measured = np.any([np.isfinite(values) for values in extract.values.values()], axis=0)
-        tell(Reason.SKIPPED_HOUR, extract.rows[local][moments.skipped & measured[local]])
+        tell(Cause.SKIPPED_HOUR, extract.rows[local][moments.skipped & measured[local]])
     return times_s
 
 
@@ -75,7 +75,7 @@ def _loggers(request: Request, extract: Extract, column: int) -> Integers:
     return extract.turbines
 
 
-def day_totals(stamps: Stamps, times_s: Floats) -> Flags:
+def day_totals(stamps: Timestamps, times_s: Floats) -> Flags:
     """The rows of a file whose bare date seems to stand for a whole day, and not for a midnight.
 
     Some exports write every midnight bare, but then it stands beside the readings around it.

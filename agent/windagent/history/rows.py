@@ -11,7 +11,7 @@ from windagent.common.arrays import Flags, Floats, Integers
 from windagent.common.text import fold
 from windagent.errors import DataError
 from windagent.history.extract import Extract, Extractor
-from windagent.history.findings import CHOICES, AmbiguityError, Findings, NoTableError, Reason
+from windagent.history.findings import CHOICES, AmbiguityError, Cause, Findings, NoTableError
 from windagent.history.request import Request
 from windagent.history.row_times import day_totals, strays, utc_times_s
 from windagent.history.tables.formats import open_tables
@@ -68,7 +68,7 @@ class Rows:
         return f"{self.files[self.file_of[row]].name}, row {self.numbers[row]}"
 
     def tell(
-        self, findings: Findings, reason: Reason, rows: Integers, *, signal: str | None = None
+        self, findings: Findings, reason: Cause, rows: Integers, *, signal: str | None = None
     ) -> None:
         """Count these rows, or their values of a signal, as findings."""
         values = self.values[signal] if signal else None
@@ -112,7 +112,7 @@ def read_rows(
         raise DataError(f"{rows.files[0].name} has no row with a stamp; export it again")
     for column in range(len(times_s)):
         stray = strays(rows.times_s[column])
-        rows.tell(findings, Reason.STRAY_STAMP, np.flatnonzero(stray))
+        rows.tell(findings, Cause.STRAY_STAMP, np.flatnonzero(stray))
         rows = rows.where(~stray)
     return rows
 
@@ -136,7 +136,7 @@ def _extracts(request: Request, extractor: Extractor, findings: Findings) -> Ite
                 found = True
             except NoTableError as refusal:
                 refusals.append(refusal)
-        findings.add(Reason.SKIPPED_FILE, len(refusals), map(str, refusals))
+        findings.add(Cause.SKIPPED_FILE, len(refusals), map(str, refusals))
         if not found:
             if unfit := [refusal for refusal in refusals if not refusal.empty]:
                 raise unfit[0]
@@ -150,9 +150,9 @@ def _check_columns(request: Request, extracts: Sequence[Extract], findings: Find
         lacking = [extract for extract in extracts if name not in extract.positions]
         if len(lacking) == len(extracts):
             raise lacking[0].layout.lacks(column, lacking[0].name)
-        findings.add(Reason.ABSENT_COLUMN, len(lacking), (e.name for e in lacking), signal=name)
+        findings.add(Cause.ABSENT_COLUMN, len(lacking), (e.name for e in lacking), signal=name)
         holding = [extract for extract in extracts if name in extract.positions]
-        if findings.count(Reason.NOT_A_NUMBER, name) and not any(
+        if findings.count(Cause.NOT_A_NUMBER, name) and not any(
             np.isfinite(extract.values[name]).any() for extract in holding
         ):
             raise DataError(f"{holding[0].name}: no cell of {name} is a number; check its column")

@@ -15,7 +15,7 @@ _MOST_UNREADABLE_SHARE = 0.2
 
 
 @dataclass
-class Tally:
+class Unreadable:
     """Rows or cells of one table that could not be read.
 
     They are `numeric` if the first ones start with digits, as a status such as `Bad` does not.

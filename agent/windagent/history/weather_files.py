@@ -11,7 +11,7 @@ from windagent.config.history import WeatherSettings
 from windagent.config.signals import SignalSettings, columns_of
 from windagent.errors import DataError
 from windagent.history.cleaning import Repeats, screened
-from windagent.history.findings import Findings, Reason
+from windagent.history.findings import Cause, Findings
 from windagent.history.request import Request
 from windagent.history.rows import FileRead, read_rows
 from windagent.timeseries.binning import Readings, group_means, usual_period_s
@@ -46,7 +46,7 @@ def read_runs(
     rows = read_rows(request, findings)
     if weather.lead_hours is not None:
         possible = abs(rows.values[_LEAD]) <= _LONGEST_LEAD_HOURS
-        rows.tell(findings, Reason.IMPOSSIBLE, np.flatnonzero(~possible), signal=_LEAD)
+        rows.tell(findings, Cause.IMPOSSIBLE, np.flatnonzero(~possible), signal=_LEAD)
         rows = rows.where(possible)
     if not len(rows):
         raise DataError(f"{rows.files[0].name} has no leads in hours; check weather.lead_hours")
@@ -54,11 +54,11 @@ def read_runs(
     valid_s = issued_s + rows.values[_LEAD] * HOUR_S if _LEAD in rows.values else rows.times_s[1]
 
     repeats, columns = Repeats([valid_s, issued_s]), []
-    rows.tell(findings, Reason.REPEATED_ROW, repeats.repeated)
+    rows.tell(findings, Cause.REPEATED_ROW, repeats.repeated)
     for name, signal in signals.items():
         values = screened(rows, name, signal, config.site.capacity_mw, findings)
         values, overruled, _ = repeats.last(values)
-        rows.tell(findings, Reason.DISAGREEING_REPEAT, overruled, signal=name)
+        rows.tell(findings, Cause.DISAGREEING_REPEAT, overruled, signal=name)
         columns.append(values)
     issued_s, valid_s = issued_s[repeats.firsts], valid_s[repeats.firsts]
     runs = _runs(config, weather, issued_s, valid_s, columns)
@@ -72,10 +72,10 @@ def from_columns(
 ) -> WeatherRows:
     """Each stamp as a run of its own, issued a horizon ahead. Turbines' rows are averaged."""
     held = [_held(signal, config.grid.step_s) for signal in signals]
-    valid_s = np.unique(np.concatenate([stamps_s for stamps_s, _ in held]))
+    valid_s = np.unique(np.concatenate([timestamps_s for timestamps_s, _ in held]))
     columns = []
-    for signal, (stamps_s, values) in zip(signals, held, strict=True):
-        rows, weights = valid_s.searchsorted(stamps_s), np.ones(len(stamps_s))
+    for signal, (timestamps_s, values) in zip(signals, held, strict=True):
+        rows, weights = valid_s.searchsorted(timestamps_s), np.ones(len(timestamps_s))
         columns.append(group_means(values, rows, weights, len(valid_s), signal[0].kind))
     issued_s = valid_s - config.forecast.horizon * config.grid.step_s
     return _runs(config, weather, issued_s, valid_s, columns)
@@ -85,10 +85,12 @@ def _held(signal: list[Readings], step_s: int) -> tuple[Floats, Floats]:
     """A column's stamps and values. An hourly one is held through the steps until its next."""
     values = np.concatenate([own.values for own in signal])
     present = np.isfinite(values)
-    stamps_s = np.concatenate([own.ends_s for own in signal])[present]
-    period_s = min(usual_period_s(np.unique(stamps_s), default_s=step_s), LONGEST_INTERPOLATION_S)
+    timestamps_s = np.concatenate([own.ends_s for own in signal])[present]
+    period_s = min(
+        usual_period_s(np.unique(timestamps_s), default_s=step_s), LONGEST_INTERPOLATION_S
+    )
     offsets_s = step_s * np.arange(max(1, period_s // step_s))
-    return (stamps_s[:, None] + offsets_s).ravel(), values[present].repeat(len(offsets_s))
+    return (timestamps_s[:, None] + offsets_s).ravel(), values[present].repeat(len(offsets_s))
 
 
 def _runs(

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 _KEY = "alert"
 
 
-class _State(Document):
+class _AlertState(Document):
     """The alert of each direction for one event, after the forecast from `origin_s`."""
 
     KIND = "windagent alert"
@@ -35,10 +35,10 @@ class Alerts:
     def __init__(self, config: SiteConfig, store: Store) -> None:
         self._config, self._store = config, store
         event = (config.ramps.share, window_s(config, config.ramps.alert_within))
-        self._state = _State(event=event)
+        self._state = _AlertState(event=event)
         if isinstance(stored := store.recall(_KEY), bytes):
             try:
-                kept = _State.from_json(stored, source="the stored alert")
+                kept = _AlertState.from_json(stored, source="the stored alert")
                 self._state = kept if kept.event == event else self._state
             except FormatError as error:
                 log.warning("%s; it starts afresh", error)

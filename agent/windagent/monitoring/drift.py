@@ -25,7 +25,7 @@ _STILL_SHARE, _STILL_STEPS = 0.02, 16
 Score = Literal["skill", "coverage_90"]
 
 
-class Tally(NamedTuple):
+class ErrorSums(NamedTuple):
     """Sums over scored forecasts. Errors are shares of full scale."""
 
     origin_count: float = 0
@@ -35,9 +35,9 @@ class Tally(NamedTuple):
     held_count: float = 0
 
     @classmethod
-    def total(cls, tallies: Iterable[Self]) -> Self:
+    def total(cls, error_sums: Iterable[Self]) -> Self:
         """Tallies as one."""
-        return cls(*map(sum, zip(*tallies, strict=True)))
+        return cls(*map(sum, zip(*error_sums, strict=True)))
 
     def skill(self) -> float:
         """How far the RMSE is below that of persistence, in percent."""
@@ -51,7 +51,7 @@ class Tally(NamedTuple):
 
 
 class _Limits(NamedTuple):
-    score: Callable[[Tally], float]
+    score: Callable[[ErrorSums], float]
     poor_below: float
     slipped_below: float
 
@@ -59,12 +59,12 @@ class _Limits(NamedTuple):
 # Skill is held against persistence, and not against the model's own past: it swings with the
 # season, and a healthy model may have only 3% to lose.
 _LIMITS: dict[Score, _Limits] = {
-    "skill": _Limits(Tally.skill, poor_below=0, slipped_below=-10),
-    "coverage_90": _Limits(Tally.coverage_90, poor_below=85, slipped_below=75),
+    "skill": _Limits(ErrorSums.skill, poor_below=0, slipped_below=-10),
+    "coverage_90": _Limits(ErrorSums.coverage_90, poor_below=85, slipped_below=75),
 }
 
 
-class Drift(Document):
+class DriftRecord(Document):
     """One model's last scored days, and the scores that have slipped."""
 
     KIND = "windagent drift state"
@@ -72,14 +72,14 @@ class Drift(Document):
 
     model: str
     first_origin_s: int
-    today: Tally = Tally()
-    days: tuple[Tally, ...] = ()
+    today: ErrorSums = ErrorSums()
+    days: tuple[ErrorSums, ...] = ()
     slipped: tuple[Score, ...] = ()
     slipped_at_s: int | None = None
 
-    def after(self, tally: Tally, time_s: int, step_s: int) -> Self:
+    def after(self, sums: ErrorSums, time_s: int, step_s: int) -> Self:
         """This record with a forecast more, whose last outcome came at `time_s`."""
-        today = Tally.total([self.today, tally])
+        today = ErrorSums.total([self.today, sums])
         if today.origin_count * step_s < DAY_S:
             return self.model_copy(update={"today": today})
         days = (*self.days, today)[-DAYS:]
@@ -87,11 +87,11 @@ class Drift(Document):
             name for name, limits in _LIMITS.items() if _slips(days, limits, name in self.slipped)
         )
         at_s = (self.slipped_at_s or time_s) if slipped else None
-        changes = {"today": Tally(), "days": days, "slipped": slipped, "slipped_at_s": at_s}
+        changes = {"today": ErrorSums(), "days": days, "slipped": slipped, "slipped_at_s": at_s}
         return self.model_copy(update=changes)
 
 
-def tallies(outcomes: Outcomes) -> list[Tally]:
+def error_sums(outcomes: Outcomes) -> list[ErrorSums]:
     """Each origin's tally, which is empty unless the forecast is a fair test of the model."""
     config = outcomes.config
     errors, persistence_errors = (
@@ -103,7 +103,7 @@ def tallies(outcomes: Outcomes) -> list[Tally]:
     scored = np.isfinite(errors) & fair[:, None]
     terms = [scored, errors**2, persistence_errors**2, outcomes.inside("p05", "p95")]
     sums = np.column_stack([scored.any(axis=1), *np.where(scored, terms, 0).sum(axis=2)])
-    return [Tally(*row) for row in sums.tolist()]
+    return [ErrorSums(*row) for row in sums.tolist()]
 
 
 def _had_its_inputs(outcomes: Outcomes) -> Flags:
@@ -126,9 +126,9 @@ def _moved(outcomes: Outcomes) -> Flags:
     return np.asarray(ranges > _STILL_SHARE * config.target.full_scale)
 
 
-def _slips(days: Sequence[Tally], limits: _Limits, has_slipped: bool) -> bool:
+def _slips(days: Sequence[ErrorSums], limits: _Limits, has_slipped: bool) -> bool:
     """One bad day raises no warning, and one good day ends none."""
-    overall = limits.score(Tally.total(days))
+    overall = limits.score(ErrorSums.total(days))
     poor_days = sum(limits.score(day) < limits.poor_below for day in days)
     if has_slipped:
         return overall < limits.poor_below or poor_days > _POOR_DAYS_TO_CLEAR

@@ -7,7 +7,7 @@ from windagent.config import SiteConfig
 from windagent.errors import FormatError
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.results import Forecasts
-from windagent.monitoring.drift import Drift, Tally, tallies
+from windagent.monitoring.drift import DriftRecord, ErrorSums, error_sums
 from windagent.store.queries import Store
 from windagent.timeseries.series import Series
 from windagent.timeseries.times import format_time
@@ -18,7 +18,7 @@ _KEY, _EARLIER_KEY = "drift", "earlier drift"
 _SLIPS = {"skill": "skill over persistence", "coverage_90": "the 90% interval's coverage"}
 
 
-class DriftWatch:
+class DriftMonitor:
     """Scores each stored forecast once its last outcome is in, so a start reads only sums."""
 
     def __init__(self, config: SiteConfig, store: Store) -> None:
@@ -36,7 +36,7 @@ class DriftWatch:
         for message in self._store.forecasts(config.target.name, earlier_s, earlier_s):
             if message["model"] == drift.model:
                 outcomes = Outcomes.of(config, Forecasts.from_messages([message], config), series)
-                drift = drift.after(tallies(outcomes)[0], origin_s, config.grid.step_s)
+                drift = drift.after(error_sums(outcomes)[0], origin_s, config.grid.step_s)
         if drift.slipped_at_s == origin_s:
             log.warning("%s", _warning(drift))
         if drift != self._drift:
@@ -48,7 +48,7 @@ class DriftWatch:
         drift, zone = self._drift, self._config.zone
         if drift is None or drift.model != model:
             return None
-        total = Tally.total(drift.days)
+        total = ErrorSums.total(drift.days)
         return {
             "warning": _warning(drift) if drift.slipped else None,
             "warned_from": format_time(drift.slipped_at_s, zone) if drift.slipped_at_s else None,
@@ -58,25 +58,25 @@ class DriftWatch:
             "coverage_90": round(total.coverage_90(), 1) if drift.days else None,
         }
 
-    def _switch_to(self, model: str, origin_s: int) -> Drift:
+    def _switch_to(self, model: str, origin_s: int) -> DriftRecord:
         """A rollback takes up the earlier record, since the update is then still due."""
         earlier = self._recall(_EARLIER_KEY)
         if self._drift:
             self._store.remember(_EARLIER_KEY, self._drift.to_json())
         if earlier and earlier.model == model:
             return earlier
-        return Drift(model=model, first_origin_s=origin_s)
+        return DriftRecord(model=model, first_origin_s=origin_s)
 
-    def _recall(self, key: str) -> Drift | None:
+    def _recall(self, key: str) -> DriftRecord | None:
         if isinstance(stored := self._store.recall(key), bytes):
             try:
-                return Drift.from_json(stored, source="the drift record")
+                return DriftRecord.from_json(stored, source="the drift record")
             except FormatError as error:
                 log.warning("%s; it starts afresh", error)
         return None
 
 
-def _warning(drift: Drift) -> str:
+def _warning(drift: DriftRecord) -> str:
     slips = " and ".join(_SLIPS[name] for name in drift.slipped)
     have = "have" if len(drift.slipped) > 1 else "has"
     return (

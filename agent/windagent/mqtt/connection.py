@@ -26,7 +26,7 @@ class Connection(NamedTuple):
     resumed: bool
 
 
-def dial(
+def connect(
     settings: MqttSettings, client_id: str, will: tuple[str, bytes], *, afresh: bool = False
 ) -> Connection:
     """Connect, however long it takes, or raise what went wrong.
@@ -36,16 +36,16 @@ def dial(
     for protocol in ("5", "3.1.1") if settings.protocol == "auto" else (settings.protocol,):
         client = configured_client(settings, client_id, version_5=protocol == "5", durable=True)
         client.will_set(*will, qos=1, retain=True)
-        if connection := _connect(client, settings, protocol):
+        if connection := _handshake(client, settings, protocol):
             if not (afresh and connection.resumed):
                 return connection
-            hang_up(client)
+            close_socket(client)
             _drop_session(settings, client_id, protocol)
-            return dial(settings, client_id, will)
+            return connect(settings, client_id, will)
     raise ConnectionError("it did not accept MQTT; check mqtt.protocol and mqtt.tls")
 
 
-def hang_up(client: Client) -> None:
+def close_socket(client: Client) -> None:
     """Close a client's socket without a farewell."""
     if connection := client.socket():
         connection.close()
@@ -54,11 +54,11 @@ def hang_up(client: Client) -> None:
 def _drop_session(settings: MqttSettings, client_id: str, protocol: str) -> None:
     """MQTT 3.1.1 has no other way to do so than a visit with a clean one."""
     client = configured_client(settings, client_id, version_5=protocol == "5")
-    if _connect(client, settings, protocol, lasting=False):
+    if _handshake(client, settings, protocol, lasting=False):
         client.disconnect()
 
 
-def _connect(
+def _handshake(
     client: Client, settings: MqttSettings, protocol: str, *, lasting: bool = True
 ) -> Connection | None:
     """None if the broker does not seem to speak this version."""
@@ -79,7 +79,7 @@ def _connect(
         client.loop_read()  # one packet, so none of the backlog is read here
     if answers and not answers[0][1].is_failure:
         return Connection(client, protocol, answers[0][0].session_present)
-    hang_up(client)
+    close_socket(client)
     if answers and answers[0][1].value != _UNSUPPORTED_VERSION:
         raise ConnectionError(f"it refused the connection: {answers[0][1]}")
     return None

@@ -15,7 +15,7 @@ from windagent.mqtt.client import configured_client
 log = logging.getLogger(__name__)
 
 
-class Message(NamedTuple):
+class InboundMessage(NamedTuple):
     """A message from the broker. `connection` is the link's `connection_count` as it came."""
 
     topic: str
@@ -34,7 +34,7 @@ class Link:
         self.subscribed = threading.Event()
         self.connection_count = 0
         self._settings, self._subscriptions = settings, subscriptions
-        self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[InboundMessage] = queue.SimpleQueue()
         self._client = configured_client(settings)
         # An exception in a callback would end paho's thread, so they do next to nothing.
         self._client.on_connect = self._on_connect
@@ -53,7 +53,7 @@ class Link:
         self._client.loop_stop()
         del self._client  # its sockets close only when it is collected
 
-    def receive(self, timeout_s: float) -> Message | None:
+    def receive(self, timeout_s: float) -> InboundMessage | None:
         """The next message, or None if none comes in time."""
         try:
             return self._inbox.get(timeout=timeout_s)
@@ -76,4 +76,6 @@ class Link:
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         payload = bytes(message.payload)
-        self._inbox.put(Message(message.topic, payload, message.retain, self.connection_count))
+        self._inbox.put(
+            InboundMessage(message.topic, payload, message.retain, self.connection_count)
+        )

@@ -16,7 +16,7 @@ from paho.mqtt.client import Client, MQTTMessage
 
 from windagent.config.mqtt import MqttSettings
 from windagent.mqtt.client import configured_client
-from windagent.mqtt.connection import Connection, dial, hang_up
+from windagent.mqtt.connection import Connection, close_socket, connect
 
 log = logging.getLogger(__name__)
 
@@ -67,8 +67,8 @@ class Session:
         self._subscriptions, self._dropped = list(subscriptions), list(dropped_subscriptions)
         self._afresh = afresh
         self._client: Client | None = None
-        self._dialling: Future[Connection] | None = None
-        self._dial_at_s = self._connected_at_s = 0.0
+        self._connecting: Future[Connection] | None = None
+        self._connect_at_s = self._connected_at_s = 0.0
         self._back_off_s = _SHORTEST_BACK_OFF_S
         self._events = Events()
         self._unacknowledged: list[tuple[int, int]] = []
@@ -81,8 +81,8 @@ class Session:
     def __exit__(self, *_: object) -> None:
         if self._client:
             self._client.disconnect()
-        if self._dialling:
-            self._dialling.add_done_callback(
+        if self._connecting:
+            self._connecting.add_done_callback(
                 lambda done: done.exception() or done.result().client.disconnect()
             )
         self._alarm.close()
@@ -102,7 +102,7 @@ class Session:
         """Wait for the broker or for `wake`, and take in what has come."""
         self._events = Events()
         if self._client is None:
-            timeout_s = min(timeout_s, self._keep_dialling())
+            timeout_s = min(timeout_s, self._keep_connecting())
         client = self._client
         connection: Any = client.socket() if client else None
         reading = [self._alarm] if connection is None else [self._alarm, connection]
@@ -152,24 +152,26 @@ class Session:
         if hasattr(socket, "TCP_QUICKACK") and isinstance(tcp := client.socket(), socket.socket):
             tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
-    def _keep_dialling(self) -> float:
+    def _keep_connecting(self) -> float:
         """Start or finish an attempt to connect. Returns how long there is nothing more to do."""
-        if self._dialling is None and time.monotonic() >= self._dial_at_s:
-            self._dialling = Future()
-            threading.Thread(target=self._dial, args=[self._dialling], daemon=True).start()
-        elif self._dialling and self._dialling.done():
-            attempt, self._dialling = self._dialling, None
+        if self._connecting is None and time.monotonic() >= self._connect_at_s:
+            self._connecting = Future()
+            threading.Thread(
+                target=self._connect_in_background, args=[self._connecting], daemon=True
+            ).start()
+        elif self._connecting and self._connecting.done():
+            attempt, self._connecting = self._connecting, None
             if error := attempt.exception():
                 self._lose(str(error) or repr(error))
             else:
                 self._begin(attempt.result())
-        idle = self._dialling is None and self._client is None
-        return max(0.0, self._dial_at_s - time.monotonic()) if idle else _LONGEST_BACK_OFF_S
+        idle = self._connecting is None and self._client is None
+        return max(0.0, self._connect_at_s - time.monotonic()) if idle else _LONGEST_BACK_OFF_S
 
-    def _dial(self, attempt: "Future[Connection]") -> None:
+    def _connect_in_background(self, attempt: "Future[Connection]") -> None:
         """Names, TCP and TLS can each block for long, so this has a thread to itself."""
         try:
-            connection = dial(self._settings, self._client_id, self._will, afresh=self._afresh)
+            connection = connect(self._settings, self._client_id, self._will, afresh=self._afresh)
             self._afresh = False
             attempt.set_result(connection)
         except Exception as error:
@@ -188,7 +190,7 @@ class Session:
 
     def _lose(self, reason: str) -> None:
         if self._client:
-            hang_up(self._client)
+            close_socket(self._client)
             if time.monotonic() - self._connected_at_s > _STEADY_AFTER_S:
                 self._back_off_s = _SHORTEST_BACK_OFF_S
         self._client, self.ready = None, False
@@ -197,7 +199,7 @@ class Session:
         if error != self.error:
             log.warning("%s; trying again", error)
         self.error = error
-        self._dial_at_s = time.monotonic() + self._back_off_s * random.uniform(0.5, 1)
+        self._connect_at_s = time.monotonic() + self._back_off_s * random.uniform(0.5, 1)
         self._back_off_s = min(2 * self._back_off_s, _LONGEST_BACK_OFF_S)
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 
 from windagent.config import SiteConfig
 from windagent.scada.gateways import Gateways
-from windagent.scada.sample_and_hold import Holder
-from windagent.scada.tags import Roster
+from windagent.scada.sample_and_hold import SampleAndHold
+from windagent.scada.tags import TurbineRegistry
 from windagent.timeseries.readings import Reading
 
 
@@ -40,26 +40,26 @@ class HeldGateways(Consumer):
     """The gateways that have `hold`."""
 
     def __init__(self, config: SiteConfig) -> None:
-        self._gateways = Gateways(config, Roster(config))
-        self._holders = {
-            gateway.topic: Holder(config, gateway.hold.total_seconds())
+        self._gateways = Gateways(config, TurbineRegistry(config))
+        self._holds = {
+            gateway.topic: SampleAndHold(config, gateway.hold.total_seconds())
             for gateway in config.scada.gateways
             if gateway.hold
         }
-        self.subscriptions = list(self._holders)
+        self.subscriptions = list(self._holds)
 
     def take(self, topic: str, payload: bytes, now_s: float, retained: bool) -> None:
         gateway = self._gateways.of(topic)
         if gateway and gateway.settings.hold:
             changes = gateway.decode(topic, payload, now_s, retained)
-            self._holders[gateway.settings.topic].change(changes, now_s)
+            self._holds[gateway.settings.topic].change(changes, now_s)
 
     def readings(self, now_s: float) -> list[Reading]:
-        return [reading for holder in self._holders.values() for reading in holder.take(now_s)]
+        return [reading for hold in self._holds.values() for reading in hold.take(now_s)]
 
     def disconnected(self, now_s: float) -> None:
-        for holder in self._holders.values():
-            holder.release(now_s)
+        for hold in self._holds.values():
+            hold.release(now_s)
 
     def status(self) -> dict[str, Any]:
-        return {"held_tags": sum(map(len, self._holders.values()))}
+        return {"held_tags": sum(map(len, self._holds.values()))}

@@ -4,7 +4,7 @@ from windagent.config import SiteConfig
 from windagent.mqtt.topics import Topics
 from windagent.scada.gateways import Gateways
 from windagent.scada.native import NativeDecoder
-from windagent.scada.tags import Roster
+from windagent.scada.tags import TurbineRegistry
 from windagent.timeseries.readings import Decoded
 
 
@@ -15,9 +15,9 @@ class Decoder:
     """
 
     def __init__(self, config: SiteConfig) -> None:
-        topics, roster = Topics(config.site.name), Roster(config)
+        topics, registry = Topics(config.site.name), TurbineRegistry(config)
         self._scada_topic, self._weather_topic = topics.scada, topics.weather
-        self._native, self._gateways = NativeDecoder(config, roster), Gateways(config, roster)
+        self._native, self._gateways = NativeDecoder(config, registry), Gateways(config, registry)
         mapped = [gateway.topic for gateway in config.scada.gateways if not gateway.hold]
         self.subscriptions = [topics.scada, topics.weather, *mapped]
 

@@ -11,10 +11,10 @@ from windagent.config import SiteConfig
 from windagent.config.gateways import GatewaySettings
 from windagent.errors import BadMessageError
 from windagent.mqtt.topics import Topics
-from windagent.scada.json_paths import Fields, Paths, Sample, Scalar, Template
-from windagent.scada.tags import Channel, Roster, TagMap
+from windagent.scada.json_paths import Fields, Paths, Scalar, TagSample, Template
+from windagent.scada.tags import Channel, TagMap, TurbineRegistry
 from windagent.timeseries.readings import Reading
-from windagent.timeseries.timestamps import StampReader
+from windagent.timeseries.timestamps import TimestampReader
 
 _RANGE = re.compile(r"(-?\d+)\.\.(-?\d+)")
 _FLAGS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
@@ -23,8 +23,10 @@ _FLAGS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 class Gateway:
     """One entry of `scada.gateways`."""
 
-    def __init__(self, settings: GatewaySettings, config: SiteConfig, roster: Roster) -> None:
-        self.settings, self._limits, self._roster = settings, config.scada.limits, roster
+    def __init__(
+        self, settings: GatewaySettings, config: SiteConfig, registry: TurbineRegistry
+    ) -> None:
+        self.settings, self._limits, self._registry = settings, config.scada.limits, registry
         self._each = Paths(settings.each or [""], self._limits)
         self._errors = Paths(settings.errors, self._limits)
         self._value, self._time = Fields(settings.value), Fields(settings.time)
@@ -32,7 +34,7 @@ class Gateway:
         self._names = [Template(text) for text in settings.tag]
         self._tags = TagMap(settings.tags, config)
         zone = ZoneInfo(settings.timezone) if settings.timezone else config.zone
-        self._stamps = StampReader(zone, settings.time_format)
+        self._timestamps = TimestampReader(zone, settings.time_format)
 
     def decode(self, topic: str, payload: bytes, arrived_s: float, retained: bool) -> list[Reading]:
         """The readings of a message's mapped tags."""
@@ -42,7 +44,7 @@ class Gateway:
         if retained and not self.settings.time and not self.settings.hold:
             return []  # nothing tells its age
         readings = []
-        self._stamps.begin()
+        self._timestamps.begin()
         for sample, channel, failed in self._mapped_samples(self._parse(payload), topic):
             value = math.nan if failed else channel.convert(self._number(sample))
             try:
@@ -52,8 +54,8 @@ class Gateway:
                     raise
             else:
                 readings.append(Reading(channel.signal, time_s, value, channel.turbine))
-        self._roster.admit([reading.turbine for reading in readings], arrived_s)
-        self._stamps.commit()
+        self._registry.admit([reading.turbine for reading in readings], arrived_s)
+        self._timestamps.commit()
         return readings
 
     def _is_unmapped(self, topic: str) -> bool:
@@ -71,7 +73,7 @@ class Gateway:
                 raise
             return bare
 
-    def _mapped_samples(self, message: Any, topic: str) -> list[tuple[Sample, Channel, bool]]:
+    def _mapped_samples(self, message: Any, topic: str) -> list[tuple[TagSample, Channel, bool]]:
         """Each sample with its channel, and whether it failed or has a bad quality."""
         taken, failed = self._each.samples(message), self._errors.samples(message)
         if not (taken or failed or self._each.start_in(message)):
@@ -88,13 +90,13 @@ class Gateway:
             raise BadMessageError(f"no sample has the fields of `tag: {self.settings.tag[0]}`")
         return mapped
 
-    def _tag(self, sample: Sample, topic: str) -> str | None:
+    def _tag(self, sample: TagSample, topic: str) -> str | None:
         for template in self._names:
             if (tag := template.fill(sample, topic)) is not None:
                 return tag
         return None
 
-    def _number(self, sample: Sample) -> float:
+    def _number(self, sample: TagSample) -> float:
         given = sample.content
         if isinstance(given, dict):
             given = self._value.first_in((given,))
@@ -102,19 +104,19 @@ class Gateway:
             given = _from_text(given)
         return math.nan if given is None else given
 
-    def _time_s(self, sample: Sample, channel: Channel, arrived_s: float) -> float:
+    def _time_s(self, sample: TagSample, channel: Channel, arrived_s: float) -> float:
         if not self.settings.time:
             return arrived_s
-        return self._stamps.read(self._time.first_in(sample.records), channel[:2], arrived_s)
+        return self._timestamps.read(self._time.first_in(sample.records), channel[:2], arrived_s)
 
 
 class Gateways:
     """The site's gateways. A topic belongs to the first whose filter matches it."""
 
-    def __init__(self, config: SiteConfig, roster: Roster) -> None:
+    def __init__(self, config: SiteConfig, registry: TurbineRegistry) -> None:
         self._own_prefix = Topics(config.site.name).named("")
         self._by_filter = [
-            (_filter_pattern(settings.topic), Gateway(settings, config, roster))
+            (_filter_pattern(settings.topic), Gateway(settings, config, registry))
             for settings in config.scada.gateways
         ]
 

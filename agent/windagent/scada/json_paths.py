@@ -13,7 +13,7 @@ Records = tuple[dict[str, Any], ...]
 _KEY, _TOPIC, _EVERY_KEY = "$key", "$topic", "*"
 
 
-class Sample(NamedTuple):
+class TagSample(NamedTuple):
     """One tag's part of a message.
 
     `records` are the objects that can hold its fields, nearest first: each that a list or a `*`
@@ -32,9 +32,9 @@ class Paths:
         self._limits = limits
         self._paths = [tuple(path.split(".")) if path else () for path in paths]
 
-    def samples(self, message: Any) -> list[Sample]:
+    def samples(self, message: Any) -> list[TagSample]:
         """All that any of the paths leads to."""
-        found: list[Sample] = []
+        found: list[TagSample] = []
         for steps in self._paths:
             self._walk(message, steps, None, _with_record(message, ()), found)
         return found
@@ -54,14 +54,14 @@ class Paths:
         steps: tuple[str, ...],
         key: str | None,
         records: Records,
-        found: list[Sample],
+        found: list[TagSample],
     ) -> None:
         if isinstance(node, list):
             check_tag_count(len(node), self._limits)
             for item in node:
                 self._walk(item, steps, key, _with_record(item, records), found)
         elif not steps:
-            found.append(Sample(node, key, records))
+            found.append(TagSample(node, key, records))
             check_tag_count(len(found), self._limits)
         elif isinstance(node, dict) and steps[0] == _EVERY_KEY:
             check_tag_count(len(node), self._limits)
@@ -105,7 +105,7 @@ class Template:
             for name, after in zip(parts[1::2], parts[2::2], strict=True)
         ]
 
-    def fill(self, sample: Sample, topic: str) -> str | None:
+    def fill(self, sample: TagSample, topic: str) -> str | None:
         """The text for a sample, or None if it lacks a field."""
         text = self._start
         for name, field, after in self._fields:

@@ -6,7 +6,7 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode
 
-from windagent.common.background import Deliver, Worker
+from windagent.common.background import BackgroundSource, Deliver
 from windagent.config.mqtt import MqttSettings
 from windagent.errors import BadMessageError
 from windagent.mqtt.client import configured_client
@@ -18,7 +18,7 @@ _TICK_S = 0.25
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 1, 30
 
 
-class Listener(Worker):
+class Listener(BackgroundSource):
     """One thread drives both the socket and the consumer, so a flood waits in the broker."""
 
     def __init__(

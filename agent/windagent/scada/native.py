@@ -9,17 +9,17 @@ from windagent.cleaning.payloads import check_tag_count, parse_json
 from windagent.common.text import quoted
 from windagent.config import SiteConfig
 from windagent.errors import BadMessageError
-from windagent.scada.tags import LONGEST_TURBINE_NAME, Roster
+from windagent.scada.tags import LONGEST_TURBINE_NAME, TurbineRegistry
 from windagent.timeseries.readings import Reading, WeatherRun
-from windagent.timeseries.timestamps import LATEST_S, StampReader
+from windagent.timeseries.timestamps import LATEST_S, TimestampReader
 
 
 class NativeDecoder:
     """Rows of `time` and signals, under the site file's names and in its units."""
 
-    def __init__(self, config: SiteConfig, roster: Roster) -> None:
-        self._zone, self._limits, self._roster = config.zone, config.scada.limits, roster
-        self._stamps = StampReader(self._zone)
+    def __init__(self, config: SiteConfig, registry: TurbineRegistry) -> None:
+        self._zone, self._limits, self._registry = config.zone, config.scada.limits, registry
+        self._timestamps = TimestampReader(self._zone)
         signals, weather = config.signals, config.weather.signals if config.weather else {}
         self._of_farm = {name: converter(signals[name], config) for name in signals}
         self._of_turbine = {n: converter(signals[n], config, by_turbine=True) for n in signals}
@@ -30,19 +30,19 @@ class NativeDecoder:
         content = parse_json(payload, self._limits)
         readings: list[Reading] = []
         turbines = []
-        self._stamps.begin()
+        self._timestamps.begin()
         for row in content if isinstance(content, list) else (content,):
             turbine = ""
             if isinstance(row, dict) and (named := row.get("turbine")) is not None:
                 turbines.append(turbine := _turbine_name(named))
             converters = self._of_turbine if turbine else self._of_farm
             values = self._values(row, converters)
-            time_s = self._stamps.read(row.get("time"), (values[0][0], turbine), arrived_s)
+            time_s = self._timestamps.read(row.get("time"), (values[0][0], turbine), arrived_s)
             for name, value in values:
                 readings.append(Reading(name, time_s, value, turbine))
         if turbines:
-            self._roster.admit(turbines, arrived_s)
-        self._stamps.commit()
+            self._registry.admit(turbines, arrived_s)
+        self._timestamps.commit()
         return readings
 
     def run(self, payload: bytes, arrived_s: float) -> WeatherRun:
@@ -52,15 +52,15 @@ class NativeDecoder:
             raise BadMessageError("the site file has no `weather` section")
         if not isinstance(content, dict) or not isinstance(content.get("rows"), list):
             raise BadMessageError("a weather message is an object with `issued` and a list `rows`")
-        self._stamps.begin()
-        issued_s = self._stamps.read(content.get("issued"), "issued", arrived_s)
-        valid_times = StampReader(self._zone)  # they lie ahead, so only their order can tell
+        self._timestamps.begin()
+        issued_s = self._timestamps.read(content.get("issued"), "issued", arrived_s)
+        valid_times = TimestampReader(self._zone)  # they lie ahead, so only their order can tell
         readings = []
         for row in content["rows"]:
             values = self._values(row, self._of_weather)
             time_s = valid_times.read(row.get("time"), "", LATEST_S)
             readings += [Reading(name, time_s, value) for name, value in values]
-        self._stamps.commit()
+        self._timestamps.commit()
         return WeatherRun(issued_s, readings)
 
     def _values(self, row: Any, converters: Mapping[str, Convert]) -> list[tuple[str, float]]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from windagent.common.progress import progress
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError, WindagentError
-from windagent.mqtt.link import Link, Message
+from windagent.mqtt.link import InboundMessage, Link
 from windagent.mqtt.topics import Topics
 from windagent.scada.replay_messages import Publication, publications
 from windagent.timeseries.signals import POWER
@@ -43,15 +43,15 @@ def replay(
     """
     if not speed >= 0:
         raise ConfigError("the speed must be 0 or more")
-    stamps_s = history.readings[POWER].ends_s
-    wanted_s = stamps_s[(stamps_s >= from_s) & (stamps_s < until_s)]
+    timestamps_s = history.readings[POWER].ends_s
+    wanted_s = timestamps_s[(timestamps_s >= from_s) & (timestamps_s < until_s)]
     if not len(wanted_s):
-        first, last = (format_time(stamps_s[end], config.zone) for end in (0, -1))
+        first, last = (format_time(timestamps_s[end], config.zone) for end in (0, -1))
         raise DataError(
             f"no reading lies in that span; the history runs from {first} to {last}, "
             "so choose --from and --until within that"
         )
-    from_s = max(from_s, stamps_s[0])
+    from_s = max(from_s, timestamps_s[0])
     topics, count = Topics(config.site.name), 0
     batch_s = speed * _BATCH_WALL_S or math.inf
     with (
@@ -215,7 +215,7 @@ class _Sender:
         if not self._cut_off:
             self._take_receipt()
 
-    def _hear(self, message: Message) -> None:
+    def _hear(self, message: InboundMessage) -> None:
         content = json.loads(message.payload)
         if message.topic == self._topics.status:
             self._online_on = message.connection if content["online"] else 0

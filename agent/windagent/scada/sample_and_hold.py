@@ -14,7 +14,7 @@ from windagent.timeseries.readings import Reading
 from windagent.timeseries.signals import Kind
 from windagent.timeseries.times import DAY_S, Grid
 
-Stream = tuple[str, str]
+StreamKey = tuple[str, str]
 """A signal and a turbine."""
 
 LONGEST_PERIOD_S = 10
@@ -22,7 +22,7 @@ _LONGEST_PAUSE_S = 120
 _MOST_BACKFILLED = 20_000
 
 
-class _Track:
+class _HeldValue:
     """One stream's value, and its integral over the period so far."""
 
     __slots__ = ("_angular", "_known_s", "_total", "since_s", "value")
@@ -50,7 +50,7 @@ class _Track:
         return total.real / known_s
 
 
-class Holder:
+class SampleAndHold:
     """Holds one source's values. Its periods divide the step, so each step's end has a reading.
 
     It follows the wall clock, or with `agent.clock: data` the newest stamp. Values lapse when
@@ -62,54 +62,54 @@ class Holder:
         self._periods = Grid(math.gcd(grid.step_s, LONGEST_PERIOD_S), grid.offset_s)
         self._step_s, self._kinds, self._lifetime_s = grid.step_s, config.kinds, lifetime_s
         self._follows_stamps = config.agent.clock == "data"
-        self._tracks: dict[Stream, _Track] = {}
-        self._backfills: dict[Stream, _Track] = {}
+        self._held: dict[StreamKey, _HeldValue] = {}
+        self._backfills: dict[StreamKey, _HeldValue] = {}
         self._ready: list[Reading] = []
         self._now_s = self._end_s = -math.inf
         self._lapse_s = math.inf
 
     def __len__(self) -> int:
-        return sum(not math.isnan(track.value) for track in self._tracks.values())
+        return sum(not math.isnan(held.value) for held in self._held.values())
 
     def change(self, changes: Iterable[Reading], wall_s: float, sent_s: float = -math.inf) -> None:
         """Take the changes of a message, which was sent at `sent_s` if that is known."""
         self._follow(wall_s=wall_s)
         for signal, time_s, value, turbine in sorted(changes, key=attrgetter("time_s")):
-            self._follow(stamp_s=time_s)
-            track = self._tracks.get((signal, turbine))
-            if track is None:
-                track = _Track(self._kinds[signal], self._end_s - self._periods.step_s)
-                self._tracks[signal, turbine] = track
+            self._follow(timestamp_s=time_s)
+            held = self._held.get((signal, turbine))
+            if held is None:
+                held = _HeldValue(self._kinds[signal], self._end_s - self._periods.step_s)
+                self._held[signal, turbine] = held
             # A stamp outside the open period is old news or from a wrong clock. Either way the
             # value is in force now.
-            track.change(time_s if track.since_s <= time_s <= self._now_s else self._now_s, value)
+            held.change(time_s if held.since_s <= time_s <= self._now_s else self._now_s, value)
             self._lapse_s = self._now_s + self._lifetime_s
-        self._follow(stamp_s=sent_s)
+        self._follow(timestamp_s=sent_s)
         self._lapse_s = self._now_s + self._lifetime_s
 
-    def release(self, wall_s: float, streams: Iterable[Stream] | None = None) -> None:
+    def release(self, wall_s: float, streams: Iterable[StreamKey] | None = None) -> None:
         """Stop holding some streams, or all: their values are no longer known."""
         self._follow(wall_s=wall_s)
-        for stream in self._tracks if streams is None else streams:
-            if stream in self._tracks:
-                self._tracks[stream].change(self._now_s, math.nan)
+        for stream in self._held if streams is None else streams:
+            if stream in self._held:
+                self._held[stream].change(self._now_s, math.nan)
 
     def backfill(self, changes: Iterable[Reading], wall_s: float) -> None:
         """File past changes under their own stamps. Each holds until the next within a step."""
         for signal, time_s, value, turbine in sorted(changes, key=attrgetter("time_s")):
             if time_s == -math.inf or (time_s > wall_s and not self._follows_stamps):
                 continue
-            track = self._backfills.get((signal, turbine))
+            held = self._backfills.get((signal, turbine))
             full = len(self._ready) >= _MOST_BACKFILLED  # one change can fill a step of periods
-            if full or track is None or not 0 <= time_s - track.since_s <= self._step_s:
-                track = self._backfills[signal, turbine] = _Track(self._kinds[signal], time_s)
-            for end_s in range(self._end_of(track.since_s), int(time_s) + 1, self._periods.step_s):
-                self._ready.append(Reading(signal, end_s, track.close(end_s), turbine))
-            track.change(time_s, value)
+            if full or held is None or not 0 <= time_s - held.since_s <= self._step_s:
+                held = self._backfills[signal, turbine] = _HeldValue(self._kinds[signal], time_s)
+            for end_s in range(self._end_of(held.since_s), int(time_s) + 1, self._periods.step_s):
+                self._ready.append(Reading(signal, end_s, held.close(end_s), turbine))
+            held.change(time_s, value)
             # Its own period is filed now, in case no later change comes to close it.
             end_s = self._end_of(time_s)
             if end_s <= wall_s or self._follows_stamps:
-                self._ready.append(Reading(signal, end_s, copy(track).close(end_s), turbine))
+                self._ready.append(Reading(signal, end_s, copy(held).close(end_s), turbine))
 
     def take(self, wall_s: float) -> list[Reading]:
         """The readings of the periods that have ended since the last call."""
@@ -119,9 +119,9 @@ class Holder:
         self._ready.clear()
         return list(newest.values())
 
-    def _follow(self, *, wall_s: float = -math.inf, stamp_s: float = -math.inf) -> None:
-        if self._follows_stamps and stamp_s > self._now_s:
-            self._move_to(stamp_s, longest_s=DAY_S)
+    def _follow(self, *, wall_s: float = -math.inf, timestamp_s: float = -math.inf) -> None:
+        if self._follows_stamps and timestamp_s > self._now_s:
+            self._move_to(timestamp_s, longest_s=DAY_S)
         elif not self._follows_stamps and wall_s > -math.inf:
             self._move_to(wall_s, longest_s=_LONGEST_PAUSE_S)
 
@@ -130,11 +130,11 @@ class Holder:
             self._restart(now_s)
         while self._end_s <= now_s:
             self._lapse_by(self._end_s)
-            for (signal, turbine), track in list(self._tracks.items()):
-                mean = track.close(self._end_s)
+            for (signal, turbine), held in list(self._held.items()):
+                mean = held.close(self._end_s)
                 self._ready.append(Reading(signal, self._end_s, mean, turbine))
-                if math.isnan(mean) and math.isnan(track.value):
-                    del self._tracks[signal, turbine]
+                if math.isnan(mean) and math.isnan(held.value):
+                    del self._held[signal, turbine]
             self._end_s += self._periods.step_s
         self._lapse_by(now_s)
         self._now_s = now_s
@@ -143,15 +143,15 @@ class Holder:
         """The clock was set. Nothing is known of the time between, so none of it is filled."""
         self._end_s = self._end_of(now_s)
         self._lapse_s = min(self._lapse_s, now_s + self._lifetime_s)
-        self._tracks = {
-            stream: _Track(self._kinds[stream[0]], now_s, track.value)
-            for stream, track in self._tracks.items()
+        self._held = {
+            stream: _HeldValue(self._kinds[stream[0]], now_s, held.value)
+            for stream, held in self._held.items()
         }
 
     def _lapse_by(self, time_s: float) -> None:
         if self._lapse_s < time_s:
-            for track in self._tracks.values():
-                track.change(self._lapse_s, math.nan)
+            for held in self._held.values():
+                held.change(self._lapse_s, math.nan)
             self._lapse_s = math.inf
 
     def _end_of(self, time_s: float) -> int:

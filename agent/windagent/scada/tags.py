@@ -75,7 +75,7 @@ def tag_pattern(name: str) -> re.Pattern[str]:
     return re.compile(turbine.join(map(re.escape, name.split(TURBINE))))
 
 
-class Roster:
+class TurbineRegistry:
     """The turbines that messages have named. It bounds their number, and so the agent's memory."""
 
     def __init__(self, config: SiteConfig) -> None:

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from windagent.aggregation.aggregator import Measurements
+from windagent.aggregation.aggregator import Aggregator
 from windagent.aggregation.clocks import Clock, WallClock
 from windagent.aggregation.data_clock import DataClock
 from windagent.config import SiteConfig
@@ -18,12 +18,12 @@ from windagent.forecast.observations import Observations
 from windagent.forecast.results import Forecasts
 from windagent.monitoring.accuracy import SCORED_ORIGINS, Accuracy
 from windagent.monitoring.alerts import Alerts
-from windagent.monitoring.drift_monitor import DriftWatch
-from windagent.service.models import Model, extra_models
+from windagent.monitoring.drift_monitor import DriftMonitor
+from windagent.service.models import ServedModel, extra_models
 from windagent.store.queries import Store
 from windagent.timeseries.readings import Decoded, Reading, WeatherRun
 from windagent.timeseries.times import DAY_S, HOUR_S, Now, format_time
-from windagent.updates.manager import BundleKeeper
+from windagent.updates.manager import ModelManager
 from windagent.weather.runs import LONGEST_INTERPOLATION_S, Weather
 
 log = logging.getLogger(__name__)
@@ -41,16 +41,16 @@ class Agent:
     `closed_s` is the last origin. `latest` has each target's newest message.
     """
 
-    def __init__(self, config: SiteConfig, store: Store, keeper: BundleKeeper, now: Now) -> None:
+    def __init__(self, config: SiteConfig, store: Store, manager: ModelManager, now: Now) -> None:
         self.config, self.counts = config, Counter[str]()
-        self._store, self._keeper, self._grid = store, keeper, config.grid
+        self._store, self._manager, self._grid = store, manager, config.grid
         extras, self.problems = extra_models(config, store)
-        self.models = [Model(config, keeper.serving, store), *extras]
-        self.measurements = Measurements(config, store)
+        self.models = [ServedModel(config, manager.serving, store), *extras]
+        self.aggregator = Aggregator(config, store)
         self.clock: Clock = (
-            WallClock(config, self.measurements, now)
+            WallClock(config, self.aggregator, now)
             if config.agent.clock == "wall"
-            else DataClock(config, self.measurements, now, store.recall("clock"))
+            else DataClock(config, self.aggregator, now, store.recall("clock"))
         )
         self.closed_s: int | None = store.recall("closed")
         # Ahead of `closed_s` after a crash: such origins are worked through again, and not sent.
@@ -61,7 +61,7 @@ class Agent:
             for message in store.forecasts(model.target, self._published_s, self._published_s)
         }
         self.accuracy = Accuracy(config, store, self.closed_s)
-        self.drift = DriftWatch(config, store)
+        self.drift = DriftMonitor(config, store)
         self.alerts = Alerts(config, store)
         self.first_s: float | None = store.recall("first")
         """When the store's first reading was taken, or by the wall clock, when it was begun."""
@@ -77,7 +77,7 @@ class Agent:
     def lookback_s(self) -> int:
         """How far before an origin anything reads the series."""
         wanted_s = [model.forecaster.lookback_s for model in self.models]
-        return max(*wanted_s, self._keeper.lookback_s, SCORED_ORIGINS * self._grid.step_s)
+        return max(*wanted_s, self._manager.lookback_s, SCORED_ORIGINS * self._grid.step_s)
 
     def take(self, contents: Sequence[Decoded], now: Now) -> None:
         """Store what has come. Call it also with nothing, as time passes."""
@@ -102,7 +102,7 @@ class Agent:
             self.counts["readings"] += len(readings)
             closed_s = self.closed_s or -math.inf
             self.counts["late_readings"] += sum(each.time_s <= closed_s for each in readings)
-            self.measurements.add(readings)
+            self.aggregator.add(readings)
         if jumped and self.closed_s is not None:  # some of these may be from before the jump
             self._begin(self.closed_s, now)
 
@@ -121,8 +121,8 @@ class Agent:
         origin_s = self.closed_s + self._grid.step_s
         if not self.clock.is_due(origin_s, now, backlog=backlog):
             return False
-        self.models[0].serve(self._keeper.serving)
-        series = self.measurements.close(self.lookback_s)
+        self.models[0].serve(self._manager.serving)
+        series = self.aggregator.close(self.lookback_s)
         observations = Observations(series, self._weather_at(origin_s))
         forecasts = [model.forecast(observations, origin_s) for model in self.models]
         self.closed_s = origin_s
@@ -148,11 +148,11 @@ class Agent:
         """The rest of a step's work, which its forecast need not wait for."""
         while self._unobserved:
             observations, sent = self._unobserved.pop(0)
-            self._keeper.observe(observations, sent)
+            self._manager.observe(observations, sent)
             self.drift.observe(observations.series, sent)
         if self._saved_s != self.closed_s:
-            self.measurements.save()
-            self.measurements.trim()
+            self.aggregator.save()
+            self.aggregator.trim()
             for model in self.models:
                 model.save()
             self._store.remember("closed", self.closed_s)
@@ -160,13 +160,13 @@ class Agent:
 
     def tidy(self) -> None:
         """A small piece of the work that can wait: late readings, a new model, retention."""
-        self.models[0].serve(self._keeper.serving)
+        self.models[0].serve(self._manager.serving)
         if self.closed_s is None:
             return
-        self.measurements.load(self.lookback_s)
-        self.measurements.rebin_late()
+        self.aggregator.load(self.lookback_s)
+        self.aggregator.rebin_late()
         if self.accuracy.series is None:  # after a start, the next forecast may be a step away
-            self.accuracy.see(self.measurements.series(self.lookback_s))
+            self.accuracy.see(self.aggregator.series(self.lookback_s))
         step_s, in_memory = self._grid.step_s, self._store.database.error is not None
         self._store.thin(self.closed_s - (step_s if in_memory else FAST_READINGS_KEPT_S))
         if abs(self.closed_s - self._pruned_s) >= min(DAY_S / 4, _PRUNE_EVERY_STEPS * step_s):
@@ -193,7 +193,7 @@ class Agent:
 
     def _begin(self, closed_s: int, now: Now) -> None:
         latest_s = self.clock.latest_s(now)
-        self.measurements.begin(closed_s, was_closed_s=self.closed_s, latest_s=latest_s)
+        self.aggregator.begin(closed_s, was_closed_s=self.closed_s, latest_s=latest_s)
         self.closed_s = self._saved_s = closed_s
 
     def _weather_at(self, origin_s: int) -> Weather:

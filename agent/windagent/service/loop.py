@@ -24,7 +24,7 @@ from windagent.service.warm_start import WarmStart
 from windagent.store.queries import Store
 from windagent.timeseries.readings import Decoded
 from windagent.timeseries.times import Now
-from windagent.updates.manager import BundleKeeper
+from windagent.updates.manager import ModelManager
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ _BROKER_WINDOW = 20  # brokers send no more than this unacknowledged, unless tol
 _MOST_FORECASTS_A_TURN = 8
 _TIDY_EVERY_S = 0.25
 _CHORES_SHARE = 0.05  # of a core, so that a flood of late readings cannot crowd out the rest
-_MEND_EVERY_S = 5
+_RECOVER_EVERY_S = 5
 _HEARTBEAT_S = 10
 _STALLED_AFTER_S = 60
 _FAREWELL_S = 2
@@ -58,10 +58,10 @@ class Loop:
         self._reload_error: str | None = None
         self.config, self._notifier, self._topics = config, notifier, Topics(config.site.name)
         stack.enter_context(state_dir.claimed(config.agent.state_dir))
-        self._keeper = stack.enter_context(BundleKeeper(config, bundle))
+        self._manager = stack.enter_context(ModelManager(config, bundle))
         self._store = stack.enter_context(closing(Store(config)))
-        self._agent = Agent(config, self._store, self._keeper, _now())
-        self._intake = Intake(config, self._keeper.poll_soon)
+        self._agent = Agent(config, self._store, self._manager, _now())
+        self._intake = Intake(config, self._manager.poll_soon)
         self._session = stack.enter_context(self._new_session())
         self._outbox = Outbox(config, self._store, self._session, self._agent)
         self._warm_start = WarmStart(site_file, self._agent, self._store, self._session.wake)
@@ -71,7 +71,9 @@ class Loop:
         self._sources = self._open_sources.enter_context(open_sources(config, self._deliver))
         self._behind, self._chores_at_s = False, 0.0
         self._commit_at_s = math.inf
-        self._turned_at_s = self._tidy_at_s = self._mend_at_s = self._beat_at_s = time.monotonic()
+        self._turned_at_s = self._tidy_at_s = self._recover_at_s = self._beat_at_s = (
+            time.monotonic()
+        )
         self._forecast_at_s = self._turned_at_s
         self._status: dict[str, Any] = {}
         self._report(_now())
@@ -170,14 +172,14 @@ class Loop:
         if now.steady_s >= self._chores_at_s:
             started_s = time.thread_time()
             self._agent.tidy()
-            if now.steady_s >= self._mend_at_s:
-                self._mend_at_s = now.steady_s + _MEND_EVERY_S
-                self._store.database.mend()
+            if now.steady_s >= self._recover_at_s:
+                self._recover_at_s = now.steady_s + _RECOVER_EVERY_S
+                self._store.database.recover()
             self._chores_at_s = now.steady_s + (time.thread_time() - started_s) / _CHORES_SHARE
 
     def _report(self, now: Now) -> None:
         """Renew the status, and publish it if it has news or has not gone out for a while."""
-        session, database, updates = self._session, self._store.database, self._keeper.status()
+        session, database, updates = self._session, self._store.database, self._manager.status()
         problems = [
             session.error,
             *self._outbox.problems,

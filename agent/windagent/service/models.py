@@ -19,7 +19,7 @@ from windagent.store.queries import Store
 log = logging.getLogger(__name__)
 
 
-class Model:
+class ServedModel:
     """One target's core. What it has learnt outlives a restart and a change of bundle."""
 
     def __init__(self, config: SiteConfig, bundle: Bundle | None, store: Store) -> None:
@@ -64,9 +64,9 @@ class Model:
         return forecaster
 
 
-def extra_models(config: SiteConfig, store: Store) -> tuple[list[Model], list[str]]:
+def extra_models(config: SiteConfig, store: Store) -> tuple[list[ServedModel], list[str]]:
     """The models of `agent.extra_bundles`, and what is wrong with those that do not load."""
-    models: list[Model] = []
+    models: list[ServedModel] = []
     problems = []
     for path in config.agent.extra_bundles:
         try:
@@ -92,5 +92,5 @@ def extra_models(config: SiteConfig, store: Store) -> tuple[list[Model], list[st
                     f"'{one_level(target)}' in topics; rename one, and train it again"
                 )
         store.remember(key, target)
-        models.append(Model(config.with_target(target), bundle, store))
+        models.append(ServedModel(config.with_target(target), bundle, store))
     return models, problems

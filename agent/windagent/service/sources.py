@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from windagent.common.background import Deliver, Worker
+from windagent.common.background import BackgroundSource, Deliver
 from windagent.config import SiteConfig
 
 _STOP_TIMEOUT_S = 3
@@ -15,7 +15,7 @@ _STOP_TIMEOUT_S = 3
 class Sources:
     """The running sources."""
 
-    def __init__(self, workers: Sequence[Worker]) -> None:
+    def __init__(self, workers: Sequence[BackgroundSource]) -> None:
         self._workers = workers
         # As daemons, since a peer that hangs must not hold up the agent's exit.
         self._threads = [threading.Thread(target=w.run, name=w.name, daemon=True) for w in workers]
@@ -49,7 +49,7 @@ def open_sources(config: SiteConfig, deliver: Deliver) -> Iterator[Sources]:
         sources.close()
 
 
-def _workers(config: SiteConfig, deliver: Deliver) -> Iterator[Worker]:
+def _workers(config: SiteConfig, deliver: Deliver) -> Iterator[BackgroundSource]:
     """Each is imported only if it is used, to keep the agent small and quick to start."""
     scada = config.scada
     if scada.sparkplug:

@@ -10,7 +10,7 @@ from windagent.monitoring.accuracy import SCORED_ORIGINS
 from windagent.monitoring.counts import COUNTS
 from windagent.monitoring.drift import DAYS
 from windagent.service.agent import Agent
-from windagent.service.models import Model
+from windagent.service.models import ServedModel
 from windagent.service.state_dir import STATUS_SCHEMA
 from windagent.timeseries.times import Now, format_time
 
@@ -24,17 +24,17 @@ def status_of(
     agent: Agent, now: Now, counts: Mapping[str, int], problems: Sequence[str | None]
 ) -> dict[str, Any]:
     """The agent's own part of the status, with `counts` and `problems` from around it."""
-    config, measurements = agent.config, agent.measurements
+    config, aggregator = agent.config, agent.aggregator
     present_s = agent.clock.time_s(now)
     counted = {
         **agent.counts,
         **counts,
         "future_readings": agent.clock.set_aside_count,
-        "surplus_readings": measurements.surplus_count,
+        "surplus_readings": aggregator.surplus_count,
     }
 
-    def age_s(stamp_s: float | None) -> float | None:
-        return None if stamp_s is None else round(max(0, present_s - stamp_s), 1)
+    def age_s(timestamp_s: float | None) -> float | None:
+        return None if timestamp_s is None else round(max(0, present_s - timestamp_s), 1)
 
     serving = _serving(agent, agent.models[0])
     drift = agent.drift.status(serving["model"])
@@ -44,7 +44,7 @@ def status_of(
         "time": format_time(math.floor(now.wall_s), config.zone),
         **serving,
         "problems": [text for text in (*problems, *own_problems) if text],
-        "data_age_s": {name: age_s(at_s) for name, at_s in measurements.last_stamps_s().items()},
+        "data_age_s": {name: age_s(at_s) for name, at_s in aggregator.last_timestamps_s().items()},
         **({"weather_age_s": age_s(agent.weather_issued_s)} if config.weather else {}),
         "accuracy": agent.accuracy.scores(),
         "drift": drift,
@@ -89,7 +89,7 @@ def in_words(status: Mapping[str, Any], config: SiteConfig) -> str:
     return "\n".join([status["site"], *(f"  {key:<10} {text}" for key, text in lines if text)])
 
 
-def _serving(agent: Agent, model: Model) -> dict[str, Any]:
+def _serving(agent: Agent, model: ServedModel) -> dict[str, Any]:
     bundle, message = model.forecaster.bundle, agent.latest.get(model.target, {})
     return {
         "model": bundle.id if bundle else None,

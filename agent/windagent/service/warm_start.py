@@ -83,7 +83,7 @@ class WarmStart:
         with np.load(io.BytesIO(output), allow_pickle=False) as stored:
             weather, *signals = stored.values()
         for name, rows in zip(config.signals, signals, strict=True):
-            self._agent.measurements.add(Reading(name, *row) for row in rows.tolist())
+            self._agent.aggregator.add(Reading(name, *row) for row in rows.tolist())
         for issued_s, arrived_s, valid_s, *values in weather.tolist():
             pairs = zip(config.weather_kinds, values, strict=True)
             run = WeatherRun(issued_s, [Reading(name, valid_s, value) for name, value in pairs])
@@ -112,9 +112,11 @@ def _write_history(site_file: str, from_s: float, until_s: float) -> None:
     known = (rows.valid_s >= from_s - LONGEST_INTERPOLATION_S) & (rows.arrived_s <= until_s)
     tables = [weather[known]]
     for name in config.signals:
-        stamps_s, values = history.readings[name].ends_s, history.readings[name].values
+        timestamps_s, values = history.readings[name].ends_s, history.readings[name].values
         tables.append(
-            np.column_stack([stamps_s, values])[(stamps_s >= from_s) & (stamps_s < until_s)]
+            np.column_stack([timestamps_s, values])[
+                (timestamps_s >= from_s) & (timestamps_s < until_s)
+            ]
         )
     buffer = io.BytesIO()
     np.savez(buffer, *tables, allow_pickle=False)

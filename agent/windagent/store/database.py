@@ -35,7 +35,7 @@ class Database:
     """Reads and writes that do not fail.
 
     When the file cannot be used, its newest rows are taken into memory, and work goes on there
-    until `mend` can write them back. A damaged file is put aside, and a new one is begun.
+    until `recover` can write them back. A damaged file is put aside, and a new one is begun.
     """
 
     def __init__(self, path: Path, schema: Schema) -> None:
@@ -56,20 +56,20 @@ class Database:
 
     def read(self, query: str, *parameters: object) -> list[Any]:
         """A query's rows, uncommitted ones included."""
-        return self._surely(lambda: self._connection.execute(query, parameters).fetchall())
+        return self._guarded(lambda: self._connection.execute(query, parameters).fetchall())
 
     def write(self, statement: str, rows: Sequence[Row]) -> None:
         """Run a statement for each row. Running it twice must do no harm."""
         if rows:
-            self._surely(lambda: self._connection.executemany(statement, rows))
+            self._guarded(lambda: self._connection.executemany(statement, rows))
             self._uncommitted.append((statement, rows))
 
     def commit(self) -> None:
         """Make all writes so far survive a crash or a power cut."""
-        self._surely(lambda: self._connection.commit())
+        self._guarded(lambda: self._connection.commit())
         self._uncommitted.clear()
 
-    def mend(self) -> None:
+    def recover(self) -> None:
         """Go back to the file, if the data is in memory and the file takes it."""
         if self.error is None:
             return
@@ -93,10 +93,10 @@ class Database:
     def close(self) -> None:
         """Commit and close."""
         self.commit()
-        self.mend()
+        self.recover()
         self._connection.close()
 
-    def _surely(self, action: Callable[[], _Result]) -> _Result:
+    def _guarded(self, action: Callable[[], _Result]) -> _Result:
         try:
             return action()
         except sqlite3.DatabaseError as error:
@@ -104,7 +104,7 @@ class Database:
                 raise
             self._connection.close()
             self._leave_file(error)
-        return self._surely(action)
+        return self._guarded(action)
 
     def _open_file(self) -> sqlite3.Connection:
         connection = sqlite3.connect(self._path, timeout=1)
@@ -139,7 +139,7 @@ class Database:
         for statement, rows in self._uncommitted:
             self._connection.executemany(statement, rows)
         if _is_damage(error) and self._put_aside(error):
-            self.mend()
+            self.recover()
         if self.error:
             log.error("%s", self.error)
 
@@ -163,10 +163,10 @@ class Snapshot(Database):
         if not path.is_file():
             raise FormatError(f"there is no {path}; has the agent run with this agent.state_dir?")
         self._path = path
-        self._connection = self._surely(lambda: _connect_to_read(path, "mode=ro"))
+        self._connection = self._guarded(lambda: _connect_to_read(path, "mode=ro"))
         try:
             self.read("BEGIN")
-            self._surely(lambda: _check_version(self._connection, path, schema))
+            self._guarded(lambda: _check_version(self._connection, path, schema))
         except FormatError:
             self.close()
             raise
@@ -175,7 +175,7 @@ class Snapshot(Database):
         """Close."""
         self._connection.close()
 
-    def _surely(self, action: Callable[[], _Result]) -> _Result:
+    def _guarded(self, action: Callable[[], _Result]) -> _Result:
         try:
             return action()
         except sqlite3.DatabaseError as error:

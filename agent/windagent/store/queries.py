@@ -69,11 +69,13 @@ class Store:
                 return stored if isinstance(stored, bytes) else json.loads(stored)
         return None
 
-    def put_track(self, track: int, signal: str, turbine: str, period_s: float | None) -> None:
+    def put_stream(self, stream: int, signal: str, turbine: str, period_s: float | None) -> None:
         """Name a track, and keep its usual period once that is known."""
-        self._write("REPLACE INTO tracks VALUES (?, ?, ?, ?)", [(track, signal, turbine, period_s)])
+        self._write(
+            "REPLACE INTO tracks VALUES (?, ?, ?, ?)", [(stream, signal, turbine, period_s)]
+        )
 
-    def tracks(self) -> list[tuple[str, str, float | None]]:
+    def streams(self) -> list[tuple[str, str, float | None]]:
         """Each track's signal, turbine and period."""
         return self._read("SELECT signal, turbine, period_s FROM tracks ORDER BY 1, 2")
 
@@ -82,24 +84,24 @@ class Store:
         self._write("REPLACE INTO readings VALUES (?, ?, ?)", rows)
 
     def readings(
-        self, after_s: float, last_s: float, tracks: Sequence[int] = ()
+        self, after_s: float, last_s: float, streams: Sequence[int] = ()
     ) -> Iterator[tuple[float, int, float | None]]:
         """(stamp, track, value) rows in order, of some tracks or all, fetched a page at a time."""
-        only = f"AND +track IN ({_slots(tracks)})" if tracks else ""
+        only = f"AND +track IN ({_slots(streams)})" if streams else ""
         query = (
             "SELECT * FROM readings WHERE (time_s, track) > (?, ?) AND time_s <= ? "
             f"{only} ORDER BY time_s, track LIMIT {_PAGE_ROWS}"
         )
         after = (after_s, math.inf)
-        while rows := self._read(query, *after, last_s, *tracks):
+        while rows := self._read(query, *after, last_s, *streams):
             yield from rows
             after = rows[-1][:2]
 
     def reading_blocks(
-        self, after_s: float, last_s: float, tracks: Sequence[int]
+        self, after_s: float, last_s: float, streams: Sequence[int]
     ) -> Iterator[NDArray[np.void]]:
         """The rows of `readings` as arrays of `READING`, in bounded memory."""
-        rows = self.readings(after_s, last_s, tracks)
+        rows = self.readings(after_s, last_s, streams)
         while len(block := np.fromiter(islice(rows, _BLOCK_ROWS), READING)):
             yield block
 

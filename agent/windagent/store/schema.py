@@ -2,8 +2,9 @@
 
 from windagent.store.database import Schema
 
-# A track is one signal of one turbine, or of the whole farm. Keys begin with the time, so that
-# a commit touches few pages. `steps.thin_from_s` marks means whose readings are too many to keep.
+# `tracks` lists the streams: each signal of each turbine, or of the whole farm. Keys begin with
+# the time, so that a commit touches few pages.
+# `steps.thin_from_s` marks means whose readings are too many to keep.
 SCHEMA = Schema(
     version=1,
     script="""

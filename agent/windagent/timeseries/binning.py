@@ -26,9 +26,9 @@ class Readings:
     period_s: float | Floats
 
 
-def usual_period_s(stamps_s: Floats, *, default_s: float) -> float:
+def usual_period_s(timestamps_s: Floats, *, default_s: float) -> float:
     """The commonest gap between rising stamps; `default_s` if there are too few to tell."""
-    gaps_s = np.diff(stamps_s)
+    gaps_s = np.diff(timestamps_s)
     if len(gaps_s) < 3:
         return float(min([default_s, *gaps_s]))
     lengths_s, counts = np.unique(gaps_s.round(3), return_counts=True)
@@ -37,14 +37,14 @@ def usual_period_s(stamps_s: Floats, *, default_s: float) -> float:
     return float(lengths_s[counts.argmax()] if regular else np.median(gaps_s))
 
 
-def periods_s(stamps_s: Floats, *, step_s: float) -> Floats:
+def periods_s(timestamps_s: Floats, *, step_s: float) -> Floats:
     """How long each reading before rising stamps lasts, where the sampling rate may change.
 
     A run of equal gaps sets the rate, which then holds until the next such run. Other long
     gaps are missing data, and so are gaps of over an hour unless those are the usual ones.
     """
-    usual_s = usual_period_s(stamps_s, default_s=step_s)
-    gaps_s = np.diff(stamps_s, prepend=-np.inf).round(3)
+    usual_s = usual_period_s(timestamps_s, default_s=step_s)
+    gaps_s = np.diff(timestamps_s, prepend=-np.inf).round(3)
     run = np.cumsum(np.r_[False, gaps_s[1:] != gaps_s[:-1]])
     steady = (np.bincount(run)[run] >= GAPS_THAT_SET_A_RATE) & (gaps_s <= max(HOUR_S, usual_s))
     if not steady.any():

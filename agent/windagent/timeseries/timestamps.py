@@ -29,7 +29,7 @@ class _Trail(NamedTuple):
     arrived_s: float
 
 
-class StampReader:
+class TimestampReader:
     """Reads stamps of one format, and follows each stream to tell the hour that comes twice.
 
     It learns from a message only at `commit`, so that a bad message changes nothing.

@@ -12,13 +12,13 @@ from windagent.errors import ConfigError, FormatError, NewerFormatError
 from windagent.forecast.bundle.loading import Bundle, load_bundle
 from windagent.forecast.bundle.manifest import MANIFEST_FILE
 from windagent.forecast.bundle.parts import Part
-from windagent.updates.state import State
+from windagent.updates.state import UpdateState
 
 _REQUEST_SUFFIX = ".rollback"
 _ANY_BUNDLE = "[0-9a-f]" * 12
 
 
-class Shelf:
+class BundleCache:
     """The state, whole bundles, parts on their way in, and requests to roll back.
 
     The agent alone writes the state. An operator's request is an empty file named for the
@@ -33,25 +33,25 @@ class Shelf:
         self.bundles = self.folder / "bundles"
         self.downloads = self.folder / "downloads"
 
-    def read_state(self) -> tuple[State, str | None]:
+    def read_state(self) -> tuple[UpdateState, str | None]:
         """The state, and what is wrong if it had to be recovered. A newer one raises."""
         fault = None
         for path in (self.state_file, self._spare_file):
             try:
-                state = State.from_json(path.read_bytes(), source=path)
+                state = UpdateState.from_json(path.read_bytes(), source=path)
             except NewerFormatError as error:
                 raise NewerFormatError(f"{error}, or move {self.folder} away") from error
             except FormatError as error:
                 fault = fault or str(error)
             except OSError as error:
                 if isinstance(error, FileNotFoundError) and not self.bundles.exists():
-                    return State(), fault  # the agent has never had a model
+                    return UpdateState(), fault  # the agent has never had a model
                 fault = fault or f"cannot read {path}: {error.strerror}"
             else:
                 return state, fault and f"{fault}; its spare copy is used"
-        shelved = sorted(self.bundles.glob(_ANY_BUNDLE), key=os.path.getmtime, reverse=True)
-        names = tuple(path.name for path in shelved)
-        state = State(current=names[0], earlier=names[1:]) if names else State()
+        cached = sorted(self.bundles.glob(_ANY_BUNDLE), key=os.path.getmtime, reverse=True)
+        names = tuple(path.name for path in cached)
+        state = UpdateState(current=names[0], earlier=names[1:]) if names else UpdateState()
         return state, f"{fault}; the last release and what was rolled back are forgotten"
 
     def set_state_aside(self) -> None:
@@ -59,7 +59,7 @@ class Shelf:
         with suppress(OSError):
             self.state_file.replace(self.folder / "state.unreadable.json")
 
-    def write_state(self, state: State) -> None:
+    def write_state(self, state: UpdateState) -> None:
         """Replace the stored state in one step, and then its spare copy if there is room."""
         with new_file(self.state_file) as draft:
             draft.write_bytes(state.to_json())

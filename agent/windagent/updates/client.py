@@ -10,7 +10,7 @@ from windagent.config.updates import UpdateSettings
 from windagent.forecast.bundle.loading import Bundle
 from windagent.forecast.bundle.manifest import MANIFEST_FILE, Manifest
 from windagent.forecast.bundle.parts import Part
-from windagent.updates.cache import Shelf, prune
+from windagent.updates.cache import BundleCache, prune
 from windagent.updates.keys import read_public_key
 from windagent.updates.release import (
     LARGEST_RELEASE_BYTES,
@@ -19,20 +19,20 @@ from windagent.updates.release import (
     Release,
     part_path,
 )
-from windagent.updates.sources import FolderSource, Source
-from windagent.updates.state import State
+from windagent.updates.sources import FeedSource, FolderSource
+from windagent.updates.state import UpdateState
 from windagent.updates.verify import check_part, check_release, open_release
 
 
 class FeedClient:
     """Fetches and verifies. A key or a CA file that cannot be read raises `ConfigError`."""
 
-    def __init__(self, config: SiteConfig, settings: UpdateSettings, shelf: Shelf) -> None:
-        self._config, self._settings, self._shelf = config, settings, shelf
+    def __init__(self, config: SiteConfig, settings: UpdateSettings, cache: BundleCache) -> None:
+        self._config, self._settings, self._cache = config, settings, cache
         self._keys = [read_public_key(path) for path in settings.public_keys]
         self._source = _open_source(settings)
 
-    def newest(self, state: State) -> Release:
+    def newest(self, state: UpdateState) -> Release:
         """The feed's release, if it is signed, for this site, and no step back from `state`."""
         content = b"".join(self._read(RELEASE_FILE, RELEASE_FILE, 0, LARGEST_RELEASE_BYTES))
         release = open_release(content, self._keys)
@@ -46,36 +46,36 @@ class FeedClient:
 
         What was downloaded stays until that succeeds, so the next attempt goes on from there.
         """
-        shelf = self._shelf
-        prune(shelf.downloads, keep={part.sha256 for part in release.parts.values()})
+        cache = self._cache
+        prune(cache.downloads, keep={part.sha256 for part in release.parts.values()})
         try:
-            shelf.downloads.mkdir(parents=True, exist_ok=True)
+            cache.downloads.mkdir(parents=True, exist_ok=True)
             self._check_room(release)
             contents = {
-                name: shelf.find(name, part) or self._download(name, part)
+                name: cache.find(name, part) or self._download(name, part)
                 for name, part in release.parts.items()
             }
         except OSError as error:
-            prune(shelf.downloads)  # on a full disk, the readings need the room more
-            raise FeedError(f"cannot write in {shelf.downloads}: {error.strerror}") from error
+            prune(cache.downloads)  # on a full disk, the readings need the room more
+            raise FeedError(f"cannot write in {cache.downloads}: {error.strerror}") from error
         source = f"bundle {release.bundle}"
         manifest = Manifest.from_json(contents[MANIFEST_FILE], source=source)
         manifest.spec.check_fits(self._config, source=source)
-        shelf.put(release.bundle, contents)
-        bundle = shelf.load(release.bundle)
-        prune(shelf.downloads)
+        cache.put(release.bundle, contents)
+        bundle = cache.load(release.bundle)
+        prune(cache.downloads)
         return bundle
 
     def _check_room(self, release: Release) -> None:
         needed_bytes = 2 * release.size_bytes  # as downloads, and then as a bundle
-        if (free_bytes := shutil.disk_usage(self._shelf.downloads).free) < needed_bytes:
+        if (free_bytes := shutil.disk_usage(self._cache.downloads).free) < needed_bytes:
             raise FeedError(
-                f"the disk of {self._shelf.folder} is full: release {release.sequence} needs "
+                f"the disk of {self._cache.folder} is full: release {release.sequence} needs "
                 f"{needed_bytes / 1e6:.1f} MB of space, and {free_bytes / 1e6:.1f} MB is free"
             )
 
     def _download(self, name: str, part: Part) -> bytes:
-        path = self._shelf.downloads / part.sha256
+        path = self._cache.downloads / part.sha256
         with path.open("ab") as file:
             held_bytes = file.tell()
             if held_bytes < part.size_bytes:
@@ -106,7 +106,7 @@ class FeedClient:
                 yield chunk
 
 
-def _open_source(settings: UpdateSettings) -> Source:
+def _open_source(settings: UpdateSettings) -> FeedSource:
     if isinstance(settings.source, Path):
         return FolderSource(settings.source)
     from windagent.updates.web import WebSource  # a folder needs neither urllib nor certificates

@@ -15,49 +15,49 @@ from windagent.forecast.bundle.loading import Bundle, bundle_id
 from windagent.forecast.bundle.manifest import MANIFEST_FILE
 from windagent.forecast.observations import Observations
 from windagent.forecast.results import Forecasts
-from windagent.updates.cache import Shelf, load_fitting
+from windagent.updates.cache import BundleCache, load_fitting
 from windagent.updates.probation import Probation
 from windagent.updates.release import Release
-from windagent.updates.state import State
+from windagent.updates.state import UpdateState
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Standing:
+class LoadedModels:
     """A state with its bundles loaded. `serving` is `state.current` unless `fault` says why not."""
 
-    state: State
+    state: UpdateState
     serving: Bundle | None = None
     probation: Probation | None = None
     fault: str | None = None
 
 
-class Lineup:
+class Deployment:
     """Any thread may read `now`, which is replaced whole. Changes take turns."""
 
     def __init__(
-        self, config: SiteConfig, settings: UpdateSettings, shelf: Shelf, given: Path | None
+        self, config: SiteConfig, settings: UpdateSettings, cache: BundleCache, given: Path | None
     ) -> None:
         """Load what should serve. Nothing is written until `settle`. A newer state raises."""
-        self._config, self._settings, self._shelf = config, settings, shelf
+        self._config, self._settings, self._cache = config, settings, cache
         self._turn = threading.Lock()
-        self._unshelved: Bundle | None = None
+        self._uncached: Bundle | None = None
         self.write_fault: str | None = None
-        state, fault = shelf.read_state()
+        state, fault = cache.read_state()
         self._stored = None if fault else state
         faults = [fault] if fault else []
-        state = state.after_requests(shelf.requests())
+        state = state.after_requests(cache.requests())
         if given and state.current and not os.path.lexists(given):
             log.info("there is no bundle at %s, so the stored one serves", given)
         # One that a release has superseded need not even fit the site any more.
         elif given and not state.supersedes(_id_in(given)):
             try:
-                self._unshelved = load_fitting(given, config)
-                state = state.after_install(self._unshelved.id)
+                self._uncached = load_fitting(given, config)
+                state = state.after_install(self._uncached.id)
             except FormatError as error:
                 faults.append(str(error))
-        self.now = Standing(state)
+        self.now = LoadedModels(state)
         self.now = self._loaded(state, faults=faults)
         if given and not self.now.serving and state.given not in state.rejected:
             with suppress(WindagentError):  # superseded or not, it is better than no model
@@ -66,12 +66,12 @@ class Lineup:
     def settle(self) -> None:
         """Carry out requests to roll back, and store whatever is not stored yet."""
         with self._turn:
-            requests = self._shelf.requests()
+            requests = self._cache.requests()
             if (state := self.now.state.after_requests(requests)) is not self.now.state:
                 self._go_back(state)
             if self._store():
                 for bundle in requests:
-                    self._shelf.request_file(bundle).unlink(missing_ok=True)
+                    self._cache.request_file(bundle).unlink(missing_ok=True)
 
     def note_fetching(self, bundle: str | None) -> None:
         """Store which bundle is on its way in."""
@@ -88,9 +88,9 @@ class Lineup:
             # A model that has not passed its own probation is no yardstick for the next.
             proven = now.probation.shadow if now.probation else now.serving
             shadow = proven.id if proven and self._settings.probation else None
-            standing = self._loaded(now.state.after_release(release, shadow=shadow), bundle)
-            self._write(standing.state)
-            self.now = standing
+            loaded = self._loaded(now.state.after_release(release, shadow=shadow), bundle)
+            self._write(loaded.state)
+            self.now = loaded
         log.info("serving bundle %s, from release %d", bundle.id, release.sequence)
 
     def observe(self, observations: Observations, sent: Forecasts) -> None:
@@ -111,23 +111,23 @@ class Lineup:
                 self.now = replace(self.now, state=state.but(trial=trial))
             self._store()
 
-    def _go_back(self, state: State) -> None:
+    def _go_back(self, state: UpdateState) -> None:
         """Unlike a switch, this does not wait for the disk."""
         bundle, reason = list(state.rejected.items())[-1]
         self.now = self._loaded(state)
         log.warning("rolled back from bundle %s to %s: %s", bundle, state.current, reason)
 
     def _loaded(
-        self, state: State, new: Bundle | None = None, *, faults: Sequence[str] = ()
-    ) -> Standing:
+        self, state: UpdateState, new: Bundle | None = None, *, faults: Sequence[str] = ()
+    ) -> LoadedModels:
         """Serve the first of the state's bundles that loads and fits. Loads nothing twice."""
         shadow = self.now.probation.shadow if self.now.probation else None
-        at_hand = {one.id: one for one in (self._unshelved, self.now.serving, shadow, new) if one}
+        at_hand = {one.id: one for one in (self._uncached, self.now.serving, shadow, new) if one}
         found = list(faults)
 
         def load(bundle: str) -> Bundle | None:
             try:
-                return at_hand.get(bundle) or self._shelf.load(bundle)
+                return at_hand.get(bundle) or self._cache.load(bundle)
             except WindagentError as error:
                 found.append(str(error))
                 return None
@@ -139,12 +139,12 @@ class Lineup:
             probation = Probation(self._config, self._settings, serving, shadow)
         for fault in found:
             log.error("%s", fault)
-        return Standing(state, serving, probation, "; ".join(found) or None)
+        return LoadedModels(state, serving, probation, "; ".join(found) or None)
 
     def _store(self) -> bool:
         """Store the state if it has changed. A fault is left for the status, and the next try."""
         try:
-            if self._unshelved or self.now.state != self._stored:
+            if self._uncached or self.now.state != self._stored:
                 self._write(self.now.state)
         except WindagentError as error:
             if str(error) != self.write_fault:
@@ -154,13 +154,13 @@ class Lineup:
         self.write_fault = None
         return True
 
-    def _write(self, state: State) -> None:
-        if self._unshelved:  # copied, so that there is a way back when the operator replaces it
-            self._shelf.put_copy(self._unshelved)
-            self._unshelved = None
+    def _write(self, state: UpdateState) -> None:
+        if self._uncached:  # copied, so that there is a way back when the operator replaces it
+            self._cache.put_copy(self._uncached)
+            self._uncached = None
         if not self._stored:
-            self._shelf.set_state_aside()
-        self._shelf.write_state(state)
+            self._cache.set_state_aside()
+        self._cache.write_state(state)
         self._stored = state
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-class BundleKeeper:
+class ModelManager:
     """The run loop's one view of models. Once it is entered, no method raises or waits on a feed.
 
     `given` is the bundle named on the command line. One that does not fit the site raises
@@ -53,19 +53,19 @@ class BundleKeeper:
     @property
     def serving(self) -> Bundle | None:
         """The bundle for the next forecast. The loop checks it before each one."""
-        return self._updater.lineup.now.serving if self._updater else self._bundle
+        return self._updater.deployment.now.serving if self._updater else self._bundle
 
     @property
     def lookback_s(self) -> int:
         """How far before an origin the observations given to `observe` must reach."""
-        probation = self._updater.lineup.now.probation if self._updater else None
+        probation = self._updater.deployment.now.probation if self._updater else None
         return probation.lookback_s if probation else 0
 
     def observe(self, observations: Observations, forecasts: Forecasts) -> None:
         """See one origin's forecast after it was sent, and what it was made from."""
         try:
             if self._updater:
-                self._updater.lineup.observe(observations, forecasts)
+                self._updater.deployment.observe(observations, forecasts)
         except Exception:  # judging a model must never stop the forecasts
             log.exception("probation passed over an origin")
 

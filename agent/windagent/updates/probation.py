@@ -13,7 +13,7 @@ from windagent.forecast.observations import Observations
 from windagent.forecast.quality import Quality, fallback_reasons
 from windagent.forecast.results import Forecasts
 from windagent.forecast.windows import cut_windows
-from windagent.updates.state import Trial
+from windagent.updates.state import ProbationRecord
 
 # In a calm both errors are near zero, and their ratio says nothing.
 _SMALLEST_RMSE_SHARE = 0.1
@@ -23,7 +23,7 @@ class Probation:
     """Once an origin's outcomes are all in, both models forecast from what was known at it.
 
     Neither gets online corrections, which were learnt from one of them alone. So nothing but
-    a `Trial`'s sums has to outlive a restart.
+    a `ProbationRecord`'s sums has to outlive a restart.
     """
 
     def __init__(
@@ -49,7 +49,9 @@ class Probation:
             return None
         return f"it failed in probation: {'; '.join(sent.reasons[-1])}"
 
-    def score(self, trial: Trial, observations: Observations, origin_s: int) -> Trial:
+    def score(
+        self, trial: ProbationRecord, observations: Observations, origin_s: int
+    ) -> ProbationRecord:
         """The trial, with the forecasts whose last lead ends at `origin_s` added."""
         if origin_s == trial.last_origin_s:  # a restart can repeat an origin
             return trial
@@ -74,7 +76,7 @@ class Probation:
         }
         return trial.model_copy(update=sums)
 
-    def shortfall(self, trial: Trial) -> str | None:
+    def shortfall(self, trial: ProbationRecord) -> str | None:
         """How the new model is clearly worse, if it is.
 
         After n of N origins, chance moves the gap √(N / n) times as far as it does at the end,
@@ -98,7 +100,7 @@ def uncorrected(config: SiteConfig) -> SiteConfig:
     return config.model_copy(update={"forecast": config.forecast.model_copy(update=off)})
 
 
-def rmse_shares(trial: Trial) -> tuple[float, float]:
+def rmse_shares(trial: ProbationRecord) -> tuple[float, float]:
     """The RMSE so far of the new model and of its shadow, as shares of full scale."""
     count = max(1, trial.point_count)
     return math.sqrt(trial.squared_error / count), math.sqrt(trial.shadow_squared_error / count)

@@ -10,7 +10,7 @@ from windagent.updates.release import FeedError
 CHUNK_BYTES = 65_536
 
 
-class Source(Protocol):
+class FeedSource(Protocol):
     """A feed's files."""
 
     def read(self, name: str, start: int) -> Generator[bytes, None, None]:
@@ -24,7 +24,7 @@ class FolderSource:
     folder: Path
 
     def read(self, name: str, start: int) -> Generator[bytes, None, None]:
-        """See `Source`."""
+        """See `FeedSource`."""
         path = self.folder / name
         try:
             if path.exists() and not path.is_file():  # opening a pipe would wait for ever

@@ -13,7 +13,7 @@ _KEPT_EARLIER = 2
 _KEPT_REJECTED = 100
 
 
-class Trial(Record):
+class ProbationRecord(Record):
     """How far a probation has come. Errors are shares of full scale."""
 
     shadow: BundleId
@@ -25,7 +25,7 @@ class Trial(Record):
     shadow_squared_error: NonNegativeFloat = 0
 
 
-class State(Document):
+class UpdateState(Document):
     """The agent's models. Storing a new state is the one step that makes a switch."""
 
     KIND = "windagent update state"
@@ -34,7 +34,7 @@ class State(Document):
     current: BundleId | None = None
     earlier: tuple[BundleId, ...] = ()
     """What served before `current`, the latest first."""
-    trial: Trial | None = None
+    trial: ProbationRecord | None = None
     rejected: dict[BundleId, str] = {}  # noqa: RUF012
     """Why each bundle was rolled back, the latest last."""
     given: BundleId | None = None
@@ -88,5 +88,5 @@ class State(Document):
     def _headed_by(self, bundle: str, shadow: str | None) -> Self:
         others = [other for other in self.kept if other != bundle]
         earlier = [o for rank, o in enumerate(others) if rank < _KEPT_EARLIER or o == shadow]
-        trial = Trial(shadow=shadow) if shadow and shadow in earlier else None
+        trial = ProbationRecord(shadow=shadow) if shadow and shadow in earlier else None
         return self.but(current=bundle, earlier=tuple(earlier), trial=trial)

@@ -13,9 +13,9 @@ from windagent.config import SiteConfig
 from windagent.config.updates import UpdateSettings
 from windagent.errors import ConfigError, WindagentError
 from windagent.timeseries.times import format_time
-from windagent.updates.cache import Shelf, prune
+from windagent.updates.cache import BundleCache, prune
 from windagent.updates.client import FeedClient
-from windagent.updates.deployment import Lineup
+from windagent.updates.deployment import Deployment
 from windagent.updates.probation import rmse_shares
 
 log = logging.getLogger(__name__)
@@ -31,18 +31,18 @@ class Updater:
 
     def __init__(self, config: SiteConfig, settings: UpdateSettings, given: Path | None) -> None:
         self._config, self._interval_s = config, settings.interval.total_seconds()
-        self._shelf = Shelf(config)
-        self._client = cache(partial(FeedClient, config, settings, self._shelf))
+        self._cache = BundleCache(config)
+        self._client = cache(partial(FeedClient, config, settings, self._cache))
         try:
             self._client()
         except ConfigError:
             # Once there is a model, a lost key or CA file stops the polls, and not the forecasts.
-            if not self._shelf.bundles.exists():
+            if not self._cache.bundles.exists():
                 raise
-        self.lineup = Lineup(config, settings, self._shelf, given)
+        self.deployment = Deployment(config, settings, self._cache, given)
         self._checked_s: int | None = None
         self._fault: str | None = None
-        if bundle := self.lineup.now.state.fetching:
+        if bundle := self.deployment.now.state.fetching:
             self._report(f"the update to bundle {bundle} was interrupted, and will be tried again")
         self._stopping, self._prompted = threading.Event(), threading.Event()
         # Daemons, since nothing can call a thread back from a dead network share.
@@ -53,7 +53,7 @@ class Updater:
 
     def start(self) -> None:
         """Begin, with a poll."""
-        self._shelf.remove_drafts()
+        self._cache.remove_drafts()
         self._settle()
         self._prune()
         for thread in self._threads:
@@ -72,7 +72,7 @@ class Updater:
 
     def status(self) -> dict[str, Any]:
         """The `updates` object of the status message."""
-        now, checked_s = self.lineup.now, self._checked_s
+        now, checked_s = self.deployment.now, self._checked_s
         state, probation, rollback = now.state, None, None
         if now.probation and state.trial:
             rmse, shadow_rmse = (round(100 * share, 3) for share in rmse_shares(state.trial))
@@ -86,7 +86,7 @@ class Updater:
         if state.rejected:
             bundle, reason = list(state.rejected.items())[-1]
             rollback = {"model": bundle, "reason": reason}
-        faults = dict.fromkeys(filter(None, [self._fault, self.lineup.write_fault, now.fault]))
+        faults = dict.fromkeys(filter(None, [self._fault, self.deployment.write_fault, now.fault]))
         return {
             "error": "; ".join(faults) or None,
             "checked": format_time(checked_s, self._config.zone) if checked_s else None,
@@ -102,16 +102,16 @@ class Updater:
 
     def _settle(self) -> None:
         try:
-            self.lineup.settle()
+            self.deployment.settle()
         except Exception as error:
             self._report(error)
 
     def _watch_feed(self) -> None:
         pause_s = min(SHORTEST_PAUSE_S, self._interval_s)
-        if self.lineup.now.state.fetching:
+        if self.deployment.now.state.fetching:
             # Should it be the update that kills the agent, forecasts still go out in between.
             self._stopping.wait(pause_s)
-            self.lineup.note_fetching(None)
+            self.deployment.note_fetching(None)
         while not self._stopping.is_set():
             self._prompted.clear()
             try:
@@ -124,27 +124,27 @@ class Updater:
                 self._prompted.wait(self._interval_s - pause_s)
 
     def _poll(self) -> None:
-        now = self.lineup.now
+        now = self.deployment.now
         release = self._client().newest(now.state)
         in_service = now.serving if now.serving and now.serving.id == release.bundle else None
         needs_repair = release.bundle == now.state.current and not in_service
         if release.sequence == now.state.sequence and not needs_repair:
             return
-        self.lineup.note_fetching(release.bundle)
+        self.deployment.note_fetching(release.bundle)
         try:
             bundle = in_service or self._client().stage(release)
             if not self._stopping.is_set():
-                self.lineup.switch(release, bundle)
+                self.deployment.switch(release, bundle)
         finally:
             if not self._stopping.is_set():  # by now the shelf may have another keeper
-                self.lineup.note_fetching(None)
+                self.deployment.note_fetching(None)
                 self._prune()
             _return_freed_memory()
 
     def _prune(self) -> None:
-        state = self.lineup.now.state
-        if not self.lineup.write_fault:  # else the stored state may still name other bundles
-            prune(self._shelf.bundles, keep={*state.kept, state.fetching})
+        state = self.deployment.now.state
+        if not self.deployment.write_fault:  # else the stored state may still name other bundles
+            prune(self._cache.bundles, keep={*state.kept, state.fetching})
 
     def _report(self, fault: Exception | str) -> None:
         foreseen = isinstance(fault, WindagentError | str)

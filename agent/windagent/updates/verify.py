@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from windagent.forecast.bundle.parts import Part
 from windagent.updates.release import RELEASE_FILE, FeedError, Release
-from windagent.updates.state import State
+from windagent.updates.state import UpdateState
 
 # Valid JSON, yet of so fixed a shape that the signed bytes can be cut out without a parser.
 # One file, so that no reader can meet a release with the signature of another.
@@ -42,7 +42,7 @@ def open_release(content: bytes, keys: Sequence[Ed25519PublicKey]) -> Release:
     )
 
 
-def check_release(release: Release, state: State, *, site: str, largest_mb: float) -> None:
+def check_release(release: Release, state: UpdateState, *, site: str, largest_mb: float) -> None:
     """Raise `FeedError` unless the release is the last that this site took, or may follow it."""
     name = f"release {release.sequence}"
     if release.site != site:

@@ -41,7 +41,7 @@ class WebSource:
         )
 
     def read(self, name: str, start: int) -> Generator[bytes, None, None]:
-        """See `Source`."""
+        """See `FeedSource`."""
         url = f"{self._address}/{name}"
         headers = {"Cache-Control": "no-cache"} | ({"Range": f"bytes={start}-"} if start else {})
         try:

@@ -36,7 +36,7 @@ class WeatherRows:
 
 
 @dataclass(frozen=True)
-class _Track:
+class _GriddedSignal:
     """One signal on the grid, sorted by step and then by arrival."""
 
     keys: Integers
@@ -67,16 +67,16 @@ class Weather:
         columns, issued_s = [], np.full(ends_s.shape, np.nan)
         searched: Integers | None = None
         for name in names:
-            track = self._tracks.get(name)
-            if track is None or not len(track.keys):
+            gridded = self._signals.get(name)
+            if gridded is None or not len(gridded.keys):
                 columns.append(np.full(ends_s.shape, np.nan))
                 continue
-            if track.keys is not searched:
-                searched, rows = track.keys, track.keys.searchsorted(keys, side="right") - 1
+            if gridded.keys is not searched:
+                searched, rows = gridded.keys, gridded.keys.searchsorted(keys, side="right") - 1
                 found = (rows >= 0) & (searched[rows] // _TIME_SPAN_S == keys // _TIME_SPAN_S)
             if not columns:
-                issued_s = np.where(found, track.issued_s[rows], np.nan)
-            columns.append(np.where(found, track.values[rows], np.nan))
+                issued_s = np.where(found, gridded.issued_s[rows], np.nan)
+            columns.append(np.where(found, gridded.values[rows], np.nan))
         return columns, issued_s
 
     def _keys(self, ends_s: Integers, moments_s: Integers) -> Integers:
@@ -87,25 +87,25 @@ class Weather:
         return np.asarray(steps * _TIME_SPAN_S + moments)
 
     @cached_property
-    def _tracks(self) -> dict[str, _Track]:
-        tracks: dict[str, _Track] = {}
+    def _signals(self) -> dict[str, _GriddedSignal]:
+        signals: dict[str, _GriddedSignal] = {}
         for column, (name, kind) in enumerate(self.rows.kinds.items()):
-            track = self._track(column, kind)
+            gridded = self._put_on_grid(column, kind)
             # Signals of the same runs share their keys, and so one search.
             same = (
-                other.keys for other in tracks.values() if np.array_equal(other.keys, track.keys)
+                other.keys for other in signals.values() if np.array_equal(other.keys, gridded.keys)
             )
-            tracks[name] = replace(track, keys=next(same, track.keys))
-        return tracks
+            signals[name] = replace(gridded, keys=next(same, gridded.keys))
+        return signals
 
-    def _track(self, column: int, kind: Kind) -> _Track:
+    def _put_on_grid(self, column: int, kind: Kind) -> _GriddedSignal:
         ends_s, issued_s, arrived_s, values = _on_grid(self.rows, column, kind, self._grid)
         keys = self._keys(ends_s, np.ceil(arrived_s).astype(np.int64))
         order = np.lexsort((issued_s, keys))
         # A run that arrives after a newer one must not displace it.
         seniority = self._keys(ends_s, issued_s.astype(np.int64))[order]
         order = order[seniority == np.maximum.accumulate(seniority)]
-        return _Track(keys[order], issued_s[order], values[order])
+        return _GriddedSignal(keys[order], issued_s[order], values[order])
 
 
 def _on_grid(

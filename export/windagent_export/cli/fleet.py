@@ -78,7 +78,7 @@ def fleet(
     from windagent_export.workflows.fleet.pipeline import Plan
     from windagent_export.workflows.fleet.sites import folder_name, read_sites
     from windagent_export.workflows.fleet.summary import Row, describe
-    from windagent_training.fleet.jobs import Result
+    from windagent_training.fleet.jobs import JobResult
     from windagent_training.fleet.packed_run import PackedRun
 
     import_onnxruntime()
@@ -89,7 +89,7 @@ def fleet(
     plan = Plan(out, feeds, private_key, until, device, PackedRun.read(start) if start else None)
     sites, faults = read_sites(places)
     rows = {site.path: Row(site.name, folder_name(site.name)) for site in sites}
-    rows |= {path: Row(str(path), "", Result.FAILED, fault) for path, fault in faults.items()}
+    rows |= {path: Row(str(path), "", JobResult.FAILED, fault) for path, fault in faults.items()}
     with _workers(jobs, scheduler, wait) as workers, claimed(out):
         try:
             run_sites(sites, plan, workers, rows)
@@ -98,7 +98,7 @@ def fleet(
             raise typer.Exit(INTERRUPTED_EXIT_CODE) from None
         finally:
             typer.echo(describe(rows.values()))
-    if any(row.result is Result.FAILED for row in rows.values()):
+    if any(row.result is JobResult.FAILED for row in rows.values()):
         raise typer.Exit(SITE_FAILED_EXIT_CODE)
 
 

@@ -13,7 +13,7 @@ from tests.support.agents import Bench, plant_at, rows_of, runs_of, until
 from tests.support.commands import windagent
 from tests.support.outcomes import made_up, rows, words
 from windagent import load_site
-from windagent.aggregation.aggregator import stored_tracks
+from windagent.aggregation.aggregator import stored_streams
 from windagent.archive.month import read_month
 from windagent.history.load import load_history
 from windagent.store.queries import Store
@@ -71,7 +71,7 @@ def test_a_troubled_month(tmp_path):
     run_hourly(config, "2025-03-01", 1)
     outcomes = made_up(config, start="2025-03-01", days=2)
     with closing(Store(config)) as store:
-        (track,) = stored_tracks(config, store)
+        (stream,) = stored_streams(config, store)
         for row, origin_s in enumerate(outcomes.forecasts.origins_s.tolist()):
             message = outcomes.forecasts.message(row, config) | {"ramps": [], "news": {"a": 1}}
             if row < 20:
@@ -79,7 +79,7 @@ def test_a_troubled_month(tmp_path):
                 message |= {"model": "old", "points": [p | extras for p in message["points"][:2]]}
             if row in (40, 41):
                 message |= {"quality": "fallback", "reasons": ["no recent power data"]}
-            store.put_steps([(origin_s, track.id, *[outcomes.last[row]] * 2, origin_s, 1, None)])
+            store.put_steps([(origin_s, stream.id, *[outcomes.last[row]] * 2, origin_s, 1, None)])
             if row not in (25, 26, 27, 30):
                 store.put_forecast(origin_s, "power", json.dumps(message).encode())
             if row < 45:

@@ -9,7 +9,7 @@ import yaml
 
 from tests.support.commands import windagent
 from windagent import load_site
-from windagent.aggregation.aggregator import Measurements
+from windagent.aggregation.aggregator import Aggregator
 from windagent.errors import ConfigError
 from windagent.history.load import load_history
 from windagent.store.queries import Store
@@ -60,14 +60,14 @@ def test_history_and_agent_take_the_wind_from_the_chosen_turbines(table, tmp_pat
     assert not series.estimated_share(series.ends_s, "wind_speed").any()
 
     with closing(Store(config)) as store:
-        measurements = Measurements(config, store)
-        measurements.begin(series.first_s - 900, was_closed_s=None, latest_s=np.inf)
+        aggregator = Aggregator(config, store)
+        aggregator.begin(series.first_s - 900, was_closed_s=None, latest_s=np.inf)
         for time in TIMES[:6]:
             rows = table[table["time"] == time].itertuples()
-            measurements.add(
+            aggregator.add(
                 Reading("wind_speed", time.timestamp(), r.wind_speed, r.id) for r in rows
             )
-            live = measurements.close(6 * 900)
+            live = aggregator.close(6 * 900)
     np.testing.assert_allclose(live["wind_speed"][-6:], expected[:6])
 
 

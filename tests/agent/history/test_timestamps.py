@@ -12,7 +12,7 @@ from windagent.errors import DataError
 from windagent.history.findings import Findings
 from windagent.history.timestamps.dates import NO_DATE, to_days
 from windagent.history.timestamps.local_time import to_utc
-from windagent.history.timestamps.parts import parse_stamps
+from windagent.history.timestamps.parts import parse_timestamps
 
 BERLIN = {"timezone": "Europe/Berlin"}
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC).replace(tzinfo=None)
@@ -59,7 +59,7 @@ WRITERS = {
 
 
 def parsed_s(texts):
-    stamps = parse_stamps(np.array(texts, object))
+    stamps = parse_timestamps(np.array(texts, object))
     [days] = to_days([("file", stamps.dates)], None, Findings())
     return days * 86400 + stamps.clock_s - np.nan_to_num(stamps.offset_s)
 
@@ -83,7 +83,7 @@ def test_stamps_come_back_as_they_were_written(name, quarter):
 
 @given(st.lists(st.text("0123456789-/.:, TZ+年月日Ｊan\0", max_size=24), max_size=8))
 def test_any_text_is_a_stamp_or_is_none(texts):
-    stamps = parse_stamps(np.array(texts, object))
+    stamps = parse_timestamps(np.array(texts, object))
     assert np.isfinite(stamps.clock_s[stamps.dates != NO_DATE]).all()
 
 
@@ -91,7 +91,7 @@ def test_any_text_is_a_stamp_or_is_none(texts):
     "text", ["12", "12.5", "10:15", "2025-03-12 25:00", "2025-03-12 00:00-00:15", "9" * 99]
 )
 def test_what_is_no_stamp(text):
-    assert parse_stamps(np.array([text], object)).dates == [NO_DATE]
+    assert parse_timestamps(np.array([text], object)).dates == [NO_DATE]
 
 
 def test_ten_digits_are_hours_if_they_all_can_be():

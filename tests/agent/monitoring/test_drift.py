@@ -11,8 +11,8 @@ from windagent.forecast.forecaster import Forecaster
 from windagent.forecast.observations import Observations
 from windagent.forecast.quality import Quality
 from windagent.forecast.results import Forecasts
-from windagent.monitoring.drift import Drift, Tally, tallies
-from windagent.monitoring.drift_monitor import DriftWatch
+from windagent.monitoring.drift import DriftRecord, ErrorSums, error_sums
+from windagent.monitoring.drift_monitor import DriftMonitor
 from windagent.monitoring.web.metrics import exposition
 from windagent.service.status import in_words, status_of
 from windagent.timeseries.series import Series
@@ -29,9 +29,9 @@ DAYS = {  # an RMSE as a share of persistence's, and the coverage
 
 
 def warnings_after(days):
-    drift, shown = Drift(model="a", first_origin_s=0), ""
+    drift, shown = DriftRecord(model="a", first_origin_s=0), ""
     for number, (ratio, coverage) in enumerate(map(DAYS.get, days), 1):
-        drift = drift.after(Tally(1, 100, ratio**2, 1, 100 * coverage), number * DAY_S, DAY_S)
+        drift = drift.after(ErrorSums(1, 100, ratio**2, 1, 100 * coverage), number * DAY_S, DAY_S)
         shown += "!" if drift.slipped else " "
     return shown
 
@@ -65,7 +65,7 @@ def tally_of(power, *, flag=0, **changes):
     values = np.column_stack([np.resize(power, 24), np.resize(flag, 24)]).astype(float)
     series = Series.of(config.grid, START_S, list(signals), values)
     forecasts = replace(wrong_forecast(series.last_s - 4 * 900), **changes)
-    return tallies(Outcomes.of(config, forecasts, series))[0]
+    return error_sums(Outcomes.of(config, forecasts, series))[0]
 
 
 def test_a_forecast_is_tallied_beside_persistence():
@@ -86,7 +86,7 @@ def test_a_forecast_is_tallied_beside_persistence():
     ids=["calm", "held", "outage", "curtailed", "released", "fallback", "degraded"],
 )
 def test_what_is_not_the_models_fault_is_not_tallied(case):
-    assert tally_of(**case) == Tally()
+    assert tally_of(**case) == ErrorSums()
 
 
 def test_a_silent_turbine_does_not_stop_the_count(farm):
@@ -97,7 +97,7 @@ def test_a_silent_turbine_does_not_stop_the_count(farm):
     forecasts = Forecaster(farm.config, farm.bundle).forecast(observations, origins_s)
     assert set(forecasts.qualities) == {Quality.DEGRADED}
     outcomes = Outcomes.of(farm.config, forecasts, observations.series)
-    assert Tally.total(tallies(outcomes)).origin_count > 48
+    assert ErrorSums.total(error_sums(outcomes)).origin_count > 48
 
 
 @pytest.fixture
@@ -165,5 +165,5 @@ def test_a_newer_or_damaged_record_is_reported_and_begun_anew(bench, caplog, cha
     run_days(bench, 0, 1)
     record = json.loads(bench.store.recall("drift")) | change
     bench.store.remember("drift", json.dumps(record).encode())
-    assert DriftWatch(bench.config, bench.store).status("a") is None
+    assert DriftMonitor(bench.config, bench.store).status("a") is None
     assert "the drift record" in caplog.text

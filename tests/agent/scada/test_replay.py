@@ -43,9 +43,9 @@ def config_on(port, clock="data"):
 
 
 @contextmanager
-def stand_in(config, *, answers=lambda stamps_s: True, origin_s=None, back_after_s=1):
+def stand_in(config, *, answers=lambda timestamps_s: True, origin_s=None, back_after_s=1):
     """Yields the stamps that it has read. While `answers` allows, it forecasts from the last."""
-    stamps_s, stop, decoder = [], threading.Event(), Decoder(config)
+    timestamps_s, stop, decoder = [], threading.Event(), Decoder(config)
 
     def forecast(time_s):
         content = {"origin": format_time(config.grid.floor(time_s), config.zone)}
@@ -59,9 +59,9 @@ def stand_in(config, *, answers=lambda stamps_s: True, origin_s=None, back_after
                 link.publish(TOPICS.status, {"online": True}, retain=True)
             if message := link.receive(0.01):
                 readings = decoder.decode(message.topic, message.payload, T0, False).readings
-                stamps_s.extend(reading.time_s for reading in readings)
-                if answers(stamps_s):
-                    forecast(origin_s or stamps_s[-1])
+                timestamps_s.extend(reading.time_s for reading in readings)
+                if answers(timestamps_s):
+                    forecast(origin_s or timestamps_s[-1])
 
     with Link(config.mqtt, subscriptions=[TOPICS.scada]) as link:
         assert link.subscribed.wait(60)
@@ -70,7 +70,7 @@ def stand_in(config, *, answers=lambda stamps_s: True, origin_s=None, back_after
         thread = threading.Thread(target=serve)
         thread.start()
         try:
-            yield stamps_s
+            yield timestamps_s
         finally:
             stop.set()
             thread.join()
@@ -101,11 +101,11 @@ def test_fast_history_goes_in_lists_within_a_step_and_the_size_limit():
 @pytest.mark.parametrize(("count", "period_s"), [(60, 900), (12 * 900, 1)])
 def test_it_stays_close_to_the_agent_and_loses_nothing(count, period_s, broker_port):
     config, history = config_on(broker_port), history_of(count, period_s)
-    with stand_in(config) as stamps_s:
+    with stand_in(config) as timestamps_s:
         assert replay(config, history, T0, math.inf, 0) == count * period_s / 900
-        assert stamps_s[-1] >= T0 + count * period_s - 9 * 900
-        until(lambda: len(stamps_s) >= count)
-    assert stamps_s == history.readings["power"].ends_s.tolist()
+        assert timestamps_s[-1] >= T0 + count * period_s - 9 * 900
+        until(lambda: len(timestamps_s) >= count)
+    assert timestamps_s == history.readings["power"].ends_s.tolist()
 
 
 @pytest.mark.parametrize("period_s", [900, 1])
@@ -114,12 +114,12 @@ def test_it_stops_short_of_the_brokers_queue_when_the_agent_hangs(
 ):
     monkeypatch.setattr(replaying, "AGENT_PATIENCE_S", 0.2)
     config = config_on(broker_port)
-    with stand_in(config, answers=lambda _: False) as stamps_s:
+    with stand_in(config, answers=lambda _: False) as timestamps_s:
         with pytest.raises(WindagentError, match="no forecast") as error:
             replay(config, history_of(20_000, period_s), T0, math.inf, 0)
         assert str(error.value).endswith(f"--from {format_time(T0 + period_s, config.zone)}")
-        until(lambda: stamps_s and stamps_s[-1] >= T0 + 9 * 900)
-    assert stamps_s[-1] == T0 + 9 * 900
+        until(lambda: timestamps_s and timestamps_s[-1] >= T0 + 9 * 900)
+    assert timestamps_s[-1] == T0 + 9 * 900
 
 
 def test_with_no_agent_it_warns_and_keeps_to_a_gentle_rate(broker_port, monkeypatch, caplog):
@@ -133,20 +133,20 @@ def test_with_no_agent_it_warns_and_keeps_to_a_gentle_rate(broker_port, monkeypa
 @pytest.mark.parametrize("clock", ["wall", "data"])
 def test_an_agent_on_the_wall_clock_is_pointed_out(clock, broker_port, caplog):
     config = config_on(broker_port, clock)
-    with stand_in(config, origin_s=T0 + 10**7) as stamps_s:
+    with stand_in(config, origin_s=T0 + 10**7) as timestamps_s:
         replay(config, history_of(30), T0, math.inf, 0)
-        until(lambda: len(stamps_s) == 30)
+        until(lambda: len(timestamps_s) == 30)
     assert caplog.text.count("agent: {clock: data}") == 1
 
 
 def test_speed_sets_the_pace_and_ctrl_c_says_how_to_go_on(broker_port, caplog):
-    def interrupt(stamps_s):
+    def interrupt(timestamps_s):
         _thread.interrupt_main()
 
     config = config_on(broker_port)
-    with stand_in(config, answers=interrupt) as stamps_s, pytest.raises(KeyboardInterrupt):
+    with stand_in(config, answers=interrupt) as timestamps_s, pytest.raises(KeyboardInterrupt):
         replay(config, history_of(5), T0, math.inf, 1)
-    assert stamps_s == [T0 + 900]
+    assert timestamps_s == [T0 + 900]
     assert "go on with --from 2026-03-01T10:30" in caplog.text
 
 
@@ -167,18 +167,18 @@ def test_what_a_restarting_broker_lost_is_sent_again(tmp_path, back_after_s):
     with Mosquitto(tmp_path) as broker:
         config, history, restarted = config_on(broker.port), history_of(40), threading.Event()
 
-        def restart_once(stamps_s):
-            if not restarted.is_set() and len(stamps_s) == 9:
+        def restart_once(timestamps_s):
+            if not restarted.is_set() and len(timestamps_s) == 9:
                 broker.stop()
-                stamps_s.clear()  # as if the broker had never passed them on
+                timestamps_s.clear()  # as if the broker had never passed them on
                 broker.start()
                 restarted.set()
-            return restarted.is_set() and stamps_s
+            return restarted.is_set() and timestamps_s
 
-        with stand_in(config, answers=restart_once, back_after_s=back_after_s) as stamps_s:
+        with stand_in(config, answers=restart_once, back_after_s=back_after_s) as timestamps_s:
             replay(config, history, T0, math.inf, 0)
-            until(lambda: T0 + 40 * 900 in stamps_s)
-    assert set(stamps_s) == set(history.readings["power"].ends_s)
+            until(lambda: T0 + 40 * 900 in timestamps_s)
+    assert set(timestamps_s) == set(history.readings["power"].ends_s)
 
 
 @needs_mosquitto

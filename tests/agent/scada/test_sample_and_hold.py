@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tests.support.farms import site_config
 from tests.support.readings import T0, plain
 from windagent.scada.consumers import HeldGateways
-from windagent.scada.sample_and_hold import Holder
+from windagent.scada.sample_and_hold import SampleAndHold
 from windagent.timeseries.binning import Readings, to_series, usual_period_s
 from windagent.timeseries.readings import Reading
 from windagent.timeseries.signals import Kind
@@ -30,55 +30,55 @@ def means(readings):
 @given(st.dictionaries(st.integers(1, 1799), st.integers(0, 100), max_size=12))
 def test_steps_bin_to_the_true_mean_by_time(clock, changes):
     config = site_config(agent={"clock": clock})
-    holder, readings, truth = Holder(config), [], np.empty(1800)
+    hold, readings, truth = SampleAndHold(config), [], np.empty(1800)
     changes = {0: 50} | changes | {1800: 0}
     for second in sorted({*changes, *range(0, 1800, 60)}):
         wall_s = T0 + second if clock == "wall" else 2e9
         if second in changes:
-            holder.change(power(second, changes[second]), wall_s)
+            hold.change(power(second, changes[second]), wall_s)
             truth[second:] = changes[second]
-        readings += holder.take(wall_s)
-    stamps_s, values = np.array([reading[1:3] for reading in readings], float).T
-    held = Readings(Kind.POWER, stamps_s, values, usual_period_s(stamps_s, default_s=900))
+        readings += hold.take(wall_s)
+    timestamps_s, values = np.array([reading[1:3] for reading in readings], float).T
+    held = Readings(Kind.POWER, timestamps_s, values, usual_period_s(timestamps_s, default_s=900))
     series = to_series({"power": held}, config.grid, T0 + 900, T0 + 1800)
     np.testing.assert_allclose(series.at_close[:, 0], truth.reshape(2, -1).mean(axis=1))
-    assert {T0 + 900, T0 + 1800} <= set(stamps_s)
+    assert {T0 + 900, T0 + 1800} <= set(timestamps_s)
 
 
 def test_a_step_shorter_than_the_period_gets_its_readings():
-    holder = Holder(site_config(forecast={"step": "15s"}))
-    holder.change(power(0, 1), T0)
-    assert means(holder.take(T0 + 15)) == [(5, 1), (10, 1), (15, 1)]
+    hold = SampleAndHold(site_config(forecast={"step": "15s"}))
+    hold.change(power(0, 1), T0)
+    assert means(hold.take(T0 + 15)) == [(5, 1), (10, 1), (15, 1)]
 
 
 def test_directions_average_as_vectors():
-    holder = Holder(CONFIG)
+    hold = SampleAndHold(CONFIG)
     for at, degrees in ((0, 350), (5, 20)):
-        holder.change([Reading("wind_direction", T0 + at, degrees)], T0 + at)
-    assert means(holder.take(T0 + 10)) == [(10, 5)]
+        hold.change([Reading("wind_direction", T0 + at, degrees)], T0 + at)
+    assert means(hold.take(T0 + 10)) == [(10, 5)]
 
 
 def test_a_missing_value_is_not_averaged_in_and_is_reported_once():
-    holder = Holder(CONFIG)
-    holder.change(power(0, 8), T0)
-    holder.change(power(4, math.nan), T0 + 4)
-    assert means(holder.take(T0 + 60)) == [(10, 8), (20, None)]
+    hold = SampleAndHold(CONFIG)
+    hold.change(power(0, 8), T0)
+    hold.change(power(4, math.nan), T0 + 4)
+    assert means(hold.take(T0 + 60)) == [(10, 8), (20, None)]
 
 
 @pytest.mark.parametrize(("stamp", "mean"), [(2, 8), (-86400, 5), (86400, 5)])
 def test_a_change_counts_from_its_stamp_if_that_is_credible(stamp, mean):
-    holder = Holder(CONFIG)
-    holder.change(power(0, 0), T0)
-    holder.change(power(stamp, 10), T0 + 5)
-    assert means(holder.take(T0 + 10)) == [(10, mean)]
+    hold = SampleAndHold(CONFIG)
+    hold.change(power(0, 0), T0)
+    hold.change(power(stamp, 10), T0 + 5)
+    assert means(hold.take(T0 + 10)) == [(10, mean)]
 
 
 @pytest.mark.parametrize("jump_s", [3600, -3600, 10**9])
 def test_a_step_of_the_clock_is_not_filled(jump_s):
-    holder = Holder(CONFIG)
-    holder.change(power(0, 7), T0)
-    assert holder.take(T0 + jump_s) == []
-    assert means(holder.take(T0 + jump_s + 10)) == [(jump_s + 10, 7)]
+    hold = SampleAndHold(CONFIG)
+    hold.change(power(0, 7), T0)
+    assert hold.take(T0 + jump_s) == []
+    assert means(hold.take(T0 + jump_s + 10)) == [(jump_s + 10, 7)]
 
 
 class TestHeldGateways:
@@ -104,9 +104,9 @@ class TestHeldGateways:
 
 
 def test_a_long_backfill_is_bounded_and_loses_no_change():
-    holder, count = Holder(CONFIG), 2000
+    hold, count = SampleAndHold(CONFIG), 2000
     changes = [Reading("power", T0 - 900 * (count - n), n / 100) for n in range(count)]
-    holder.backfill(changes, T0)
-    readings = holder.take(T0)
+    hold.backfill(changes, T0)
+    readings = hold.take(T0)
     assert len(readings) < 23_000
     assert {c.value for c in changes} <= {round(r.value, 2) for r in readings}

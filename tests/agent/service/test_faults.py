@@ -49,7 +49,7 @@ def test_a_damaged_bundle_falls_back_on_the_last_climatology(served, farm):
 @pytest.mark.parametrize("outcome", [np.nan, np.inf, MemoryError()])
 def test_a_model_that_gives_no_number_or_raises_falls_back(served, monkeypatch, outcome):
     bench, rows = served
-    graph = bench.keeper.serving.graph
+    graph = bench.manager.serving.graph
     run = graph.run
 
     def spoilt(windows):

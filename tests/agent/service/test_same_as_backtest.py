@@ -14,20 +14,22 @@ from windagent.timeseries.times import DAY_S, HOUR_S
 
 def site_with_readings(farm, folder, period_s, span_s, gaps_s=()):
     """A site whose history is a short span of the farm's, at another rate and with gaps."""
-    stamps_s = farm.test_from_s + np.arange(0, span_s + 1, period_s)
+    timestamps_s = farm.test_from_s + np.arange(0, span_s + 1, period_s)
     for start_s, end_s in gaps_s:
-        stamps_s = stamps_s[(stamps_s < stamps_s[0] + start_s) | (stamps_s > stamps_s[0] + end_s)]
+        timestamps_s = timestamps_s[
+            (timestamps_s < timestamps_s[0] + start_s) | (timestamps_s > timestamps_s[0] + end_s)
+        ]
     random = np.random.default_rng(period_s)
-    wind_ms = 8 + 3 * np.sin(stamps_s / 9000) + random.normal(0, 0.5, len(stamps_s))
+    wind_ms = 8 + 3 * np.sin(timestamps_s / 9000) + random.normal(0, 0.5, len(timestamps_s))
     lines = [
-        f"{datetime.fromtimestamp(stamp_s, UTC).isoformat()},{30 * speed**3:.1f},{speed:.2f}"
-        for stamp_s, speed in zip(stamps_s.tolist(), wind_ms, strict=True)
+        f"{datetime.fromtimestamp(timestamp_s, UTC).isoformat()},{30 * speed**3:.1f},{speed:.2f}"
+        for timestamp_s, speed in zip(timestamps_s.tolist(), wind_ms, strict=True)
     ]
     (folder / "scada.csv").write_text("\n".join(["time,power_kw,wind_ms", *lines]))
     history = {"files": ["scada.csv"], "time": "time"}
     config = load_site(farm.site_file_in(folder, history=history, agent={"clock": "data"}))
     history = load_history(config)
-    expected = run_backtest(config, farm.bundle, history, 0, stamps_s[-1] + 1).forecasts
+    expected = run_backtest(config, farm.bundle, history, 0, timestamps_s[-1] + 1).forecasts
     return config, history, expected
 
 

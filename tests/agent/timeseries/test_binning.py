@@ -46,8 +46,8 @@ def test_what_is_known_at_a_close_owes_nothing_to_later_readings(rates_s, offset
 
 @pytest.mark.parametrize("gaps_s", [[1800], [1800, 2700, 1800], [86400] * 10])
 def test_a_reading_is_not_stretched_over_a_gap(gaps_s):
-    stamps_s = np.cumsum([900.0] * 20 + gaps_s + [900] * 20)
-    assert set(periods_s(stamps_s, step_s=900)) == {900}
+    timestamps_s = np.cumsum([900.0] * 20 + gaps_s + [900] * 20)
+    assert set(periods_s(timestamps_s, step_s=900)) == {900}
 
 
 def test_directions_average_as_vectors():

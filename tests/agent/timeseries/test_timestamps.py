@@ -13,7 +13,7 @@ from tests.support.farms import site_config
 from tests.support.readings import T0
 from windagent.errors import BadMessageError
 from windagent.scada.decoding import Decoder
-from windagent.timeseries.timestamps import EARLIEST_S, LATEST_S, StampReader
+from windagent.timeseries.timestamps import EARLIEST_S, LATEST_S, TimestampReader
 
 BERLIN = ZoneInfo("Europe/Berlin")
 SPRING_S = int(datetime(2026, 3, 29, 1, tzinfo=UTC).timestamp())
@@ -53,7 +53,7 @@ class Stream:
     ],
 )
 def test_formats(time_format, stamp):
-    assert StampReader(BERLIN, time_format).read(stamp, "", T0) == T0
+    assert TimestampReader(BERLIN, time_format).read(stamp, "", T0) == T0
 
 
 @pytest.mark.parametrize(
@@ -73,14 +73,14 @@ def test_formats(time_format, stamp):
 )
 def test_absurd_stamps_are_refused(time_format, stamp):
     with pytest.raises(BadMessageError):
-        StampReader(BERLIN, time_format).read(stamp, "", T0)
+        TimestampReader(BERLIN, time_format).read(stamp, "", T0)
 
 
 @given(st.datetimes().map(datetime.isoformat) | st.text() | st.integers() | st.floats() | st.none())
 def test_any_stamp_is_credible_or_refused(stamp):
     for time_format in ("iso", "s", "ns", "%Y-%m-%dT%H:%M:%S"):
         with suppress(BadMessageError):
-            assert EARLIEST_S <= StampReader(BERLIN, time_format).read(stamp, "", T0) < LATEST_S
+            assert EARLIEST_S <= TimestampReader(BERLIN, time_format).read(stamp, "", T0) < LATEST_S
 
 
 ARRIVALS = {
@@ -138,7 +138,7 @@ def test_a_bad_message_does_not_move_the_stream():
 
 
 def test_a_skipped_time_is_refused_but_for_its_start():
-    reader = StampReader(BERLIN)
+    reader = TimestampReader(BERLIN)
     assert reader.read("2026-03-29T02:00", "", SPRING_S) == SPRING_S
     with pytest.raises(BadMessageError, match="skipped"):
         reader.read("2026-03-29T02:30", "", SPRING_S)

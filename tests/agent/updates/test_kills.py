@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 from tests.support.feeds import wait_until_serving
-from windagent.updates.manager import BundleKeeper
+from windagent.updates.manager import ModelManager
 
 # Forks one agent for each step on disk, in a state folder of its own, and kills it at that step.
 # It prints how each ended, and stops with the first that lives through the whole switch.
@@ -49,9 +49,9 @@ for step in range(200):
 
 
 def test_kill_at_each_stage_of_the_switch(plant):
-    with plant.keeper():
+    with plant.manager():
         pass
-    state = plant.shelf.parent
+    state = plant.cache.parent
     state.rename(plant.folder / "before")
     release = plant.publish(bias_mw=1)
     command = [sys.executable, "-B", "-c", KILLER, plant.folder]
@@ -63,18 +63,18 @@ def test_kill_at_each_stage_of_the_switch(plant):
     for step in range(len(killed)):
         shutil.rmtree(state, ignore_errors=True)
         (plant.folder / f"killed-{step}").rename(state)
-        downloading = any((plant.shelf / "downloads").glob("*"))
-        shelved = (plant.shelf / "bundles" / release.bundle).exists()
-        keeper = BundleKeeper(plant.config, None)
-        if keeper.serving.id == release.bundle:
+        downloading = any((plant.cache / "downloads").glob("*"))
+        cached = (plant.cache / "bundles" / release.bundle).exists()
+        manager = ModelManager(plant.config, None)
+        if manager.serving.id == release.bundle:
             stages.append("switched")
         else:
-            assert keeper.serving.id == plant.old.id
-            stages.append("shelved" if shelved else "downloading" if downloading else "starting")
-            if downloading or shelved:
-                assert f"bundle {release.bundle} was interrupted" in keeper.status()["error"]
-        with keeper:
-            wait_until_serving(keeper, release.bundle)
-        assert not list(plant.shelf.rglob("*.draft"))
+            assert manager.serving.id == plant.old.id
+            stages.append("shelved" if cached else "downloading" if downloading else "starting")
+            if downloading or cached:
+                assert f"bundle {release.bundle} was interrupted" in manager.status()["error"]
+        with manager:
+            wait_until_serving(manager, release.bundle)
+        assert not list(plant.cache.rglob("*.draft"))
     assert list(dict.fromkeys(stages))[:3] == ["starting", "downloading", "shelved"]
-    assert BundleKeeper(plant.config, None).serving.id == release.bundle
+    assert ModelManager(plant.config, None).serving.id == release.bundle

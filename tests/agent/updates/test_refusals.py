@@ -23,16 +23,16 @@ from windagent_export.signing import sign
 
 
 def assert_refused(plant, reason):
-    with plant.keeper() as keeper:
-        wait_for_error(keeper, reason)
-        assert keeper.serving.id == plant.old.id
-    assert plant.keeper().serving.id == plant.old.id
+    with plant.manager() as manager:
+        wait_for_error(manager, reason)
+        assert manager.serving.id == plant.old.id
+    assert plant.manager().serving.id == plant.old.id
 
 
 def assert_taken(plant, release):
-    with plant.keeper() as keeper:
-        wait_until_serving(keeper, release.bundle)
-        until(lambda: keeper.status()["error"] is None)
+    with plant.manager() as manager:
+        wait_until_serving(manager, release.bundle)
+        until(lambda: manager.status()["error"] is None)
 
 
 def sign_again(plant, change):
@@ -115,9 +115,9 @@ def test_older_release(plant):
     older = (plant.feed / "release.json").read_bytes()
     assert_taken(plant, newer := plant.publish(bias_mw=2))
     (plant.feed / "release.json").write_bytes(older)
-    with plant.keeper() as keeper:
-        wait_for_error(keeper, f"is older than release {newer.sequence}")
-        assert keeper.serving.id == newer.bundle
+    with plant.manager() as manager:
+        wait_for_error(manager, f"is older than release {newer.sequence}")
+        assert manager.serving.id == newer.bundle
 
 
 def test_another_sites_release(plant):
@@ -139,7 +139,7 @@ def test_oversized_part(plant):
     release = plant.publish(bias_mw=1)
     os.truncate(plant.part_file(release), 5_000_000)
     assert_refused(plant, "network.weights is too large")
-    assert sum(path.stat().st_size for path in (plant.shelf / "downloads").iterdir()) < 20_000
+    assert sum(path.stat().st_size for path in (plant.cache / "downloads").iterdir()) < 20_000
 
 
 def test_oversized_bundle(plant):
@@ -165,7 +165,7 @@ def test_full_disk(plant, monkeypatch):
 @pytest.mark.parametrize("place", ["downloads", "bundles", "state.json"])
 def test_disk_that_fills_up_on_the_way(plant, monkeypatch, place):
     release = plant.publish(bias_mw=1)
-    real_open = type(plant.shelf).open
+    real_open = type(plant.cache).open
 
     def open_on_full_disk(path, mode="r", *args, **kwargs):
         if mode in ("ab", "wb") and place in str(path.relative_to(plant.folder)):
@@ -173,11 +173,11 @@ def test_disk_that_fills_up_on_the_way(plant, monkeypatch, place):
         return real_open(path, mode, *args, **kwargs)
 
     with monkeypatch.context() as patch:
-        patch.setattr(type(plant.shelf), "open", open_on_full_disk)
-        with plant.keeper() as keeper:
-            until(lambda: keeper.status()["checked"])
-            assert "No space left on device" in keeper.status()["error"]
-            assert keeper.serving.id == plant.old.id
+        patch.setattr(type(plant.cache), "open", open_on_full_disk)
+        with plant.manager() as manager:
+            until(lambda: manager.status()["checked"])
+            assert "No space left on device" in manager.status()["error"]
+            assert manager.serving.id == plant.old.id
     assert_taken(plant, release)
 
 

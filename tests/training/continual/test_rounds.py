@@ -11,7 +11,7 @@ from windagent.errors import DataError
 from windagent.forecast.observations import Observations
 from windagent.timeseries.times import DAY_S, parse_time
 from windagent_training import load_run
-from windagent_training.continual.gate import Comparison
+from windagent_training.continual.gate import ErrorPair
 from windagent_training.continual.importance import trainable
 from windagent_training.continual.memory import IMPORTANCES, SAMPLE, Sample
 from windagent_training.continual.objective import flatten
@@ -137,4 +137,4 @@ def test_what_rests_on_held_out_errors_moves_further_after_a_longer_round(farm, 
     [(10, 9, False), (10, 10.19, False), (10, 10.21, True), (0.1, 0.14, False), (0.1, 0.16, True)],
 )
 def test_the_gate_tolerates_only_a_slight_rise(parent_error, candidate_error, worse):
-    assert Comparison(parent=parent_error, candidate=candidate_error).worse is worse
+    assert ErrorPair(parent=parent_error, candidate=candidate_error).worse is worse

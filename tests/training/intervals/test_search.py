@@ -8,7 +8,7 @@ import torch
 from tests.support.observations import with_signal
 from windagent.errors import DataError
 from windagent.evaluation.intervals import interval_scores
-from windagent.forecast.bundle.pareto_front import Shape
+from windagent.forecast.bundle.pareto_front import FrontShape
 from windagent.forecast.spec import ModelSpec
 from windagent_training.datasets import Dataset
 from windagent_training.intervals import objectives, optimisers, preparation
@@ -26,7 +26,7 @@ def dataset(farm):
 
 @pytest.fixture(scope="module")
 def networks():
-    return BoundNetworks(Shape(leads=(1, 3), lags=7, hidden=3), 1.0)
+    return BoundNetworks(FrontShape(leads=(1, 3), lags=7, hidden=3), 1.0)
 
 
 @pytest.fixture(scope="module")

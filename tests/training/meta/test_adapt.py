@@ -11,7 +11,7 @@ from windagent.history.load import load_history
 from windagent.timeseries.times import parse_time
 from windagent_export import export
 from windagent_training import adapt, add_intervals, load_run, meta_train, update
-from windagent_training.continual.memory import BORROWED_ORIGIN_S, SAMPLE, Sample
+from windagent_training.continual.memory import SAMPLE, TRANSFERRED_ORIGIN_S, Sample
 from windagent_training.datasets import Dataset
 from windagent_training.meta.tuning import tuned
 
@@ -70,7 +70,7 @@ def test_an_hour_does_not_replace_the_start_s_memory(owner, tmp_path):
     hour = {"since": "2025-02-01T00:00", "until": "2025-02-01T01:00"}
     run = adapt(owner.start, load_site(owner.new), tmp_path / "run", **hour)
     origins_s = Sample.from_tensors(run.attachments[SAMPLE]).origins_s
-    assert (len(origins_s), np.sum(origins_s != BORROWED_ORIGIN_S)) == (512, 3)
+    assert (len(origins_s), np.sum(origins_s != TRANSFERRED_ORIGIN_S)) == (512, 3)
 
 
 def test_a_start_for_wind_speed_leaves_out_power_which_it_cannot_scale(owner, edited, tmp_path):
@@ -115,7 +115,7 @@ def test_update_goes_on(owner, week_old, strategy, tmp_path):
     assert record.round == 2
     assert (record.start is None) == (strategy == "batch")
     learnt_s = Sample.from_tensors(load_run(out).attachments[SAMPLE]).origins_s
-    assert learnt_s[learnt_s != BORROWED_ORIGIN_S].min() >= parse_time(WEEK["since"], site.zone)
+    assert learnt_s[learnt_s != TRANSFERRED_ORIGIN_S].min() >= parse_time(WEEK["since"], site.zone)
     assert scores_from("2025-02-20", owner.new, out, tmp_path)["skill"] > 5
 
 

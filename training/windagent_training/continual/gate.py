@@ -9,7 +9,7 @@ _TOLERATED_SHARE = 0.02
 _TOLERATED_PERCENT = 0.05
 
 
-class Comparison(Record):
+class ErrorPair(Record):
     """One error of both models on the same origins, in percent of full scale."""
 
     parent: float
@@ -41,9 +41,9 @@ class Gate(Record):
     since: str
     until: str
     origins: PositiveInt
-    rmse: Comparison
-    pinball: Comparison
-    old_rmse: Comparison
+    rmse: ErrorPair
+    pinball: ErrorPair
+    old_rmse: ErrorPair
 
     def describe(self) -> str:
         """The verdict and its grounds, without a final full stop."""

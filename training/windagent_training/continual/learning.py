@@ -7,9 +7,9 @@ import torch
 
 from windagent.errors import DataError
 from windagent_training.continual.memory import (
-    BORROWED_ORIGIN_S,
     IMPORTANCES,
     SAMPLE,
+    TRANSFERRED_ORIGIN_S,
     Sample,
     importances_on,
     remember,
@@ -23,7 +23,7 @@ from windagent_training.run import Run
 from windagent_training.tensors import Tensors
 from windagent_training.training import VALIDATION_SHARE
 
-Learnt = tuple[Model, dict[str, Tensors]]
+JobReport = tuple[Model, dict[str, Tensors]]
 """A candidate, and the attachments that its own next round will need."""
 
 _MOST_EPOCHS = 3
@@ -37,7 +37,7 @@ def move_network(
     strategy: FineTuning,
     random: np.random.Generator,
     device: torch.device,
-) -> Learnt:
+) -> JobReport:
     """Fit a copy of the parent's network to the new data. The encoder's statistics stay.
 
     The passes are few and fixed: a round's own validation span is too short to stop early by.
@@ -88,12 +88,14 @@ def finish_in_proportion(model: Model, held_out: Examples) -> None:
             refitted.lerp_(before[name], kept_share)
 
 
-def retrain(parent: Run, new: Dataset, random: np.random.Generator, device: torch.device) -> Learnt:
+def retrain(
+    parent: Run, new: Dataset, random: np.random.Generator, device: torch.device
+) -> JobReport:
     """Train the parent's kind of model from scratch, on everything up to the end of `new`."""
     record = parent.record
     everything = Dataset.of(new.config, record.spec, record.usable(new.observations))
     old_origins_s = Sample.from_tensors(parent.attachments[SAMPLE]).origins_s
-    own_s = old_origins_s[old_origins_s != BORROWED_ORIGIN_S]
+    own_s = old_origins_s[old_origins_s != TRANSFERRED_ORIGIN_S]
     present_share = np.isin(own_s, everything.origins_s).mean() if len(own_s) else 1
     if present_share < _FEWEST_OLD_SHARE:
         raise DataError(

@@ -20,7 +20,7 @@ from windagent_training.tensors import Tensors, as_arrays, as_tensors
 
 IMPORTANCES = "importances"
 SAMPLE = "sample"
-BORROWED_ORIGIN_S = -1
+TRANSFERRED_ORIGIN_S = -1
 """Stands for the origin of a sample's window that is another farm's."""
 
 _SAMPLE_ORIGINS = 512

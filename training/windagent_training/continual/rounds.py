@@ -15,7 +15,7 @@ from windagent.forecast.observations import Observations
 from windagent.history.load import load_history
 from windagent.timeseries.times import parse_limit
 from windagent_training.assessment import assess
-from windagent_training.continual.gate import Comparison, Gate
+from windagent_training.continual.gate import ErrorPair, Gate
 from windagent_training.continual.learning import move_network, retrain
 from windagent_training.continual.memory import SAMPLE, Sample
 from windagent_training.continual.spans import Spans
@@ -110,7 +110,7 @@ def _judge(parent: Run, candidate: Model, recent: Dataset) -> tuple[Gate, dict[s
     """The gate on `recent` origins, which neither learnt from, and the candidate's scores there."""
     before, after = (assess(model, recent).scores for model in (parent.model, candidate))
     rmse, pinball = (
-        Comparison(parent=before[score], candidate=after[score]) for score in ("rmse", "pinball")
+        ErrorPair(parent=before[score], candidate=after[score]) for score in ("rmse", "pinball")
     )
     old = Sample.from_tensors(parent.attachments[SAMPLE])
     gate = Gate(
@@ -120,7 +120,7 @@ def _judge(parent: Run, candidate: Model, recent: Dataset) -> tuple[Gate, dict[s
         origins=len(recent),
         rmse=rmse,
         pinball=pinball,
-        old_rmse=Comparison(parent=_rmse(parent.model, old), candidate=_rmse(candidate, old)),
+        old_rmse=ErrorPair(parent=_rmse(parent.model, old), candidate=_rmse(candidate, old)),
     )
     return gate, after
 

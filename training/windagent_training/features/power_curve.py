@@ -7,7 +7,7 @@ _TOP_SPEED_MS = 30
 _SMOOTHING_MS = 0.8
 
 
-class PowerCurve(nn.Module):
+class PowerCurveFeature(nn.Module):
     """The target's mean share at each whole m/s, made to rise, and linear in between."""
 
     shares: Tensor

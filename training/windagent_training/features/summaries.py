@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from windagent.forecast.spec import ModelSpec
-from windagent_training.features.power_curve import PowerCurve
+from windagent_training.features.power_curve import PowerCurveFeature
 from windagent_training.features.taps import Taps, Timeline
 
 
@@ -52,7 +52,7 @@ class WindSummary(Summary):
     def __init__(self, name: str, spec: ModelSpec) -> None:
         super().__init__()
         past = _past(spec)
-        self.curve = PowerCurve()
+        self.curve = PowerCurveFeature()
         self.speed = Taps(name, {"now": past.at()} | past.changes(1, 2) | past.anomalies(8, 32))
         self.shortfall = Taps(
             f"{name} curve error",
@@ -76,7 +76,7 @@ class ForecastWindSummary(Summary):
         quarter = max(1, horizon // 4)
         leads = sorted({max(1, horizon * part // 4) for part in (1, 2, 3, 4)})
         later = sorted({horizon + quarter, horizon + 2 * quarter, 2 * horizon})
-        self.curve = PowerCurve()
+        self.curve = PowerCurveFeature()
         self.speed = Taps(
             name,
             {"now": line.at()}

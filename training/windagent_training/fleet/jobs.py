@@ -9,7 +9,7 @@ from windagent.config import SiteConfig
 from windagent_training.fleet.packed_run import Files, PackedRun
 
 
-class Result(StrEnum):
+class JobResult(StrEnum):
     """How a site fared."""
 
     TRAINED = "trained"
@@ -23,10 +23,10 @@ class Result(StrEnum):
 
 
 @dataclass(frozen=True)
-class Learnt:
+class JobReport:
     """`run` is the site's new run, if any. `rejected` is a hash of data that failed a gate."""
 
-    result: Result
+    result: JobResult
     note: str = ""
     run: Files | None = None
     rejected: str | None = None
@@ -52,7 +52,7 @@ class Job:
     changed: tuple[str, ...] = ()
     rejected: str | None = None
 
-    def run(self) -> Learnt:
+    def run(self) -> JobReport:
         """Do it, on a worker."""
         extras.require("train", needed_by="every worker")
         from windagent_training.fleet.learning import learn

@@ -15,11 +15,11 @@ from windagent.errors import ConfigError, DataError
 from windagent.forecast.observations import Observations
 from windagent.history.load import load_history
 from windagent.timeseries.times import DAY_S, parse_limit
-from windagent_training.continual.memory import BORROWED_ORIGIN_S, SAMPLE, Sample
+from windagent_training.continual.memory import SAMPLE, TRANSFERRED_ORIGIN_S, Sample
 from windagent_training.continual.rounds import fit_round
 from windagent_training.continual.spans import Spans
 from windagent_training.devices import choose_device
-from windagent_training.fleet.jobs import Job, Learnt, Result
+from windagent_training.fleet.jobs import Job, JobReport, JobResult
 from windagent_training.fleet.packed_run import Files, read_files
 from windagent_training.hashing import digest_of
 from windagent_training.meta.adaptation import adapt
@@ -31,7 +31,7 @@ _MOST_WARNINGS = 1000
 _LEAST_RETRAINING_SHARE = 0.5
 
 
-def learn(job: Job) -> Learnt:
+def learn(job: Job) -> JobReport:
     """Do a job. What it would log as warnings goes back with it, to be told by site."""
     _check_files(job)
     kept = BufferingHandler(_MOST_WARNINGS)
@@ -45,9 +45,9 @@ def learn(job: Job) -> Learnt:
     return replace(learnt, warnings=tuple(distinct))
 
 
-def _learn(job: Job) -> Learnt:
+def _learn(job: Job) -> JobReport:
     if not job.parent:
-        return Learnt(Result.ADAPTED if job.start else Result.TRAINED, run=_new_run(job))
+        return JobReport(JobResult.ADAPTED if job.start else JobResult.TRAINED, run=_new_run(job))
     with job.parent.unpacked() as folder:
         parent = load_run(folder)
     if job.changed:
@@ -57,7 +57,7 @@ def _learn(job: Job) -> Learnt:
     except ConfigError as misfit:
         return _retrain(job, parent, str(misfit).partition(";")[0])
     if parent.record.start and not job.config.history:
-        return Learnt(Result.UP_TO_DATE)
+        return JobReport(JobResult.UP_TO_DATE)
     return _update(job, parent, load_history(job.config))
 
 
@@ -72,7 +72,7 @@ def _new_run(job: Job) -> Files:
         return read_files(out)
 
 
-def _retrain(job: Job, parent: Run, reason: str) -> Learnt:
+def _retrain(job: Job, parent: Run, reason: str) -> JobReport:
     """No gate can judge this, so the new run must have about as much to learn from as the old."""
     assert job.parent
     anew = f"undo the change, or delete {job.parent.source} to train on what there is"
@@ -89,13 +89,13 @@ def _retrain(job: Job, parent: Run, reason: str) -> Learnt:
         )
     lost = "; run `windagent intervals` again for a front" if parent.record.front else ""
     note = f"{reason}, so it was {'adapted' if job.start else 'trained'} anew, with no gate{lost}"
-    return Learnt(Result.RETRAINED, note, _new_run(job))
+    return JobReport(JobResult.RETRAINED, note, _new_run(job))
 
 
 def _learnt_span_s(run: Run) -> float:
     """From its sample, since `trained_from` is the start's in a run that began with no data."""
     origins_s = Sample.from_tensors(run.attachments[SAMPLE]).origins_s
-    return _span_s(origins_s[origins_s != BORROWED_ORIGIN_S])
+    return _span_s(origins_s[origins_s != TRANSFERRED_ORIGIN_S])
 
 
 def _measured_span_s(job: Job) -> float:
@@ -109,24 +109,24 @@ def _span_s(times_s: Integers) -> float:
     return float(np.ptp(times_s)) if len(times_s) else 0
 
 
-def _update(job: Job, parent: Run, history: Observations) -> Learnt:
+def _update(job: Job, parent: Run, history: Observations) -> JobReport:
     config, until_s = job.config, _until_s(job)
     try:
         Spans.since(parent.record, config, history, until_s)
     except DataError:
-        return Learnt(Result.UP_TO_DATE)
+        return JobReport(JobResult.UP_TO_DATE)
     digest = digest_of(history, np.array(until_s))
     if digest == job.rejected:
-        return Learnt(Result.GATE_FAILED, rejected=digest)
+        return JobReport(JobResult.GATE_FAILED, rejected=digest)
     device = choose_device(job.device)
     candidate = fit_round(parent, config, history, _STRATEGY, until_s=until_s, device=device)
     gate = candidate.record.gate
     assert gate
     if not gate.passed:
-        return Learnt(Result.GATE_FAILED, gate.describe(), rejected=digest)
+        return JobReport(JobResult.GATE_FAILED, gate.describe(), rejected=digest)
     with TemporaryDirectory() as scratch:
         candidate.save(out := Path(scratch, "run"))
-        return Learnt(Result.UPDATED, run=read_files(out))
+        return JobReport(JobResult.UPDATED, run=read_files(out))
 
 
 def _check_files(job: Job) -> None:

@@ -16,7 +16,7 @@ from windagent.errors import FormatError, WindagentError
 from windagent.forecast.bundle.parts import Part, PartName, StoredFolder
 from windagent.forecast.spec import ModelSpec
 from windagent_training.continual.gate import Gate
-from windagent_training.meta.start import Start
+from windagent_training.meta.start import PretrainedStart
 
 RECORD_FILE = "run.json"
 
@@ -37,7 +37,7 @@ class RunHead(Document):
     trained_until: str
     validation: dict[str, float]
     gate: Gate | None = None
-    start: Start | None = None
+    start: PretrainedStart | None = None
     parts: dict[PartName, Part]
 
     @property

@@ -7,7 +7,7 @@ from typing import Self
 import torch
 from torch import Tensor, nn
 
-from windagent.forecast.bundle.pareto_front import Shape
+from windagent.forecast.bundle.pareto_front import FrontShape
 from windagent_training.features.blocks import fill_gaps
 
 GENE_LIMIT = 4.0
@@ -49,7 +49,7 @@ class BoundNetworks(nn.Module):
     usual_changes: Tensor
     genomes: Tensor
 
-    def __init__(self, shape: Shape, full_scale: float, member_count: int = 0) -> None:
+    def __init__(self, shape: FrontShape, full_scale: float, member_count: int = 0) -> None:
         super().__init__()
         self.shape, self.full_scale = shape, full_scale
         gates, outputs = 4 * shape.hidden, 2 * len(shape.leads)

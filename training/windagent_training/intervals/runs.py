@@ -12,7 +12,7 @@ from windagent.common.files import check_replaceable
 from windagent.common.progress import progress
 from windagent.config import SiteConfig
 from windagent.errors import DataError
-from windagent.forecast.bundle.pareto_front import Front, Member
+from windagent.forecast.bundle.pareto_front import Member, ParetoFront
 from windagent.history.load import load_history
 from windagent.timeseries.times import format_time, parse_time
 from windagent_training.datasets import Dataset
@@ -67,7 +67,7 @@ def with_front(
         *(device, len(training), len(validation)),
     )
     networks, scores = find_front(training, validation, search, device)
-    front = Front(
+    front = ParetoFront(
         shape=networks.shape,
         optimiser=search.optimiser,
         validated_from=validation.first_origin(),

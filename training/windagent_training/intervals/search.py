@@ -11,7 +11,7 @@ from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 from windagent.common.arrays import Floats
 from windagent.config.base import suggest
 from windagent.errors import ConfigError, DataError
-from windagent.forecast.bundle.pareto_front import Shape
+from windagent.forecast.bundle.pareto_front import FrontShape
 from windagent.forecast.spec import ModelSpec
 from windagent_training.datasets import Dataset
 from windagent_training.intervals import preparation
@@ -86,7 +86,7 @@ def find_front(
     fronts = []
     for hidden in _AUTO_HIDDEN_SIZES if search.hidden == "auto" else (search.hidden,):
         networks = BoundNetworks(
-            Shape(leads=leads, lags=lags, hidden=hidden), spec.target.full_scale
+            FrontShape(leads=leads, lags=lags, hidden=hidden), spec.target.full_scale
         )
         scores = _fit(networks.to(device), training, validation, search)
         log.info("hidden size %d: hypervolume %.6f on validation", hidden, hypervolume(scores))

@@ -22,7 +22,7 @@ from windagent_training.meta.farms import check_alike
 from windagent_training.meta.fine_tuning import LONG_HISTORY_S, fine_tuned
 from windagent_training.meta.tasks import SUPPORT_S
 from windagent_training.meta.tuning import tuned
-from windagent_training.meta.zero_shot import borrow
+from windagent_training.meta.zero_shot import zero_shot_run
 from windagent_training.run import RUN_FILES, Run, load_run
 from windagent_training.training import STORED_WINDOWS
 
@@ -84,7 +84,7 @@ def fit_adapted(
 ) -> Run:
     """The start as a run of this site, having learnt from its steps in the span, if any."""
     since = format_time(int(from_s), config.zone) if np.isfinite(from_s) else None
-    run = borrow(start, config).but(seed=seed, since=since)
+    run = zero_shot_run(start, config).but(seed=seed, since=since)
     spec = run.record.spec
     own = observations and Dataset.of(config, spec, observations.since(from_s), until_s=until_s)
     assert run.record.start is not None

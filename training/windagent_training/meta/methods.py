@@ -14,7 +14,7 @@ from windagent_training.assessment import assess
 from windagent_training.continual.memory import remember
 from windagent_training.meta.episodes import run_episodes
 from windagent_training.meta.farms import Farms
-from windagent_training.meta.start import Start
+from windagent_training.meta.start import PretrainedStart
 from windagent_training.meta.tuning import Check
 from windagent_training.models import model_class
 from windagent_training.models.base import Model
@@ -108,5 +108,5 @@ class Pretrained:
             climatology=farms.climatology(),
             compensation_gains=all(each.compensation_gains for each in assessments),
             validation={key: round(np.mean([s[key] for s in scores]), 3) for key in scores[0]},
-            start=Start(farms=names, method=method, rate=rate, trained_until=until),
+            start=PretrainedStart(farms=names, method=method, rate=rate, trained_until=until),
         )

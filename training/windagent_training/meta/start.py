@@ -5,7 +5,7 @@ from pydantic import PositiveFloat
 from windagent.common.formats import Record
 
 
-class Start(Record):
+class PretrainedStart(Record):
     """The `farms` that a start learnt from, up to `trained_until`.
 
     `rate` is the step size of the inner loop that fits it to a week of a new farm. A run from

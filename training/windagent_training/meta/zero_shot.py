@@ -9,22 +9,22 @@ import numpy as np
 from windagent.config import SiteConfig
 from windagent.forecast.spec import ModelSpec
 from windagent_training.alignment import align_windows, match, stand_ins, transferable
-from windagent_training.continual.memory import BORROWED_ORIGIN_S, IMPORTANCES, SAMPLE, Sample
-from windagent_training.meta.start import Start
+from windagent_training.continual.memory import IMPORTANCES, SAMPLE, TRANSFERRED_ORIGIN_S, Sample
+from windagent_training.meta.start import PretrainedStart
 from windagent_training.run import Run
 
 log = logging.getLogger(__name__)
 
 
-def borrow(start: Run, config: SiteConfig) -> Run:
+def zero_shot_run(start: Run, config: SiteConfig) -> Run:
     """The start as a run of another site: with no scores there, and no gate or front."""
     spec = _spec_for(config, start.model.own_spec)
     record, sample = start.record, Sample.from_tensors(start.attachments[SAMPLE])
-    origin = record.start or Start(farms=(), method="train", rate=None, trained_until="")
+    origin = record.start or PretrainedStart(farms=(), method="train", rate=None, trained_until="")
     farms = origin.farms if record.is_start else (*origin.farms, record.spec.site)
     sample = replace(
         sample,
-        origins_s=np.full_like(sample.origins_s, BORROWED_ORIGIN_S),
+        origins_s=np.full_like(sample.origins_s, TRANSFERRED_ORIGIN_S),
         windows=align_windows(sample.windows, record.spec, spec),
         stands_for=len(sample.origins_s),
     )

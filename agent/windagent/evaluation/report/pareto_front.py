@@ -5,19 +5,19 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from windagent.evaluation.tradeoff import Tradeoff
-from windagent.forecast.bundle.pareto_front import Front
+from windagent.forecast.bundle.pareto_front import ParetoFront
 from windagent.pages.figures import BLUE, GREY, ORANGE, RED, Picture, add_legend
 
 _MEANINGS = {"piee": "mean distance outside", "picp": "share inside"}
 _MOST_SHOWN_PICP = 0.998
 
 
-def front_pictures(tradeoff: Tradeoff, front: Front, chosen: int) -> list[Picture]:
+def front_pictures(tradeoff: Tradeoff, front: ParetoFront, chosen: int) -> list[Picture]:
     """Misses against width, and coverage against width."""
     return [Picture.narrow(partial(_draw, tradeoff, front, chosen, s), 3.6) for s in _MEANINGS]
 
 
-def _draw(tradeoff: Tradeoff, front: Front, chosen: int, score: str, figure: Figure) -> None:
+def _draw(tradeoff: Tradeoff, front: ParetoFront, chosen: int, score: str, figure: Figure) -> None:
     axes = figure.subplots()
     for label, rows, style, colour, size in (
         ("on validation", [member.model_dump() for member in front.members], "--", GREY, 0),

@@ -20,7 +20,7 @@ _WIDEST_SURE_POINTS = 5
 _MOST_FALLBACK_SHARE = 0.01
 
 
-class Finding(NamedTuple):
+class Verdict(NamedTuple):
     """A figure, what it means in a few words, and why."""
 
     topic: str
@@ -30,7 +30,7 @@ class Finding(NamedTuple):
     tone: Tone = "plain"
 
 
-def findings(outcomes: Outcomes, days: Sequence[Day], delivery: Delivery | None) -> list[Finding]:
+def findings(outcomes: Outcomes, days: Sequence[Day], delivery: Delivery | None) -> list[Verdict]:
     """Error, skill, intervals, days, delivery and inputs, as far as each can be said."""
     config, found = outcomes.config, []
     if scores := outcomes.scores():
@@ -39,33 +39,33 @@ def findings(outcomes: Outcomes, days: Sequence[Day], delivery: Delivery | None)
             found.append(_days(days, config.forecast.threshold))
     else:
         detail = f"The {quantity(config)} in this span is missing, curtailed or yet to be measured."
-        found.append(Finding("Error", "–", "No forecast has an outcome to be scored on.", detail))
+        found.append(Verdict("Error", "–", "No forecast has an outcome to be scored on.", detail))
     if delivery:
         found.append(_delivery(delivery))
     return [*found, _inputs(outcomes.forecasts.qualities)]
 
 
-def _error(scores: Mapping[str, float], config: SiteConfig) -> Finding:
+def _error(scores: Mapping[str, float], config: SiteConfig) -> Verdict:
     rmse = amount(scores["rmse"] * config.target.full_scale / 100, config)
     size = f"{scores['rmse']:.1f}% of capacity" if config.forecasts_power else rmse
     reach = duration(config.forecast.horizon * config.grid.step_s)
     detail = f"This is the root mean square error (RMSE) of forecasts up to {reach} ahead."
-    return Finding("Error", rmse, f"The typical miss is {size}.", detail)
+    return Verdict("Error", rmse, f"The typical miss is {size}.", detail)
 
 
-def _skill(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
+def _skill(scores: Mapping[str, float], outcomes: Outcomes) -> Verdict:
     config, skill = outcomes.config, scores["skill"]
     tone: Tone = "plain"
     rmse = amount(scores["persistence_rmse"] * config.target.full_scale / 100, config)
     detail = f"Persistence, which just repeats the last reading, misses by {rmse}."
     if outcomes.is_steady():
         headline = f"The {quantity(config)} barely moved, so skill cannot be judged."
-        return Finding("Skill", "–", headline, detail)
+        return Verdict("Skill", "–", headline, detail)
     margin = significance.skill_margin(outcomes)
     detail += f" The forecast's error is {abs(skill):.1f}% {'larger' if skill < 0 else 'smaller'}"
     if margin is None:
         headline = "Too little data to say whether it beats persistence."
-        return Finding("Skill", f"{skill:+z.1f}%", headline, f"{detail}. {_needed(outcomes)}")
+        return Verdict("Skill", f"{skill:+z.1f}%", headline, f"{detail}. {_needed(outcomes)}")
     if skill > margin:
         headline, tone = "The forecast beats persistence.", "good"
     elif skill < -margin:
@@ -73,10 +73,10 @@ def _skill(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
     else:
         headline = "No clear difference from persistence."
     detail += f", give or take {margin:.1f} points."
-    return Finding("Skill", f"{skill:+z.1f}%", headline, detail, tone)
+    return Verdict("Skill", f"{skill:+z.1f}%", headline, detail, tone)
 
 
-def _intervals(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
+def _intervals(scores: Mapping[str, float], outcomes: Outcomes) -> Verdict:
     held, margin = scores["coverage_90"], significance.coverage_margin(outcomes)
     detail = f"The 90% band held {held:.1f}% of the actual values"
     tone: Tone = "plain"
@@ -95,7 +95,7 @@ def _intervals(scores: Mapping[str, float], outcomes: Outcomes) -> Finding:
             headline, tone = "The intervals are too narrow.", "bad"
         else:
             headline = "The intervals hold, with room to spare."
-    return Finding("Intervals", f"{held:.1f}%", headline, detail, tone)
+    return Verdict("Intervals", f"{held:.1f}%", headline, detail, tone)
 
 
 def _needed(outcomes: Outcomes) -> str:
@@ -103,45 +103,45 @@ def _needed(outcomes: Outcomes) -> str:
     return f"It takes {duration(needed_s)} of changing weather to tell that from chance."
 
 
-def _days(days: Sequence[Day], threshold: float | None) -> Finding:
+def _days(days: Sequence[Day], threshold: float | None) -> Verdict:
     judged = [day.score for day in days if day.is_judged]
     if not judged:
         detail = "A day needs an outcome for half of its steps."
-        return Finding("Grid score", "–", "No day can be judged.", detail)
+        return Verdict("Grid score", "–", "No day can be judged.", detail)
     mean = f"{sum(judged) / len(judged):.1%}"
     average, detail = f"The daily score averages {mean}.", f"The lowest is {min(judged):.1%}."
     if unjudged := len(days) - len(judged):
         detail += f" {counted(unjudged, 'more day')} had too few forecasts or readings to judge."
     if threshold is None:
         detail += " Set forecast.threshold in the site file to count the days below a limit."
-        return Finding("Grid score", mean, average, detail)
+        return Verdict("Grid score", mean, average, detail)
     below = sum(day.is_below(threshold) for day in days)
     count = counted(len(judged), "day")
     headline = f"{below} of {count} fell below the grid score's threshold of {100 * threshold:g}%."
     figure, detail = f"{below} of {len(judged)}", f"{average} {detail}"
-    return Finding("Days below", figure, headline, detail, "bad" if below else "good")
+    return Verdict("Days below", figure, headline, detail, "bad" if below else "good")
 
 
-def _delivery(delivery: Delivery) -> Finding:
+def _delivery(delivery: Delivery) -> Verdict:
     faulty = sum(map(len, delivery.faults.values()))
     figure = share(delivery.due_count - faulty, delivery.due_count)
     headline = "Every forecast went out on time."
     if faulty:
         headline = f"{counted(faulty, 'forecast')} did not go out on time."
-    return Finding(
+    return Verdict(
         "On time", figure, headline, f"{delivery.describe()}.", "bad" if faulty else "good"
     )
 
 
-def _inputs(qualities: Sequence[Quality]) -> Finding:
+def _inputs(qualities: Sequence[Quality]) -> Verdict:
     made = len(qualities)
     good, degraded, fallback = (share(qualities.count(quality), made) for quality in Quality)
     if qualities.count(Quality.GOOD) == made:
         headline = "The model always had all its inputs."
-        return Finding("Inputs", good, headline, "No forecast was degraded, and none fell back.")
+        return Verdict("Inputs", good, headline, "No forecast was degraded, and none fell back.")
     complete = f"The model had all its inputs for {good} of the forecasts."
     if qualities.count(Quality.FALLBACK) > _MOST_FALLBACK_SHARE * made:
         headline = f"{fallback} of the forecasts came from a simple rule, not from a model."
-        return Finding("Inputs", good, headline, f"{complete} {degraded} were degraded.", "bad")
+        return Verdict("Inputs", good, headline, f"{complete} {degraded} were degraded.", "bad")
     detail = f"{degraded} were degraded, and {fallback} fell back on a simple rule."
-    return Finding("Inputs", good, complete, detail)
+    return Verdict("Inputs", good, complete, detail)

@@ -1,7 +1,7 @@
 """A bundle's manifest: what the model is, and which files make it up."""
 
 from windagent.common.formats import Document
-from windagent.forecast.bundle.pareto_front import Front
+from windagent.forecast.bundle.pareto_front import ParetoFront
 from windagent.forecast.bundle.parts import Part, PartName
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.spec import ModelSpec
@@ -28,5 +28,5 @@ class Manifest(Document):
     adapts: bool
     compensation_gains: bool
     validation: dict[str, float]
-    front: Front | None = None
+    front: ParetoFront | None = None
     parts: dict[PartName, Part]

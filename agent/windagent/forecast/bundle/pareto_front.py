@@ -7,7 +7,7 @@ from windagent.common.formats import Record
 from windagent.config.intervals import IntervalSettings
 
 
-class Shape(Record):
+class FrontShape(Record):
     """The leads that a front's LSTMs bound, the past steps they read, and their hidden size."""
 
     leads: tuple[PositiveInt, ...] = Field(min_length=1)
@@ -28,10 +28,10 @@ class Member(Record):
         return safe and self.picp >= (wanted.coverage or 0)
 
 
-class Front(Record):
+class ParetoFront(Record):
     """The members that no other beat on both width and error, narrowest first."""
 
-    shape: Shape
+    shape: FrontShape
     optimiser: str
     validated_from: str
     validated_until: str

@@ -7,7 +7,7 @@ from windagent.forecast.distribution import LEVELS, PUBLISHED
 
 RATE = 0.004
 SETTLING_STEPS = 800
-_LARGEST_DEBT = 0.4
+_LARGEST_COVERAGE_ERROR = 0.4
 _NARROWEST, _WIDEST = 0.4, 1.5
 _SMALLEST_SPREAD_SHARE = 0.02
 
@@ -20,19 +20,22 @@ _RATES = RATE * (LEVELS != 0.5)
 
 
 class Calibration:
-    """Tracks each quantile so that outcomes fall below it as often as its level says:
+    """Adaptive conformal calibration, by quantile tracking with an integral term.
 
-        debt ← debt + rate · (level - [outcome < quantile])
-        base ← base + debt / settling steps
-        offset = base + debt
+    It moves each quantile until outcomes fall below it as often as its level says:
 
-    The debt answers a run of misses. The base takes over a lasting error, so that the debt is
-    paid back and a month's coverage comes out right. The median is left as it is.
+        coverage error ← coverage error + rate · (level - [outcome < quantile])
+        integral ← integral + coverage error / settling steps
+        offset = integral + coverage error
+
+    The accumulated coverage error answers a run of misses. The integral takes over a lasting
+    bias, so that the error returns to zero and a month's coverage comes out right. The median is
+    left as it is.
     """
 
     def __init__(self, horizon: int) -> None:
-        self.debts = np.zeros((horizon, len(LEVELS)))
-        self.bases = np.zeros((horizon, len(LEVELS)))
+        self.coverage_errors = np.zeros((horizon, len(LEVELS)))
+        self.integrals = np.zeros((horizon, len(LEVELS)))
         # At full size, since broadcasting would take longer than the arithmetic.
         self._lowest, self._highest, self._after_below, self._after_above = (
             np.tile(row, (horizon, 1))
@@ -42,7 +45,7 @@ class Calibration:
     @property
     def offsets(self) -> Floats:
         """[lead, level], in units of `spreads`."""
-        return _clamp(self.bases + self.debts, self._lowest, self._highest)
+        return _clamp(self.integrals + self.coverage_errors, self._lowest, self._highest)
 
     @staticmethod
     def spreads(quantiles: Floats) -> Floats:
@@ -50,13 +53,15 @@ class Calibration:
         median = quantiles[..., PUBLISHED["p50"], None]
         return 2 * np.abs(quantiles - median) + _SMALLEST_SPREAD_SHARE
 
-    def learn(self, outcome: float, quantiles: Floats, said: Floats | None) -> None:
-        """Learn from one step's `quantiles` [lead, level]: all, or where `said` [lead, 1] is 1."""
+    def learn(self, outcome: float, quantiles: Floats, mask: Floats | None) -> None:
+        """Learn from one step's `quantiles` [lead, level]: all, or where `mask` [lead, 1] is 1."""
         moves = np.where(outcome - _EDGE_SHARE < quantiles, self._after_below, self._after_above)
-        self.debts += moves if said is None else moves * said
-        _clamp(self.debts, -_LARGEST_DEBT, _LARGEST_DEBT)
-        self.bases += (self.debts if said is None else self.debts * said) / SETTLING_STEPS
-        _clamp(self.bases, self._lowest, self._highest)
+        self.coverage_errors += moves if mask is None else moves * mask
+        _clamp(self.coverage_errors, -_LARGEST_COVERAGE_ERROR, _LARGEST_COVERAGE_ERROR)
+        self.integrals += (
+            self.coverage_errors if mask is None else self.coverage_errors * mask
+        ) / SETTLING_STEPS
+        _clamp(self.integrals, self._lowest, self._highest)
 
 
 def _clamp(values: Floats, lowest: Floats | float, highest: Floats | float) -> Floats:

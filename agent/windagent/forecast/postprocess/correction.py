@@ -20,11 +20,11 @@ _IDLE_SHARE = 0.01
 
 # What is kept of each lead of a forecast, until its outcome comes. All 0 where nothing was said.
 _EFFECTS = slice(EFFECT_COUNT)
-_RAW_MEAN, _PER_UNIT, _ADAPTED_MEAN, _EARLIER_ERROR, _WAS_SAID = range(
+_RAW_MEAN, _PER_UNIT, _ADAPTED_MEAN, _EARLIER_ERROR, _WAS_FORECAST = range(
     EFFECT_COUNT, EFFECT_COUNT + 5
 )
-_QUANTILES = slice(_WAS_SAID + 1, None)
-_COLUMN_COUNT = _WAS_SAID + 1 + len(LEVELS)
+_QUANTILES = slice(_WAS_FORECAST + 1, None)
+_COLUMN_COUNT = _WAS_FORECAST + 1 + len(LEVELS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +45,7 @@ class Corrector:
         self._compensation = Compensation(horizon)
         self._calibration = Calibration(horizon)
         # A ring by forecast step: a horizon ahead, and a horizon back for outcomes that come late.
-        self._said = np.zeros((2 * horizon, horizon, _COLUMN_COUNT))
+        self._pending = np.zeros((2 * horizon, horizon, _COLUMN_COUNT))
         self._steps = np.full(2 * horizon, -1, np.int64)
         self._idle_s = np.zeros(1, np.int64)
         self._leads, self._around = np.arange(horizon), np.arange(1 - horizon, horizon + 1)
@@ -58,11 +58,11 @@ class Corrector:
         Origins rise. `caps` [origin] is the most that the farm can give; it bounds the quantiles.
         `outcomes` [origin, horizon] has the steps up to each origin as known then, else NaN.
         """
-        said = np.zeros((*mean.shape, _COLUMN_COUNT))
-        said[..., _WAS_SAID] = 1
-        said[..., _EFFECTS], units = self._adaptation.effects(origins_s, mean, quantiles)
-        said[..., _PER_UNIT] = 1 / units
-        said[..., _RAW_MEAN] = said[..., _ADAPTED_MEAN] = np.minimum(mean, caps[:, None])
+        pending = np.zeros((*mean.shape, _COLUMN_COUNT))
+        pending[..., _WAS_FORECAST] = 1
+        pending[..., _EFFECTS], units = self._adaptation.effects(origins_s, mean, quantiles)
+        pending[..., _PER_UNIT] = 1 / units
+        pending[..., _RAW_MEAN] = pending[..., _ADAPTED_MEAN] = np.minimum(mean, caps[:, None])
         # A quantile at calm or at full power stays there, and the others make up for it.
         room = np.sqrt(np.abs(quantiles * (1 - quantiles)) + 1e-4)
         room /= (room * MASSES).sum(axis=-1, keepdims=True) + 0.01
@@ -75,7 +75,7 @@ class Corrector:
         past_slots, ahead_slots = past % len(self._steps), ahead % len(self._steps)
         awaited = np.where(np.isfinite(outcomes), past, -2)
         for row, cap in enumerate(caps.tolist()):
-            now, errors = said[row], None
+            now, errors = pending[row], None
             for column in (self._steps[past_slots[row]] == awaited[row]).nonzero()[0].tolist():
                 learnt = self._learn(past_slots.item(row, column), outcomes.item(row, column))
                 errors = learnt if column == self._horizon - 1 else None  # else they are stale
@@ -92,14 +92,14 @@ class Corrector:
             now[:, _QUANTILES] = np.minimum(np.maximum(moved, 0.0), cap)
 
             slots = ahead_slots[row]
-            self._said[slots[self._steps[slots] != ahead[row]]] = 0
+            self._pending[slots[self._steps[slots] != ahead[row]]] = 0
             self._steps[slots] = ahead[row]
-            self._said[slots, self._leads] = now
-        return mean + shifts, said[..., _QUANTILES]
+            self._pending[slots, self._leads] = now
+        return mean + shifts, pending[..., _QUANTILES]
 
     def _learn(self, slot: int, outcome: float) -> Floats | None:
         """Learn from one step, once. Returns the errors that compensation goes by, if any."""
-        said, step = self._said[slot], self._steps.item(slot)
+        pending, step = self._pending[slot], self._steps.item(slot)
         self._steps[slot] = -1
         self._idle_s[0] = idle_s = (
             self._idle_s.item() + self._step_s if outcome < _IDLE_SHARE else 0
@@ -107,19 +107,19 @@ class Corrector:
         # After a day of calm or outage, more of it says nothing about the errors that will follow.
         if idle_s > DAY_S:
             return None
-        was_said = said[:, _WAS_SAID]
+        was_forecast = pending[:, _WAS_FORECAST]
         if self._on.adapt:
-            said[:, _RAW_MEAN] = (outcome - said[:, _RAW_MEAN]) * said[:, _PER_UNIT]
-            self._adaptation.learn(step, said[:, : _RAW_MEAN + 1])
+            pending[:, _RAW_MEAN] = (outcome - pending[:, _RAW_MEAN]) * pending[:, _PER_UNIT]
+            self._adaptation.learn(step, pending[:, : _RAW_MEAN + 1])
         if self._on.calibrate:
-            whole = np.count_nonzero(was_said) == self._horizon
+            whole = np.count_nonzero(was_forecast) == self._horizon
             self._calibration.learn(
-                outcome, said[:, _QUANTILES], None if whole else was_said[:, None]
+                outcome, pending[:, _QUANTILES], None if whole else was_forecast[:, None]
             )
         if not self._on.compensate:
             return None
-        errors: Floats = (outcome - said[:, _ADAPTED_MEAN]) * was_said
-        self._compensation.learn(errors, said[:, _EARLIER_ERROR])
+        errors: Floats = (outcome - pending[:, _ADAPTED_MEAN]) * was_forecast
+        self._compensation.learn(errors, pending[:, _EARLIER_ERROR])
         return errors
 
     def dump(self) -> bytes:
@@ -149,9 +149,9 @@ class Corrector:
             "weights": self._adaptation.weights,
             "gains": self._compensation.gains,
             "variances": self._compensation.variances,
-            "debts": self._calibration.debts,
-            "bases": self._calibration.bases,
-            "said": self._said,
+            "debts": self._calibration.coverage_errors,
+            "bases": self._calibration.integrals,
+            "said": self._pending,
             "steps": self._steps,
             "idle_s": self._idle_s,
         }

@@ -12,7 +12,7 @@ from windagent.history.tables.layout import is_data
 from windagent.history.tables.numbers import BLANKS, readings_of
 from windagent.history.tables.table import Table
 from windagent.history.timestamps.dates import NO_DATE
-from windagent.history.timestamps.parts import parse_stamps
+from windagent.history.timestamps.parts import parse_timestamps
 from windagent.history.timestamps.shapes import has_date
 from windagent.timeseries.signals import Kind
 
@@ -92,7 +92,7 @@ class Columns:
     def _time(self) -> list[int]:
         candidates = []
         for place, cells in enumerate(self._cells):
-            stamps = parse_stamps(np.array(cells, object))
+            stamps = parse_timestamps(np.array(cells, object))
             if cells and np.mean(stamps.dates != NO_DATE) > 0.5:
                 named, dated = (
                     glossary.is_time(self.headers[place]),

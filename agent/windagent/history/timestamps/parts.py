@@ -33,7 +33,7 @@ _Parts = tuple[Integers | int, Floats, Floats | float]
 
 
 @dataclass(frozen=True)
-class Stamps:
+class Timestamps:
     """Stamps as written: each one's `date_key`, time of day, and offset (NaN if it has none).
 
     A `bare` one is a date with no time, and so is read as its midnight.
@@ -56,7 +56,7 @@ class Stamps:
         )
 
 
-def parse_stamps(texts: Cells) -> Stamps:
+def parse_timestamps(texts: Cells) -> Timestamps:
     """The parts of each text. One that is no stamp gets `NO_DATE`."""
     codes, distinct = pd.factorize(texts)
     characters = _characters(distinct)
@@ -73,7 +73,7 @@ def parse_stamps(texts: Cells) -> Stamps:
             dates[rows], clock_s[rows], offset_s[rows] = read(characters[rows], shape)
             bare[rows] = read is _date_and_clock and not shape["hour"]
     dates[np.isnan(clock_s)] = NO_DATE
-    return Stamps(dates, clock_s, offset_s, bare)[codes]
+    return Timestamps(dates, clock_s, offset_s, bare)[codes]
 
 
 def _characters(texts: Cells) -> _Characters:

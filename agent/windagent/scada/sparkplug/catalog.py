@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from windagent.scada.sample_and_hold import Stream
+from windagent.scada.sample_and_hold import StreamKey
 from windagent.scada.sparkplug.payloads import Metric, number
 from windagent.scada.tags import LONGEST_TAG, TagMap
 from windagent.timeseries.readings import Reading
@@ -20,7 +20,7 @@ class Catalog:
         self._names: dict[tuple[str, int], str] = {}
         self._datatypes: dict[str, int] = {}
         self._members: dict[str, list[str]] = {}
-        self.streams: set[Stream] = set()
+        self.streams: set[StreamKey] = set()
         self.incomplete = False
         self._learn(birth, owner)
 

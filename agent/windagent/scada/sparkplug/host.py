@@ -12,10 +12,10 @@ from windagent.config.gateways import TURBINE, SparkplugSettings
 from windagent.config.site import MOST_TURBINES
 from windagent.errors import BadMessageError
 from windagent.scada.consumers import Consumer
-from windagent.scada.sample_and_hold import Holder
+from windagent.scada.sample_and_hold import SampleAndHold
 from windagent.scada.sparkplug.catalog import Catalog
 from windagent.scada.sparkplug.payloads import Message, parse, rebirth_request
-from windagent.scada.tags import LONGEST_TAG, Roster, TagMap, tag_pattern
+from windagent.scada.tags import LONGEST_TAG, TagMap, TurbineRegistry, tag_pattern
 from windagent.timeseries.readings import Reading
 
 log = logging.getLogger(__name__)
@@ -56,8 +56,8 @@ class SparkplugHost(Consumer):
     def __init__(self, settings: SparkplugSettings, config: SiteConfig) -> None:
         self.subscriptions = [f"spBv1.0/{settings.group}/#"]
         self._settings, self._limits = settings, config.scada.limits
-        self._tags, self._roster = TagMap(settings.tags, config), Roster(config)
-        self._holder = Holder(config)
+        self._tags, self._registry = TagMap(settings.tags, config), TurbineRegistry(config)
+        self._hold = SampleAndHold(config)
         nodes = {tag.split("/")[0] for tag in settings.tags}
         self._node_patterns = [tag_pattern(node) for node in nodes]
         self._named_nodes = [node for node in nodes if TURBINE not in node]
@@ -91,7 +91,7 @@ class SparkplugHost(Consumer):
         for node, session in self._sessions.items():
             if session.waiting and abs(now_s - session.gap_since_s) >= REORDER_S:
                 self._give_up_waiting(node, session, now_s)
-        return self._holder.take(now_s)
+        return self._hold.take(now_s)
 
     def commands(self, now_s: float) -> list[tuple[str, bytes]]:
         if not self._settings.rebirth:
@@ -100,7 +100,7 @@ class SparkplugHost(Consumer):
         return [(f"spBv1.0/{self._settings.group}/NCMD/{n}", rebirth_request(now_s)) for n in due]
 
     def disconnected(self, now_s: float) -> None:
-        self._holder.release(now_s)
+        self._hold.release(now_s)
         nodes = {*self._sessions, *self._named_nodes}
         self._sessions = {node: _Session(wants_birth=True) for node in nodes}
 
@@ -110,7 +110,7 @@ class SparkplugHost(Consumer):
             "nodes_online": sum(session.next_seq is not None for session in sessions),
             "nodes_awaiting_birth": sum(session.wants_birth for session in sessions),
             "sequence_gaps": self._gap_count,
-            "held_tags": len(self._holder),
+            "held_tags": len(self._hold),
         }
 
     def _check_room(self, node: str, event: _Event) -> None:
@@ -141,7 +141,7 @@ class SparkplugHost(Consumer):
 
     def _release(self, session: _Session, now_s: float) -> None:
         for catalog in session.catalogs.values():
-            self._holder.release(now_s, catalog.streams)
+            self._hold.release(now_s, catalog.streams)
 
     def _sequence(self, node: str, event: _Event, now_s: float) -> None:
         """Apply a message in its turn. A node and its devices share one count."""
@@ -182,8 +182,8 @@ class SparkplugHost(Consumer):
     def _apply(self, session: _Session, event: _Event, now_s: float) -> None:
         kind, owner, message = event
         if not kind.endswith("DATA") and owner in session.catalogs:
-            self._holder.change((), now_s, message.time_s)
-            self._holder.release(now_s, session.catalogs.pop(owner).streams)
+            self._hold.change((), now_s, message.time_s)
+            self._hold.release(now_s, session.catalogs.pop(owner).streams)
         if kind == "DDEATH":
             return
         born = kind.endswith("BIRTH")
@@ -194,12 +194,12 @@ class SparkplugHost(Consumer):
         catalog = session.catalogs[owner]
         changes = list(catalog.changes(message.metrics))
         session.wants_birth |= catalog.incomplete
-        self._roster.admit([change.turbine for change, _ in changes], now_s)
+        self._registry.admit([change.turbine for change, _ in changes], now_s)
         live = [change for change, historical in changes if not historical]
         if born:  # its stamps tell when each value last changed, maybe long before
             live = [change._replace(time_s=message.time_s) for change in live]
-        self._holder.change(live, now_s, message.time_s)
-        self._holder.backfill([change for change, historical in changes if historical], now_s)
+        self._hold.change(live, now_s, message.time_s)
+        self._hold.backfill([change for change, historical in changes if historical], now_s)
 
     def _may_ask(self, node: str, now_s: float) -> bool:
         """Rate-limit the requests to a node, the more the longer they go on."""

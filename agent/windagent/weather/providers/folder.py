@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from windagent.common.background import Deliver, Worker
+from windagent.common.background import BackgroundSource, Deliver
 from windagent.config import SiteConfig
 from windagent.errors import DataError
 from windagent.history.excerpts import read_apart
@@ -55,7 +55,7 @@ class Settling:
                 yield version
 
 
-class WeatherFolder(Worker):
+class WeatherFolder(BackgroundSource):
     """Reads each finished file, and again whenever it changes. It moves and deletes nothing."""
 
     def __init__(self, folder: Path, config: SiteConfig, deliver: Deliver) -> None:

@@ -10,7 +10,7 @@ from urllib.parse import urlencode, urlsplit
 
 from windagent.cleaning.conversion import converter
 from windagent.cleaning.payloads import parse_json
-from windagent.common.background import Deliver, Worker
+from windagent.common.background import BackgroundSource, Deliver
 from windagent.common.text import quoted
 from windagent.config import SiteConfig
 from windagent.config.scada import OpenMeteoSettings
@@ -25,7 +25,7 @@ _FIRST_RETRY_S = 60
 _PAST_HOURS, _SPARE_HOURS = 6, 48  # the spare ones carry the agent through a loss of the network
 
 
-class OpenMeteo(Worker):
+class OpenMeteo(BackgroundSource):
     """Asks the one address in the site file: it follows no redirect and uses no proxy."""
 
     def __init__(self, settings: OpenMeteoSettings, config: SiteConfig, deliver: Deliver) -> None:

@@ -17,7 +17,7 @@ from windagent_export.bundling import size_kb
 from windagent_export.workflows.compare.bootstrap import Bootstrap, difference
 from windagent_export.workflows.compare.latency import latency_ms
 from windagent_export.workflows.compare.split import Split
-from windagent_export.workflows.compare.trials import TRIAL_FILES, Result, Trial
+from windagent_export.workflows.compare.trials import TRIAL_FILES, Trial, TrialResult
 from windagent_export.workflows.compare.workers import run_trials
 from windagent_training.devices import choose_device
 
@@ -83,7 +83,9 @@ def compare(
     )
 
 
-def _complete(trials: Mapping[str, Trial], jobs: int) -> tuple[dict[str, Result], dict[str, str]]:
+def _complete(
+    trials: Mapping[str, Trial], jobs: int
+) -> tuple[dict[str, TrialResult], dict[str, str]]:
     """Run the trials that have no result yet. Returns all results, and the faults."""
     for trial in trials.values():
         check_replaceable(trial.folder, holding=TRIAL_FILES)
@@ -100,7 +102,7 @@ def _complete(trials: Mapping[str, Trial], jobs: int) -> tuple[dict[str, Result]
     return {name: result for name, result in results.items() if result}, faults
 
 
-def _costs(trial: Trial, result: Result) -> dict[str, float]:
+def _costs(trial: Trial, result: TrialResult) -> dict[str, float]:
     """Latency is the median time of a whole forecast, taken once all training has ended."""
     forecaster, split = Forecaster(trial.config, result.bundle), trial.split
 

@@ -40,7 +40,7 @@ class TrialRecord(Document):
 
 
 @dataclass(frozen=True)
-class Result:
+class TrialResult:
     """A finished trial. `points` are its forecasts, each as [origin, lead]."""
 
     training_s: float
@@ -83,7 +83,7 @@ class Trial:
             (draft / _POINTS_FILE).write_bytes(content)
             (draft / RECORD_FILE).write_bytes(record.to_json())
 
-    def result(self) -> Result | None:
+    def result(self) -> TrialResult | None:
         """What `run` left, unless that is missing, damaged, or from other data or settings."""
         path = self.folder / RECORD_FILE
         try:
@@ -97,7 +97,9 @@ class Trial:
         if record.fingerprint != self._fingerprint() or record.points != Part.of(content):
             return None
         try:
-            return Result(record.training_s, load_bundle(self.folder / "bundle"), load(content))
+            return TrialResult(
+                record.training_s, load_bundle(self.folder / "bundle"), load(content)
+            )
         except FormatError:
             return None
 

@@ -81,9 +81,9 @@ def _test_span(history: History) -> tuple[int, int]:
 
 def _cuts_s(history: History, from_s: int, until_s: int) -> list[int]:
     """The span in parts. Each ends just past a reading, so the agent closes all of its steps."""
-    stamps_s = history.readings[POWER].ends_s
-    stamps_s = stamps_s[(stamps_s >= from_s) & (stamps_s < until_s)]
-    parts = [part for part in np.array_split(stamps_s, _PARTS) if len(part)]
+    timestamps_s = history.readings[POWER].ends_s
+    timestamps_s = timestamps_s[(timestamps_s >= from_s) & (timestamps_s < until_s)]
+    parts = [part for part in np.array_split(timestamps_s, _PARTS) if len(part)]
     return [from_s, *sorted({int(part[-1]) + 1 for part in parts})]
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from windagent.common.progress import progress
 from windagent.common.subprocesses import attempt
 from windagent.errors import WindagentError
-from windagent_export.workflows.fleet.pipeline import Plan, Steps
+from windagent_export.workflows.fleet.pipeline import Plan, SitePipeline
 from windagent_export.workflows.fleet.sites import Site
 from windagent_export.workflows.fleet.summary import Row
-from windagent_training.fleet.jobs import Result
+from windagent_training.fleet.jobs import JobResult
 from windagent_training.workers.executors import Workers
 from windagent_training.workers.processes import StoppedError
 
@@ -30,12 +30,12 @@ def run_sites(
     def tend(site: Site) -> Row:
         row = rows[site.path]
         try:
-            row.result = attempt(Steps(site, plan, workers, row).take)
+            row.result = attempt(SitePipeline(site, plan, workers, row).take)
         except StoppedError:
             raise
         except WindagentError as error:
             if not ending:
-                row.result, row.note = Result.FAILED, str(error)
+                row.result, row.note = JobResult.FAILED, str(error)
         return row
 
     with progress("sites", len(sites)) as advance, ThreadPoolExecutor(len(sites) or 1) as threads:

@@ -18,7 +18,7 @@ _LEFTOVER = re.compile(r"\..+\.[0-9a-f]{8}\.(draft|old)")
 _DISCARDED = ".run.00000000.old"  # a leftover too, so that no run is ever seen half deleted
 
 
-class State(Document):
+class FleetState(Document):
     """What has been done for the run whose id is `run`. Losing it only costs work.
 
     `settings` are those that the run was trained with, and `inputs` marks the files as they were
@@ -60,13 +60,13 @@ class SiteFolder:
     def _state(self) -> Path:
         return self.path / "state.json"
 
-    def open(self) -> tuple[PackedRun | None, State]:
+    def open(self) -> tuple[PackedRun | None, FleetState]:
         """Finish what a kill interrupted, and read the run and what is known about it."""
         state = self._read_state()
         sweep(self.path)
         self._advance()
         if not self.run.exists():
-            return None, State()
+            return None, FleetState()
         try:
             run = PackedRun.read(self.run)
         except NewerFormatError:
@@ -75,7 +75,7 @@ class SiteFolder:
             raise FormatError(
                 f"{error}. Or put previous-run in its place, or delete {self.run} to train anew"
             ) from error
-        return run, state if state.run == run.id else State(run=run.id)
+        return run, state if state.run == run.id else FleetState(run=run.id)
 
     def take_run(self, files: Files) -> PackedRun:
         """Make this the site's run."""
@@ -85,7 +85,7 @@ class SiteFolder:
         self._advance()
         return PackedRun.read(self.run)
 
-    def save(self, state: State) -> None:
+    def save(self, state: FleetState) -> None:
         """Replace the state."""
         with new_file(self._state) as draft:
             draft.write_bytes(state.to_json())
@@ -102,13 +102,13 @@ class SiteFolder:
         self._next_run.rename(self.run)
         sweep(self.path)
 
-    def _read_state(self) -> State:
+    def _read_state(self) -> FleetState:
         try:
-            return State.from_json(self._state.read_bytes(), source=self._state)
+            return FleetState.from_json(self._state.read_bytes(), source=self._state)
         except NewerFormatError:
             raise
         except (FileNotFoundError, FormatError):
-            return State()
+            return FleetState()
 
 
 def sweep(folder: Path) -> None:

@@ -15,10 +15,10 @@ from windagent.forecast.bundle.loading import Bundle, load_bundle
 from windagent.forecast.bundle.manifest import BUNDLE_FILES
 from windagent.updates.release import PARTS_FOLDER
 from windagent_export import publishing
-from windagent_export.workflows.fleet.folders import SiteFolder, State, sweep
+from windagent_export.workflows.fleet.folders import FleetState, SiteFolder, sweep
 from windagent_export.workflows.fleet.sites import Site, folder_name
 from windagent_export.workflows.fleet.summary import Row
-from windagent_training.fleet.jobs import Job, Result
+from windagent_training.fleet.jobs import Job, JobResult
 from windagent_training.fleet.packed_run import Files, PackedRun, read_files, write_files
 from windagent_training.workers.executors import Workers
 from windagent_training.workers.processes import StoppedError
@@ -42,14 +42,14 @@ class Plan:
         return SiteFolder(self.out / folder_name(site.name))
 
 
-class Steps:
+class SitePipeline:
     """Takes a site through its steps, and keeps `row` true as it goes."""
 
     def __init__(self, site: Site, plan: Plan, workers: Workers, row: Row) -> None:
         self._site, self._plan, self._workers, self._row = site, plan, workers, row
         self._folder = plan.folder_of(site)
 
-    def take(self) -> Result:
+    def take(self) -> JobResult:
         """Learn, export and publish. A fault is raised, and leaves what was done before it."""
         run, state = self._folder.open()
         if run:
@@ -66,7 +66,7 @@ class Steps:
         self._deliver(run, state)
         return result
 
-    def _deliver(self, run: PackedRun, state: State) -> None:
+    def _deliver(self, run: PackedRun, state: FleetState) -> None:
         bundle = self._kept_bundle(state)
         if not bundle:
             bundle = self._export(run)
@@ -84,12 +84,14 @@ class Steps:
         if run.head.gate and not run.head.gate.passed:
             raise ConfigError(f"{run.source} failed its gate; {fix}")
 
-    def _learn(self, run: PackedRun | None, state: State) -> tuple[Result, PackedRun, State]:
+    def _learn(
+        self, run: PackedRun | None, state: FleetState
+    ) -> tuple[JobResult, PackedRun, FleetState]:
         site, plan = self._site, self._plan
         sizes_bytes, inputs = site.inputs(plan.until)
         if run and inputs and inputs == state.inputs:
             self._row.note = state.verdict
-            return Result.GATE_FAILED if state.rejected else Result.UP_TO_DATE, run, state
+            return JobResult.GATE_FAILED if state.rejected else JobResult.UP_TO_DATE, run, state
         adapted = bool(run and run.head.start)
         job = Job(
             site.config,
@@ -107,7 +109,7 @@ class Steps:
         if learnt.run:
             run = self._folder.take_run(learnt.run)
             self._check_own(run)
-            state = State(run=run.id)
+            state = FleetState(run=run.id)
         assert run
         verdict = (learnt.note or state.verdict) if learnt.rejected else ""
         seen = {"settings": site.settings, "inputs": inputs, "rejected": learnt.rejected}
@@ -116,7 +118,7 @@ class Steps:
         self._row.note = verdict or learnt.note
         return learnt.result, run, state
 
-    def _kept_bundle(self, state: State) -> Bundle | None:
+    def _kept_bundle(self, state: FleetState) -> Bundle | None:
         try:
             bundle = load_bundle(self._folder.bundle)
         except NewerFormatError:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from rich.cells import cell_len
 
 from windagent.common.text import printable
-from windagent_training.fleet.jobs import Result
+from windagent_training.fleet.jobs import JobResult
 from windagent_training.fleet.packed_run import RunHead
 
 
@@ -17,7 +17,7 @@ class Row:
 
     name: str
     folder: str = ""
-    result: Result = Result.NOT_DONE
+    result: JobResult = JobResult.NOT_DONE
     note: str = ""
     run: RunHead | None = None
     bundle: str = ""
@@ -62,6 +62,6 @@ def describe(rows: Collection[Row]) -> str:
     ]
     notes = [printable(row.reason()) for row in rows if row.note]
     counts = Counter(row.result for row in rows)
-    totals = ", ".join(f"{counts[result]} {result}" for result in Result if counts[result])
+    totals = ", ".join(f"{counts[result]} {result}" for result in JobResult if counts[result])
     closing = [f"{len(rows)} {'site' if len(rows) == 1 else 'sites'}: {totals}"]
     return "\n\n".join("\n".join(part) for part in (table, notes, closing) if part)

@@ -2,11 +2,11 @@ import pytest
 from pydantic import ValidationError
 
 from windagent.config.intervals import IntervalSettings
-from windagent.forecast.bundle.pareto_front import Front, Member, Shape
+from windagent.forecast.bundle.pareto_front import FrontShape, Member, ParetoFront
 
 SCORES = [(0, 0.02, 0), (0.04, 0.004, 0.8), (0.08, 0.002, 0.9), (0.3, 0.0001, 0.99)]
-FRONT = Front(
-    shape=Shape(leads=(1,), lags=2, hidden=1),
+FRONT = ParetoFront(
+    shape=FrontShape(leads=(1,), lags=2, hidden=1),
     optimiser="insga2",
     validated_from="",
     validated_until="",

@@ -7,7 +7,7 @@ from tests.support.commands import windagent
 from tests.support.learnable import QUICK, learnable_site
 from windagent import load_bundle
 from windagent_training import load_run
-from windagent_training.continual.gate import Comparison
+from windagent_training.continual.gate import ErrorPair
 from windagent_training.meta.training import meta_train
 
 pytestmark = pytest.mark.usefixtures("requests")
@@ -25,7 +25,7 @@ def start(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def gates_pass(monkeypatch):
-    monkeypatch.setattr(Comparison, "worse", False)
+    monkeypatch.setattr(ErrorPair, "worse", False)
 
 
 def without_history(folder):

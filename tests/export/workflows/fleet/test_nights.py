@@ -10,7 +10,7 @@ import pytest
 from windagent import load_bundle
 from windagent_export.signing import write_key_pair
 from windagent_training import load_run
-from windagent_training.continual.gate import Comparison
+from windagent_training.continual.gate import ErrorPair
 from windagent_training.fleet import learning, packed_run
 from windagent_training.record import RECORD_FILE, RunRecord
 
@@ -20,7 +20,7 @@ FIRST, SECOND = ("--until", "2025-01-04"), ("--until", "2025-01-06")
 @pytest.fixture
 def trained(fleet, requests, monkeypatch):
     """A fleet of one site after its first night. Its gates pass, whatever chance does."""
-    monkeypatch.setattr(Comparison, "worse", False)
+    monkeypatch.setattr(ErrorPair, "worse", False)
     fleet.add("north")
     done = fleet.run(*FIRST)
     assert done.returncode == 0
@@ -54,7 +54,7 @@ def test_a_site_is_updated_only_when_enough_is_new(trained, requests):
 def test_a_failed_gate_keeps_the_release_and_is_not_tried_again(trained, monkeypatch):
     before, rounds = trained.release("north"), Mock(wraps=learning.fit_round)
     monkeypatch.setattr(learning, "fit_round", rounds)
-    monkeypatch.setattr(Comparison, "worse", True)
+    monkeypatch.setattr(ErrorPair, "worse", True)
     for rewritten in (False, False, True):
         if rewritten:
             trained.add("north")
@@ -64,7 +64,7 @@ def test_a_failed_gate_keeps_the_release_and_is_not_tried_again(trained, monkeyp
     assert trained.release("north") == before
     assert load_run(trained.out / "north/run").record.round == 1
 
-    monkeypatch.setattr(Comparison, "worse", False)
+    monkeypatch.setattr(ErrorPair, "worse", False)
     trained.add("north", days=9)
     assert "gate" not in trained.run().stdout
     assert trained.release("north").bundle != before.bundle
