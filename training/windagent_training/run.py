@@ -37,7 +37,7 @@ class Run:
 
     def but(self, **changes: object) -> Self:
         """This run with some of its record changed."""
-        return replace(self, record=self.record.model_copy(update=changes))
+        return replace(self, record=self.record.but(**changes))
 
     def save(self, path: Path) -> None:
         """Write the run's folder, whole or not at all."""
@@ -49,7 +49,7 @@ class Run:
             for name, group in groups.items()
         }
         parts = {name: Part.of(content) for name, content in contents.items()}
-        contents[RECORD_FILE] = self.record.model_copy(update={"parts": parts}).to_json()
+        contents[RECORD_FILE] = self.record.but(parts=parts).to_json()
         with new_folder(path, holding=RUN_FILES) as draft:
             for name, content in contents.items():
                 (draft / name).write_bytes(content)

@@ -114,7 +114,7 @@ def _without_blank_signals(
     blank += [f"weather {signal.name}" for signal in spec.weather if signal not in forecast]
     if blank and len(series):
         log.warning("the model will not use %s: no value in the training span", ", ".join(blank))
-    return spec.model_copy(update={"signals": (target, *measured), "weather": tuple(forecast)})
+    return spec.but(signals=(target, *measured), weather=tuple(forecast))
 
 
 def as_run(name: str, model: Model, seen: Dataset, assessment: Assessment, *, seed: int) -> Run:

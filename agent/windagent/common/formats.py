@@ -9,9 +9,13 @@ from windagent.errors import FormatError, NewerFormatError
 
 
 class Record(BaseModel):
-    """An immutable part of a stored document."""
+    """An immutable, validated set of fields: a part of a stored document or of the site file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def but(self, **changes: object) -> Self:
+        """A copy with some fields changed."""
+        return self.model_copy(update=changes)
 
 
 class Document(Record):

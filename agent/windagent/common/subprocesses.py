@@ -1,12 +1,18 @@
-"""A worker process. It reads pickled calls from its input, and writes how each one ended."""
+"""Function calls in a child process, which takes its imports and its crashes away with it.
+
+The parent writes pickled calls to the child's input, and the child replies with each result or
+error. Pickles only ever pass between our own processes, and are never stored.
+"""
 
 import os
 import pickle
 import shutil
+import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -14,6 +20,48 @@ from typing import Any, TypeVar
 from windagent.errors import WindagentError
 
 T = TypeVar("T")
+
+
+class Subprocess:
+    """A child process that answers calls. It removes its `scratch` folder if the parent dies."""
+
+    def __init__(self, *scratch: str, **options: Any) -> None:
+        self.popen = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, *scratch],  # -P: no import from the cwd
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,  # Ctrl-C is for the parent
+            **options,
+        )
+
+    def ask(self, request: bytes) -> bytes:
+        """The reply to a pickled call. Raises `ChildProcessError` if the process dies."""
+        assert self.popen.stdin
+        assert self.popen.stdout
+        try:
+            pickle.dump(request, self.popen.stdin)
+            self.popen.stdin.flush()
+            return bytes(pickle.load(self.popen.stdout))
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self.popen.kill()
+            code = self.popen.wait()
+        raise ChildProcessError(f"signal {-code}" if code < 0 else f"exit code {code}")
+
+    def close(self) -> None:
+        """End the process."""
+        with suppress(OSError), self.popen:
+            self.popen.kill()
+        self.popen.wait()
+
+
+@contextmanager
+def in_subprocess(call: Callable[[], T]) -> Iterator[Future[T]]:
+    """Start one call in a process of its own, which ends with the block."""
+    with closing(Subprocess(stderr=subprocess.DEVNULL)) as child, ThreadPoolExecutor(1) as thread:
+        try:
+            yield thread.submit(lambda: result_of(child.ask(pickle.dumps(call))))
+        finally:
+            child.popen.kill()
 
 
 def attempt(call: Callable[[], T]) -> T:
@@ -28,7 +76,8 @@ def attempt(call: Callable[[], T]) -> T:
         ) from error
     except Exception as error:  # such as a lack of memory; the other calls' work still counts
         raise WindagentError(
-            f"unexpected fault: {error!r}; `windagent train`, `update` or `export` shows where"
+            f"unexpected fault: {error!r}; `windagent check`, `train`, `update` or `export` "
+            "shows where"
         ) from error
 
 
@@ -48,7 +97,7 @@ def result_of(reply: bytes) -> Any:
     return result
 
 
-def _serve(scratch: Path) -> None:
+def _serve(scratch: list[str]) -> None:
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a library prints is no reply
     with suppress(OSError):  # when memory runs out, Linux is to end this process before any other
@@ -61,7 +110,8 @@ def _serve(scratch: Path) -> None:
             while True:
                 requests.put(pickle.load(sys.stdin.buffer))
         finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+            for folder in scratch:
+                shutil.rmtree(folder, ignore_errors=True)
             os._exit(0)
 
     threading.Thread(target=follow_parent).start()
@@ -72,6 +122,6 @@ def _serve(scratch: Path) -> None:
 
 if __name__ == "__main__":
     try:
-        _serve(Path(sys.argv[1]))
+        _serve(sys.argv[1:])
     finally:
         os._exit(1)  # the parent must not be left to wait for a reply

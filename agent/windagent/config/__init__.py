@@ -83,8 +83,7 @@ class SiteConfig(Section):
 
     def with_target(self, name: str) -> Self:
         """The same site, forecasting another of its signals."""
-        forecast = self.forecast.model_copy(update={"target": name})
-        return self.model_copy(update={"forecast": forecast})
+        return self.but(forecast=self.forecast.but(target=name))
 
     @property
     def zone(self) -> ZoneInfo:

@@ -10,7 +10,6 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     ValidationInfo,
@@ -18,20 +17,16 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from windagent.common.formats import Record
+
 _SECONDS_BY_UNIT = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
 _DURATION = re.compile(rf"(\d{{1,9}}(?:\.\d+)?)\s*({'|'.join(_SECONDS_BY_UNIT)})")
 
 
-class Section(BaseModel):
+class Section(Record):
     """A mapping in the site file. An unknown key is an error."""
 
-    model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        validate_default=True,
-        defer_build=True,
-    )
+    model_config = ConfigDict(validate_default=True)
 
     @model_validator(mode="before")
     @classmethod

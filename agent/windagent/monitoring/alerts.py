@@ -62,8 +62,7 @@ class Alerts:
             )
             same = self.levels == [each.level for each in after]
             changed_s = self._state.changed_s if same and self.origin_s is not None else origin_s
-            changes = {"origin_s": origin_s, "changed_s": changed_s, "alerts": after}
-            self._state = self._state.model_copy(update=changes)
+            self._state = self._state.but(origin_s=origin_s, changed_s=changed_s, alerts=after)
         self._store.remember(_KEY, self._state.to_json())
 
     def message(self) -> dict[str, Any]:

@@ -81,14 +81,13 @@ class DriftRecord(Document):
         """This record with a forecast more, whose last outcome came at `time_s`."""
         today = ErrorSums.total([self.today, sums])
         if today.origin_count * step_s < DAY_S:
-            return self.model_copy(update={"today": today})
+            return self.but(today=today)
         days = (*self.days, today)[-DAYS:]
         slipped = tuple(
             name for name, limits in _LIMITS.items() if _slips(days, limits, name in self.slipped)
         )
         at_s = (self.slipped_at_s or time_s) if slipped else None
-        changes = {"today": ErrorSums(), "days": days, "slipped": slipped, "slipped_at_s": at_s}
-        return self.model_copy(update=changes)
+        return self.but(today=ErrorSums(), days=days, slipped=slipped, slipped_at_s=at_s)
 
 
 def error_sums(outcomes: Outcomes) -> list[ErrorSums]:

@@ -48,12 +48,7 @@ class Loop:
     """Opens everything on `stack`; `turn` then does the work, all of it on the caller's thread."""
 
     def __init__(
-        self,
-        site_file: Path,
-        config: SiteConfig,
-        bundle: Path | None,
-        notifier: Notifier,
-        stack: ExitStack,
+        self, config: SiteConfig, bundle: Path | None, notifier: Notifier, stack: ExitStack
     ) -> None:
         self._reload_error: str | None = None
         self.config, self._notifier, self._topics = config, notifier, Topics(config.site.name)
@@ -64,7 +59,7 @@ class Loop:
         self._intake = Intake(config, self._manager.poll_soon)
         self._session = stack.enter_context(self._new_session())
         self._outbox = Outbox(config, self._store, self._session, self._agent)
-        self._warm_start = WarmStart(site_file, self._agent, self._store, self._session.wake)
+        self._warm_start = WarmStart(self._agent, self._store, self._session.wake)
         stack.callback(self._warm_start.close)
         self._delivered: queue.SimpleQueue[Decoded] = queue.SimpleQueue()
         self._open_sources = stack.enter_context(ExitStack())

@@ -25,7 +25,7 @@ def serve(site_file: Path, bundle: Path | None) -> None:
         signal.signal(number, lambda number, _: received.add(number))
     notifier = Notifier()
     with ExitStack() as stack:
-        loop = Loop(site_file, config, bundle, notifier, stack)
+        loop = Loop(config, bundle, notifier, stack)
         while True:
             log.info("running %s", loop.config.site.name)
             notifier.ready()
@@ -54,10 +54,10 @@ def _reload(
     loop.finish(for_good=False)
     stack.close()
     try:
-        return Loop(site_file, config, bundle, notifier, stack)
+        return Loop(config, bundle, notifier, stack)
     except WindagentError as error:  # what only opening shows, such as a port that is taken
         stack.close()
-        loop = Loop(site_file, loop.config, bundle, notifier, stack)
+        loop = Loop(loop.config, bundle, notifier, stack)
         loop.note_failed_reload(error)
         return loop
 

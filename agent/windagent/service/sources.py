@@ -63,9 +63,10 @@ def _workers(config: SiteConfig, deliver: Deliver) -> Iterator[BackgroundSource]
 
         yield Listener("held_gateways", HeldGateways(config), config.mqtt, deliver)
     if scada.weather_folder:
+        from windagent.history.excerpts import weather_file_runs
         from windagent.weather.providers.folder import WeatherFolder
 
-        yield WeatherFolder(scada.weather_folder, config, deliver)
+        yield WeatherFolder(scada.weather_folder, config, weather_file_runs, deliver)
     if scada.open_meteo:
         from windagent.weather.providers.open_meteo import OpenMeteo
 

@@ -56,7 +56,7 @@ class Probation:
         if origin_s == trial.last_origin_s:  # a restart can repeat an origin
             return trial
         first_s = origin_s if trial.first_origin_s is None else min(origin_s, trial.first_origin_s)
-        trial = trial.model_copy(update={"first_origin_s": first_s, "last_origin_s": origin_s})
+        trial = trial.but(first_origin_s=first_s, last_origin_s=origin_s)
         if origin_s - self._horizon_s < first_s:  # the new model may have been trained on that
             return trial
 
@@ -68,13 +68,12 @@ class Probation:
             return trial
         full_scale = self._config.target.full_scale
         new, old = (((one.points["mean"] - actual)[known] / full_scale) ** 2 for one in both)
-        sums = {
-            "origin_count": trial.origin_count + 1,
-            "point_count": trial.point_count + int(known.sum()),
-            "squared_error": trial.squared_error + float(new.sum()),
-            "shadow_squared_error": trial.shadow_squared_error + float(old.sum()),
-        }
-        return trial.model_copy(update=sums)
+        return trial.but(
+            origin_count=trial.origin_count + 1,
+            point_count=trial.point_count + int(known.sum()),
+            squared_error=trial.squared_error + float(new.sum()),
+            shadow_squared_error=trial.shadow_squared_error + float(old.sum()),
+        )
 
     def shortfall(self, trial: ProbationRecord) -> str | None:
         """How the new model is clearly worse, if it is.
@@ -96,8 +95,8 @@ class Probation:
 
 def uncorrected(config: SiteConfig) -> SiteConfig:
     """The same site with every online correction off."""
-    off = dict.fromkeys(("adaptation", "calibration", "compensation"), False)
-    return config.model_copy(update={"forecast": config.forecast.model_copy(update=off)})
+    forecast = config.forecast.but(adaptation=False, calibration=False, compensation=False)
+    return config.but(forecast=forecast)
 
 
 def rmse_shares(trial: ProbationRecord) -> tuple[float, float]:

@@ -54,10 +54,6 @@ class UpdateState(Document):
         """Whether a bundle was the last to be named on the command line, and has been replaced."""
         return bundle is not None and bundle == self.given != self.current
 
-    def but(self, **changes: object) -> Self:
-        """This state with some fields changed."""
-        return self.model_copy(update=changes)
-
     def after_install(self, bundle: str) -> Self:
         """An operator names a bundle. If it is not the one named last, it serves, on trust."""
         if bundle == self.given:

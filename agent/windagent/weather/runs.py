@@ -7,7 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from windagent.common.arrays import Floats, Integers
+from windagent.common.arrays import Flags, Floats, Integers
+from windagent.timeseries.readings import Reading, WeatherRun
 from windagent.timeseries.signals import Kind
 from windagent.timeseries.times import HOUR_S, Grid
 
@@ -33,6 +34,17 @@ class WeatherRows:
         """No rows."""
         none = np.empty(0)
         return cls(kinds, none, none, none, np.empty((0, len(kinds))))
+
+    def runs(self, wanted: Flags) -> list[tuple[WeatherRun, float]]:
+        """Some of the rows as runs in order of issue, each with its arrival time."""
+        table = np.column_stack([self.issued_s, self.arrived_s, self.valid_s, self.values])
+        readings: dict[tuple[float, float], list[Reading]] = {}
+        for issued_s, arrived_s, valid_s, *values in table[wanted].tolist():
+            readings.setdefault((issued_s, arrived_s), []).extend(
+                Reading(name, valid_s, value)
+                for name, value in zip(self.kinds, values, strict=True)
+            )
+        return [(WeatherRun(key[0], readings[key]), key[1]) for key in sorted(readings)]
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ def test_a_script_in_the_working_folder_does_not_spoil_it(tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     with Bench(load_site(site_file)) as bench:
         bench.give(("power", START.timestamp() + 40 * 900, 5.0))
-        with closing(WarmStart(site_file, bench.agent, bench.store, lambda: None)) as warm_start:
+        with closing(WarmStart(bench.agent, bench.store, lambda: None)) as warm_start:
             until(lambda: not warm_start.holds_forecasts(0))
         assert warm_start.error is None
         assert len(list(bench.store.readings(0, 2**40))) == 41

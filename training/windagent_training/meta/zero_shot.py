@@ -37,7 +37,7 @@ def zero_shot_run(start: Run, config: SiteConfig) -> Run:
     return run.but(
         spec=spec,
         own_spec=start.model.own_spec,
-        start=origin.model_copy(update={"farms": farms, "trained_until": record.seen_until}),
+        start=origin.but(farms=farms, trained_until=record.seen_until),
         validation={},
         round=1,
         strategy=None,
@@ -64,7 +64,7 @@ def _spec_for(config: SiteConfig, start: ModelSpec) -> ModelSpec:
         )
     if start.weather and not kept["weather"]:
         log.warning("the start learnt with weather forecasts, and will do worse without them")
-    spec = spec.model_copy(update=kept)
+    spec = spec.but(**kept)
     if phrases := stand_ins(spec, start):
         log.info("at %s, %s", spec.site, ", ".join(phrases))
     return spec

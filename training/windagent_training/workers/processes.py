@@ -4,14 +4,11 @@ They are plain subprocesses, since `multiprocessing` cannot start any from a Das
 """
 
 import os
-import pickle
-import subprocess
 import sys
 import tempfile
 import threading
-from contextlib import suppress
 
-from windagent.common import subprocesses
+from windagent.common.subprocesses import Subprocess
 from windagent.errors import WindagentError
 
 _ATTEMPTS = 2
@@ -23,35 +20,16 @@ class StoppedError(WindagentError):
     """The workers as a whole are gone or unusable, through no fault of the call."""
 
 
-class _Process:
-    """One worker process, with a folder for temporary files that goes when it does."""
+class _Process(Subprocess):
+    """A worker process, with one thread and a temporary folder that goes when it does."""
 
     def __init__(self) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="windagent-")
         own = {"PYTHONPATH": os.pathsep.join(sys.path), "TMPDIR": self._scratch.name}
-        self.popen = subprocess.Popen(
-            [sys.executable, "-P", "-m", subprocesses.__name__, self._scratch.name],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | own,
-            start_new_session=True,  # Ctrl-C is for the parent
-        )
+        super().__init__(self._scratch.name, env=os.environ | _ONE_THREAD | own)
 
-    def ask(self, request: bytes) -> bytes | None:
-        """The reply, or None if the process died."""
-        assert self.popen.stdin
-        assert self.popen.stdout
-        try:
-            pickle.dump(request, self.popen.stdin)
-            self.popen.stdin.flush()
-            return bytes(pickle.load(self.popen.stdout))
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-
-    def end(self) -> None:
-        with suppress(OSError), self.popen:
-            self.popen.kill()
-        self.popen.wait()
+    def close(self) -> None:
+        super().close()
         self._scratch.cleanup()
 
 
@@ -68,13 +46,13 @@ class Processes:
         """The reply to a pickled call. If its process dies, a new one gets a second try."""
         for _ in range(_ATTEMPTS):
             process = self._take()
-            reply = process.ask(request)
-            self._give_back(process, alive=reply is not None)
-            if reply is not None:
-                return reply
+            try:
+                return process.ask(request)
+            except ChildProcessError as error:
+                cause = str(error)
+            finally:
+                self._give_back(process)
         self._check_open()
-        code = process.popen.returncode
-        cause = f"signal {-code}" if code < 0 else f"exit code {code}"
         raise WindagentError(
             f"its worker process died twice ({cause}), perhaps short of memory; "
             "run fewer at a time, or on less history"
@@ -105,20 +83,20 @@ class Processes:
             self._busy.add(process)
             return process
 
-    def _give_back(self, process: _Process, *, alive: bool) -> None:
+    def _give_back(self, process: _Process) -> None:
         with self._lock:
             self._busy.remove(process)
-            if alive and not self._closed:
+            if process.popen.returncode is None and not self._closed:
                 # On a cluster, nobody closes the processes of a caller that was killed.
                 timer = threading.Timer(_LONGEST_IDLE_S, self._retire, [process])
                 self._idle[process], timer.daemon = timer, True
                 timer.start()
                 return
-        process.end()
+        process.close()
 
     def _retire(self, process: _Process) -> None:
         with self._lock:
             timer = self._idle.pop(process, None)
         if timer:
             timer.cancel()
-            process.end()
+            process.close()

@@ -2,25 +2,30 @@
 
 import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import wait
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from windagent.common.background import BackgroundSource, Deliver
+from windagent.common.subprocesses import in_subprocess
 from windagent.config import SiteConfig
-from windagent.errors import DataError
-from windagent.history.excerpts import read_apart
-from windagent.timeseries.readings import Decoded
+from windagent.errors import WindagentError
+from windagent.timeseries.readings import Decoded, WeatherRun
 from windagent.timeseries.times import DAY_S
 
 POLL_S = 1
 SETTLE_S = 3
 UNFINISHED_SETTLE_S = 60
+_READ_TIMEOUT_S = 120
 _OLDEST_S = 2 * DAY_S
 _DRAFT_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", "~")
 _LINE_ENDS = (b"\n", b"\r", b"\n\0")
 _PACKED_STARTS = (b"PK", b"\x1f\x8b", b"PAR1", b"\xd0\xcf")  # these show it themselves if cut short
+
+_ReadRuns = Callable[[SiteConfig, Path, float], list[WeatherRun]]
 
 
 class Version(NamedTuple):
@@ -56,11 +61,16 @@ class Settling:
 
 
 class WeatherFolder(BackgroundSource):
-    """Reads each finished file, and again whenever it changes. It moves and deletes nothing."""
+    """A folder that a provider drops weather files into. Nothing in it is moved or deleted.
 
-    def __init__(self, folder: Path, config: SiteConfig, deliver: Deliver) -> None:
+    `read_runs` gets each finished file in a child process, and again whenever the file changes.
+    """
+
+    def __init__(
+        self, folder: Path, config: SiteConfig, read_runs: _ReadRuns, deliver: Deliver
+    ) -> None:
         super().__init__("weather_folder", deliver)
-        self._folder, self._config = folder, config
+        self._folder, self._config, self._read_runs = folder, config, read_runs
         self._last_file: str | None = None
 
     def run(self) -> None:
@@ -82,13 +92,25 @@ class WeatherFolder(BackgroundSource):
     def _read(self, version: Version) -> None:
         from_s = time.time() - DAY_S if self._config.agent.clock == "wall" else 0
         try:
-            runs = read_apart(version.path, self._config, from_s, self.stopping)
-        except DataError as error:
+            runs = self._wait_for(partial(self._read_runs, self._config, version.path, from_s))
+        except OSError as error:
+            self._report(f"cannot read {version.path}: {error}")
+        except WindagentError as error:
             self._report(str(error))
-            return
-        if runs and version_of(version.path) in (version, None):  # else its writer had only paused
-            self._last_file = version.path.name.encode(errors="replace").decode()
-            self._deliver(Decoded(runs=runs))
+        else:
+            if runs and version_of(version.path) in (version, None):  # else its writer only paused
+                self._last_file = version.path.name.encode(errors="replace").decode()
+                self._deliver(Decoded(runs=runs))
+
+    def _wait_for(self, read: Callable[[], list[WeatherRun]]) -> list[WeatherRun]:
+        deadline_s = time.monotonic() + _READ_TIMEOUT_S
+        with in_subprocess(read) as reading:
+            while not self.stopping.is_set():
+                if wait([reading], 0.2).done:
+                    return reading.result()
+                if time.monotonic() > deadline_s:
+                    raise TimeoutError(f"it took over {_READ_TIMEOUT_S} s")
+        return []
 
 
 def version_of(path: Path) -> Version | None:

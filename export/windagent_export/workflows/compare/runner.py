@@ -40,7 +40,7 @@ class Comparison:
 def with_model(config: SiteConfig, name: str, **settings: object) -> SiteConfig:
     """The same site with another model, and any other keys of its `model` section replaced."""
     model = config.model.model_validate(config.model.model_dump() | settings | {"name": name})
-    return config.model_copy(update={"model": model})
+    return config.but(model=model)
 
 
 def compare(

@@ -70,7 +70,7 @@ class SitePipeline:
         bundle = self._kept_bundle(state)
         if not bundle:
             bundle = self._export(run)
-            self._folder.save(state.model_copy(update={"bundle": bundle.id}))
+            self._folder.save(state.but(bundle=bundle.id))
             self._row.did.append("exported")
         self._row.bundle = bundle.id
         if self._plan.feeds and self._plan.key:
@@ -112,8 +112,9 @@ class SitePipeline:
             state = FleetState(run=run.id)
         assert run
         verdict = (learnt.note or state.verdict) if learnt.rejected else ""
-        seen = {"settings": site.settings, "inputs": inputs, "rejected": learnt.rejected}
-        state = state.model_copy(update=seen | {"verdict": verdict})
+        state = state.but(
+            settings=site.settings, inputs=inputs, rejected=learnt.rejected, verdict=verdict
+        )
         self._folder.save(state)
         self._row.note = verdict or learnt.note
         return learnt.result, run, state
