@@ -5,14 +5,10 @@ import math
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
-
-from windagent.timeseries.readings import Decoded
 
 log = logging.getLogger(__name__)
 
-Deliver = Callable[[Decoded], None]
 
 _LOG_PAUSE_S = 10
 
@@ -20,8 +16,8 @@ _LOG_PAUSE_S = 10
 class BackgroundSource(ABC):
     """One source, run on a thread of its own."""
 
-    def __init__(self, name: str, deliver: Deliver) -> None:
-        self.name, self.stopping, self._deliver = name, threading.Event(), deliver
+    def __init__(self, name: str) -> None:
+        self.name, self.stopping = name, threading.Event()
         self._error_count, self._last_error = 0, ""
         self._logged_s = -math.inf
 
@@ -33,9 +29,12 @@ class BackgroundSource(ABC):
         """Its state, fit for JSON. Any thread may ask."""
         return {"errors": self._error_count, "last_error": self._last_error or None}
 
+    def _count_error(self, problem: str) -> None:
+        self._error_count, self._last_error = self._error_count + 1, problem
+
     def _report(self, problem: str) -> None:
         """Count a fault that the source outlives, and log it unless faults are pouring in."""
-        self._error_count, self._last_error = self._error_count + 1, problem
+        self._count_error(problem)
         if time.monotonic() - self._logged_s >= _LOG_PAUSE_S:
             self._logged_s = time.monotonic()
             log.warning("%s: %s", self.name, problem)

@@ -1,4 +1,4 @@
-"""Opens a connection with a lasting session, in the newest MQTT that the broker speaks."""
+"""Connects to the broker, in the newest MQTT version that it speaks."""
 
 import select
 import time
@@ -12,6 +12,7 @@ from windagent.config.mqtt import MqttSettings
 from windagent.mqtt.client import configured_client
 
 _KEEPALIVE_S = 30
+_CLEAN_KEEPALIVE_S = 15  # a dead connection shows within twice this, and held values last as long
 _ANSWER_TIMEOUT_S = 10
 _TRIAL_TIMEOUT_S = 1  # some brokers without MQTT 5 meet it with silence
 _MOST_UNACKNOWLEDGED = 1000
@@ -27,50 +28,48 @@ class Connection(NamedTuple):
 
 
 def connect(
-    settings: MqttSettings, client_id: str, will: tuple[str, bytes], *, afresh: bool = False
+    settings: MqttSettings, client_id: str, will: tuple[str, bytes] | None, *, afresh: bool = False
 ) -> Connection:
     """Connect, however long it takes, or raise what went wrong.
 
-    `afresh` drops a session that the broker kept, and the messages that wait in it.
+    With a last `will` the session is persistent, and without one it is clean. `afresh` drops a
+    session that the broker kept, and the messages that wait in it.
     """
+    durable = will is not None
     for protocol in ("5", "3.1.1") if settings.protocol == "auto" else (settings.protocol,):
-        client = configured_client(settings, client_id, version_5=protocol == "5", durable=True)
-        client.will_set(*will, qos=1, retain=True)
-        if connection := _handshake(client, settings, protocol):
+        client = configured_client(settings, client_id, version_5=protocol == "5", durable=durable)
+        if will:
+            client.will_set(*will, qos=1, retain=True)
+        if connection := _handshake(client, settings, protocol, durable=durable):
             if not (afresh and connection.resumed):
                 return connection
             close_socket(client)
-            _drop_session(settings, client_id, protocol)
+            # MQTT 3.1.1 can only drop a session by a visit with a clean one.
+            connect(settings.but(protocol=protocol), client_id, None).client.disconnect()
             return connect(settings, client_id, will)
     raise ConnectionError("it did not accept MQTT; check mqtt.protocol and mqtt.tls")
 
 
 def close_socket(client: Client) -> None:
-    """Close a client's socket without a farewell."""
+    """Close a client's socket without sending DISCONNECT."""
     if connection := client.socket():
         connection.close()
 
 
-def _drop_session(settings: MqttSettings, client_id: str, protocol: str) -> None:
-    """MQTT 3.1.1 has no other way to do so than a visit with a clean one."""
-    client = configured_client(settings, client_id, version_5=protocol == "5")
-    if _handshake(client, settings, protocol, lasting=False):
-        client.disconnect()
-
-
 def _handshake(
-    client: Client, settings: MqttSettings, protocol: str, *, lasting: bool = True
+    client: Client, settings: MqttSettings, protocol: str, *, durable: bool
 ) -> Connection | None:
     """None if the broker does not seem to speak this version."""
     answers = []
     client.on_connect = lambda _client, _data, flags, reason, _: answers.append((flags, reason))
     options: dict[str, Any] = {}
-    if protocol == "5" and lasting:
-        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+    if protocol == "5" and durable:
+        properties = Properties(PacketTypes.CONNECT)
         properties.SessionExpiryInterval = int(settings.session_expiry.total_seconds())
         properties.ReceiveMaximum = _MOST_UNACKNOWLEDGED
         options = {"clean_start": False, "properties": properties}
-    client.connect(settings.host, settings.port, _KEEPALIVE_S, **options)
+    keepalive_s = _KEEPALIVE_S if durable else _CLEAN_KEEPALIVE_S
+    client.connect(settings.host, settings.port, keepalive_s, **options)
     on_trial = protocol == "5" and settings.protocol == "auto"
     deadline_s = time.monotonic() + (_TRIAL_TIMEOUT_S if on_trial else _ANSWER_TIMEOUT_S)
     while not answers and (connection := client.socket()) and time.monotonic() < deadline_s:

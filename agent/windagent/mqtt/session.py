@@ -1,4 +1,4 @@
-"""The agent's lasting session at the broker. The thread that calls `poll` does all its I/O."""
+"""An MQTT session that reconnects by itself. The thread that calls `poll` does all its I/O."""
 
 import logging
 import random
@@ -30,18 +30,21 @@ class Events:
     """What one `poll` brought.
 
     `answers` has, for each publication that the broker answered, its id and any refusal.
-    `began` says that a new connection is ready, and `more` that further messages wait.
+    `began` says that a new connection is ready, `lost` that a connection or an attempt has failed,
+    and `more` that further messages wait.
     """
 
     messages: list[MQTTMessage] = field(default_factory=list)
     answers: list[tuple[int, str | None]] = field(default_factory=list)
     began: bool = False
+    lost: bool = False
     more: bool = False
 
 
 class Session:
-    """Keeps connected, with back-off. Use it as a context manager.
+    """A session at the broker that reconnects with back-off. Use it as a context manager.
 
+    With a last `will` it is persistent, and its owner acknowledges each message. Else it is clean.
     Each connection has a client of its own, so that neither an acknowledgement nor an old
     publication can stray into the next one.
     """
@@ -52,7 +55,7 @@ class Session:
         client_id: str,
         *,
         subscriptions: Sequence[str],
-        will: tuple[str, bytes],
+        will: tuple[str, bytes] | None = None,
         dropped_subscriptions: Sequence[str] = (),
         afresh: bool = False,
     ) -> None:
@@ -119,10 +122,10 @@ class Session:
                     client.loop_write()
                 client.loop_misc()
             except Exception as error:  # paho raises many kinds on a malformed packet
-                self._lose(f"the broker sent something unreadable: {error!r}")
+                self.reconnect(f"the broker sent something unreadable: {error!r}")
             else:
                 if client.socket() is None:
-                    self._lose("the connection was lost")
+                    self.reconnect("the connection was lost")
         return self._events
 
     def acknowledge(self) -> None:
@@ -132,11 +135,11 @@ class Session:
                 self._client.ack(message_id, qos)
         self._unacknowledged.clear()
 
-    def publish(self, topic: str, payload: bytes, *, retain: bool) -> int | None:
-        """Send at QoS 1, and return the id that the answer will have; None if not connected."""
+    def publish(self, topic: str, payload: bytes, *, retain: bool, qos: int = 1) -> int | None:
+        """Send a message, and return the id that the answer will have; None if not connected."""
         if self._client is None or not self.ready:
             return None
-        return self._client.publish(topic, payload, qos=1, retain=retain).mid
+        return self._client.publish(topic, payload, qos=qos, retain=retain).mid
 
     def _read(self, client: Client) -> None:
         messages, size_bytes = self._events.messages, 0
@@ -162,7 +165,7 @@ class Session:
         elif self._connecting and self._connecting.done():
             attempt, self._connecting = self._connecting, None
             if error := attempt.exception():
-                self._lose(str(error) or repr(error))
+                self.reconnect(str(error) or repr(error))
             else:
                 self._begin(attempt.result())
         idle = self._connecting is None and self._client is None
@@ -188,12 +191,13 @@ class Session:
             client.unsubscribe(self._dropped)
         client.subscribe([(topic, 1) for topic in self._subscriptions])
 
-    def _lose(self, reason: str) -> None:
+    def reconnect(self, reason: str) -> None:
+        """Give up the connection or the attempt, and try again after the back-off."""
         if self._client:
             close_socket(self._client)
             if time.monotonic() - self._connected_at_s > _STEADY_AFTER_S:
                 self._back_off_s = _SHORTEST_BACK_OFF_S
-        self._client, self.ready = None, False
+        self._client, self.ready, self._events.lost = None, False, True
         self._unacknowledged.clear()  # they will come again
         error = f"broker {self._settings.host}:{self._settings.port}: {reason}"
         if error != self.error:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from paho.mqtt.matcher import MQTTMatcher
+
 from windagent.cleaning.payloads import check_size, parse_json
 from windagent.config import SiteConfig
 from windagent.config.gateways import GatewaySettings
@@ -115,18 +117,16 @@ class Gateways:
 
     def __init__(self, config: SiteConfig, registry: TurbineRegistry) -> None:
         self._own_prefix = Topics(config.site.name).named("")
-        self._by_filter = [
-            (_filter_pattern(settings.topic), Gateway(settings, config, registry))
-            for settings in config.scada.gateways
-        ]
+        self._gateways = [Gateway(settings, config, registry) for settings in config.scada.gateways]
+        self._positions = MQTTMatcher()
+        for position, settings in enumerate(config.scada.gateways):
+            self._positions[settings.topic] = position
 
     def of(self, topic: str) -> Gateway | None:
         """The gateway that reads a topic. A wildcard never takes in the agent's own topics."""
-        own = topic.startswith(self._own_prefix)
-        for pattern, gateway in self._by_filter:
-            if pattern.fullmatch(topic) and (
-                not own or gateway.settings.topic.startswith(self._own_prefix)
-            ):
+        for position in sorted(self._positions.iter_match(topic)):
+            gateway, own = self._gateways[position], self._own_prefix
+            if gateway.settings.topic.startswith(own) or not topic.startswith(own):
                 return gateway
         return None
 
@@ -160,8 +160,3 @@ def _from_text(text: str) -> float | None:
         return float(text)
     except ValueError:
         return _FLAGS.get(text.strip().casefold())
-
-
-def _filter_pattern(topic_filter: str) -> re.Pattern[str]:
-    text = re.escape(topic_filter).replace(r"\+", "[^/]*")
-    return re.compile(text.replace(r"/\#", "(/.*)?").replace(r"\#", ".*"), re.DOTALL)

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from windagent.common.background import BackgroundSource, Deliver
+from windagent.common.background import BackgroundSource
 from windagent.config import SiteConfig
+from windagent.timeseries.readings import Deliver
 
 _STOP_TIMEOUT_S = 3
 

@@ -1,6 +1,6 @@
 """What every live source yields, whatever its protocol."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 
@@ -28,3 +28,7 @@ class Decoded(NamedTuple):
 
     readings: Sequence[Reading] = ()
     runs: Sequence[WeatherRun] = ()
+
+
+Deliver = Callable[[Decoded], None]
+"""Hands a source's content to the agent. Any thread may call it."""

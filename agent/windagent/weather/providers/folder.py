@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from windagent.common.background import BackgroundSource, Deliver
+from windagent.common.background import BackgroundSource
 from windagent.common.subprocesses import in_subprocess
 from windagent.config import SiteConfig
 from windagent.errors import WindagentError
-from windagent.timeseries.readings import Decoded, WeatherRun
+from windagent.timeseries.readings import Decoded, Deliver, WeatherRun
 from windagent.timeseries.times import DAY_S
 
 POLL_S = 1
@@ -69,8 +69,9 @@ class WeatherFolder(BackgroundSource):
     def __init__(
         self, folder: Path, config: SiteConfig, read_runs: _ReadRuns, deliver: Deliver
     ) -> None:
-        super().__init__("weather_folder", deliver)
-        self._folder, self._config, self._read_runs = folder, config, read_runs
+        super().__init__("weather_folder")
+        self._folder, self._config = folder, config
+        self._read_runs, self._deliver = read_runs, deliver
         self._last_file: str | None = None
 
     def run(self) -> None:

@@ -10,12 +10,12 @@ from urllib.parse import urlencode, urlsplit
 
 from windagent.cleaning.conversion import converter
 from windagent.cleaning.payloads import parse_json
-from windagent.common.background import BackgroundSource, Deliver
+from windagent.common.background import BackgroundSource
 from windagent.common.text import quoted
 from windagent.config import SiteConfig
 from windagent.config.scada import OpenMeteoSettings
 from windagent.errors import BadMessageError, ConfigError
-from windagent.timeseries.readings import Decoded, Reading, WeatherRun
+from windagent.timeseries.readings import Decoded, Deliver, Reading, WeatherRun
 from windagent.timeseries.signals import Kind, standard_unit, unit_named
 from windagent.timeseries.times import HOUR_S, format_time
 from windagent.timeseries.timestamps import epoch_seconds
@@ -29,8 +29,8 @@ class OpenMeteo(BackgroundSource):
     """Asks the one address in the site file: it follows no redirect and uses no proxy."""
 
     def __init__(self, settings: OpenMeteoSettings, config: SiteConfig, deliver: Deliver) -> None:
-        super().__init__("open_meteo", deliver)
-        self._settings, self._config = settings, config
+        super().__init__("open_meteo")
+        self._settings, self._config, self._deliver = settings, config, deliver
         self._key = _read_key(settings.api_key_file) if settings.api_key_file else None
         self._last_run: str | None = None
 
