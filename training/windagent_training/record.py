@@ -1,11 +1,12 @@
 """A training run's record, `run.json`. Reading it needs no torch."""
 
 from datetime import datetime
+from pathlib import Path
 
 from windagent.common.formats import Document
 from windagent.errors import ConfigError
 from windagent.forecast.bundle.pareto_front import ParetoFront
-from windagent.forecast.bundle.parts import Part, PartName
+from windagent.forecast.bundle.parts import Part, PartName, StoredFolder
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
@@ -53,6 +54,17 @@ class RunRecord(Document):
         return max(times, key=datetime.fromisoformat)
 
     @property
+    def is_zero_shot(self) -> bool:
+        """Whether it was adapted to its site without learning from any of the site's data."""
+        return self.trained_from == self.trained_until
+
+    @property
+    def trained_span_s(self) -> float:
+        """The time from the first to the last step of its site that it has learnt from."""
+        first, last = map(datetime.fromisoformat, (self.trained_from, self.trained_until))
+        return (last - first).total_seconds()
+
+    @property
     def is_start(self) -> bool:
         """Whether it comes straight from `meta-train`, and so is no site's."""
         return bool(self.start and not self.own_spec)
@@ -70,3 +82,11 @@ class RunRecord(Document):
                 f"{source} is a start for many farms, and serves none as it is; "
                 "fit it to a site with `windagent adapt` first"
             )
+
+
+def read_run_files(folder: Path) -> tuple[RunRecord, dict[str, bytes]]:
+    """A run's record, and all its files by name, checked against their hashes."""
+    stored = StoredFolder(folder, "run", "train")
+    text = stored.read(RECORD_FILE)
+    record = RunRecord.from_json(text, source=folder / RECORD_FILE)
+    return record, {RECORD_FILE: text} | stored.read_parts(record.parts)

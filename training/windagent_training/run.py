@@ -7,15 +7,15 @@ from typing import Self
 from safetensors import SafetensorError
 from safetensors.torch import load, save
 
-from windagent.common.files import new_folder
+from windagent.common.files import check_replaceable, new_folder
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, FormatError
 from windagent.forecast.bundle.loading import disagreement
-from windagent.forecast.bundle.parts import Part, StoredFolder
+from windagent.forecast.bundle.parts import Part
 from windagent.forecast.windows import Windows
 from windagent_training.models import model_class
 from windagent_training.models.base import Model
-from windagent_training.record import RECORD_FILE, RunRecord
+from windagent_training.record import RECORD_FILE, RunRecord, read_run_files
 from windagent_training.tensors import Tensors, as_arrays, as_tensors
 
 _SUFFIX = ".safetensors"
@@ -58,13 +58,11 @@ class Run:
 def load_run(path: str | Path) -> Run:
     """Read a run's folder. A damaged run, or one from a newer release, raises `FormatError`."""
     folder = Path(path)
-    stored = StoredFolder(folder, "run", "train")
-    record = RunRecord.from_json(stored.read(RECORD_FILE), source=folder / RECORD_FILE)
-    contents = stored.read_parts(record.parts)
+    record, files = read_run_files(folder)
     model = model_class(record.model)(record.own_spec or record.spec, record.options)
     model = model.serving(record.spec)
     try:
-        groups = {name.removesuffix(_SUFFIX): load(content) for name, content in contents.items()}
+        groups = {name.removesuffix(_SUFFIX): load(files[name]) for name in record.parts}
         model.load_state_dict(groups.pop("weights"))
         windows = Windows(**as_arrays(groups.pop("windows")))
         outputs = as_arrays(groups.pop("outputs"))
@@ -90,3 +88,13 @@ def run_for_site(run: Run | str | Path, config: SiteConfig) -> Run:
         )
     spec.check_fits(config, source=source)
     return run
+
+
+def check_out_folder(out: str | Path, source: Run | str | Path) -> None:
+    """Raise `ConfigError` unless a run that is made from `source` may be written to `out`."""
+    if not isinstance(source, Run) and Path(source).resolve() == Path(out).resolve():
+        raise ConfigError(
+            f"--out {out} would replace the run that it starts from, which may still be needed; "
+            "name another folder"
+        )
+    check_replaceable(Path(out), holding=RUN_FILES)

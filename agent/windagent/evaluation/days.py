@@ -8,8 +8,8 @@ import numpy as np
 
 from windagent.common.arrays import Floats, Integers
 from windagent.config import SiteConfig
+from windagent.evaluation.metrics import cr_score
 from windagent.evaluation.outcomes import Outcomes
-from windagent.forecast.distribution import CR_FLOOR_SHARE
 
 
 @dataclass(frozen=True)
@@ -81,9 +81,7 @@ def grid_score(declared: Floats, actual: Floats, config: SiteConfig) -> float:
     errors = np.abs(declared - actual) / full_scale
     match config.forecast.score:
         case "cr":
-            relative = errors / np.maximum(actual / full_scale, CR_FLOOR_SHARE)
-            by_lead = np.nanmean(relative[:, known.any(axis=0)] ** 2, axis=0)
-            return float(1 - np.sqrt(by_lead).mean())
+            return float(cr_score(declared, actual, full_scale))
         case "rmse":
             return float(1 - np.sqrt(np.mean(errors[known] ** 2)))
         case "mae":

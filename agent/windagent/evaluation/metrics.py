@@ -1,6 +1,6 @@
 """Scores of forecasts against what happened."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -25,25 +25,39 @@ def scores(
     scored = np.isfinite(actual) & np.isfinite(last)[:, None]
     if not scored.any():
         return {}
-    origin, lead = scored.nonzero()
+    origin, _ = scored.nonzero()
     shares = actual[scored] / full_scale
     errors = {name: shares - values[scored] / full_scale for name, values in points.items()}
     rmse, persistence_rmse = _rms(errors["mean"]), _rms(shares - last[origin] / full_scale)
 
-    relative = errors["declared"] / np.maximum(shares, CR_FLOOR_SHARE)
-    counts = np.bincount(lead)
-    lead_rms = np.sqrt(np.bincount(lead, relative**2)[counts > 0] / counts[counts > 0])
     figures = {
         "rmse": rmse,
         "persistence_rmse": persistence_rmse,
         "skill": 1 - rmse / persistence_rmse if persistence_rmse else 0.0,
         "mae": np.abs(errors["p50"]).mean(),
-        "cr": 1 - lead_rms.mean(),
+        "cr": cr_score(points["declared"], np.where(scored, actual, np.nan), full_scale),
         "pinball": np.mean([losses.mean() for losses in pinball_losses(errors)]),
         "coverage_90": np.mean(inside_90(errors)),
         "width_90": np.mean(errors["p05"] - errors["p95"]),
     }
     return {name: round(100 * float(value), 3) for name, value in figures.items()}
+
+
+def cr_score(
+    declared: Floats,
+    actual: Floats,
+    full_scale: float,
+    total: Callable[[Floats], Floats] = lambda terms: terms.sum(axis=0),
+) -> Floats:
+    """The grid score CR of points [origin, lead], as a share. NaN points are left out.
+
+    It is 1 - RMS(error / max(actual power, 0.2 capacity)), as the mean of each lead's. `total` sums
+    over the origins, and may give several sums [..., lead], as a bootstrap does.
+    """
+    terms = ((declared - actual) / np.maximum(actual, CR_FLOOR_SHARE * full_scale)) ** 2
+    counts = total(np.isfinite(terms) * 1.0)
+    by_lead = np.sqrt(total(np.nan_to_num(terms)) / counts.clip(min=1))
+    return np.asarray(1 - by_lead.sum(axis=-1) / (counts > 0).sum(axis=-1))
 
 
 def pinball_losses(errors: Mapping[str, Floats]) -> list[Floats]:

@@ -7,10 +7,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from windagent.common.files import check_replaceable
 from windagent.common.progress import progress
 from windagent.config import SiteConfig
-from windagent.errors import ConfigError
 from windagent.forecast.observations import Observations
 from windagent.history.load import load_history
 from windagent.timeseries.times import parse_limit
@@ -23,7 +21,7 @@ from windagent_training.continual.strategies import Batch, Strategy, strategy_na
 from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
 from windagent_training.models.base import Model
-from windagent_training.run import RUN_FILES, Run, run_for_site
+from windagent_training.run import Run, check_out_folder, run_for_site
 
 log = logging.getLogger(__name__)
 
@@ -45,12 +43,7 @@ def update(
     """
     strategy_named(strategy)
     until_s, chosen_device = parse_limit(until, site.zone), choose_device(device)
-    if not isinstance(run, Run) and Path(run).resolve() == Path(out).resolve():
-        raise ConfigError(
-            f"--out {out} would replace the run that it updates, which is still needed if the "
-            "gate fails; name another folder"
-        )
-    check_replaceable(Path(out), holding=RUN_FILES)
+    check_out_folder(out, run)
     parent = run_for_site(run, site)
     if parent.record.gate and not parent.record.gate.passed:
         log.warning(
@@ -90,19 +83,18 @@ def fit_round(
     else:
         model, memory = move_network(parent, spans.learning, strategy, random, device)
     gate, scores = _judge(parent, model.cpu().eval(), spans.gate)
-    changes = {
-        "round": parent.record.round + 1,
-        "strategy": name,
-        "seed": seed,
-        "trained_until": spans.learning.last_target(),
-        "validation": scores,
-        "gate": gate,
-    }
-    if parent.record.trained_from == parent.record.trained_until:  # adapted with no data
-        changes["trained_from"] = spans.learning.first_origin()
+    record = parent.record.but(
+        round=parent.record.round + 1,
+        strategy=name,
+        seed=seed,
+        trained_until=spans.learning.last_target(),
+        validation=scores,
+        gate=gate,
+    )
+    if parent.record.is_zero_shot:
+        record = record.but(trained_from=spans.learning.first_origin())
     if isinstance(strategy, Batch):  # trained from scratch, it owes nothing to a start
-        changes |= {"start": None, "own_spec": None}
-    record = parent.record.model_copy(update=changes)
+        record = record.but(start=None, own_spec=None)
     return Run(record, model, parent.windows, parent.attachments | memory)
 
 

@@ -1,4 +1,4 @@
-"""Work for many sites: where it runs, and the step that trains or updates one.
+"""One site's job in `fleet`: what a worker is given, what it does, and what it reports.
 
-Only `learning` imports torch, so that a caller that hands out the work starts quickly.
+Only `learning` imports torch, so that the caller that hands out the jobs starts quickly.
 """

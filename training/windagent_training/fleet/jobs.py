@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
-from windagent.common import extras
 from windagent.config import SiteConfig
 from windagent_training.fleet.packed_run import Files, PackedRun
 
@@ -51,10 +50,3 @@ class Job:
     start: PackedRun | None = None
     changed: tuple[str, ...] = ()
     rejected: str | None = None
-
-    def run(self) -> JobReport:
-        """Do it, on a worker."""
-        extras.require("train", needed_by="every worker")
-        from windagent_training.fleet.learning import learn
-
-        return learn(self)

@@ -10,12 +10,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from windagent.common.arrays import Integers
 from windagent.errors import ConfigError, DataError
 from windagent.forecast.observations import Observations
 from windagent.history.load import load_history
 from windagent.timeseries.times import DAY_S, parse_limit
-from windagent_training.continual.memory import SAMPLE, TRANSFERRED_ORIGIN_S, Sample
 from windagent_training.continual.rounds import fit_round
 from windagent_training.continual.spans import Spans
 from windagent_training.devices import choose_device
@@ -38,11 +36,11 @@ def learn(job: Job) -> JobReport:
     kept.setLevel(logging.WARNING)
     logging.root.addHandler(kept)
     try:
-        learnt = _learn(job)
+        report = _learn(job)
     finally:
         logging.root.removeHandler(kept)
     distinct = dict.fromkeys(record.getMessage() for record in kept.buffer)
-    return replace(learnt, warnings=tuple(distinct))
+    return replace(report, warnings=tuple(distinct))
 
 
 def _learn(job: Job) -> JobReport:
@@ -81,7 +79,7 @@ def _retrain(job: Job, parent: Run, reason: str) -> JobReport:
             f"{reason}, so it needs a new run; but its run was adapted from a start. "
             f"Give --start, {anew}"
         )
-    held_s, learnt_s = _measured_span_s(job), _learnt_span_s(parent)
+    held_s, learnt_s = _measured_span_s(job), parent.record.trained_span_s
     if held_s < _LEAST_RETRAINING_SHARE * learnt_s:
         raise DataError(
             f"{reason}, so it needs a new run; but the history spans {held_s / DAY_S:.0f} days, "
@@ -92,21 +90,12 @@ def _retrain(job: Job, parent: Run, reason: str) -> JobReport:
     return JobReport(JobResult.RETRAINED, note, _new_run(job))
 
 
-def _learnt_span_s(run: Run) -> float:
-    """From its sample, since `trained_from` is the start's in a run that began with no data."""
-    origins_s = Sample.from_tensors(run.attachments[SAMPLE]).origins_s
-    return _span_s(origins_s[origins_s != TRANSFERRED_ORIGIN_S])
-
-
 def _measured_span_s(job: Job) -> float:
     if not job.config.history:
         return 0
     series = load_history(job.config).series.before(_until_s(job))
-    return _span_s(series.ends_s[np.isfinite(series[job.config.target.name])])
-
-
-def _span_s(times_s: Integers) -> float:
-    return float(np.ptp(times_s)) if len(times_s) else 0
+    measured_s = series.ends_s[np.isfinite(series[job.config.target.name])]
+    return float(np.ptp(measured_s)) if len(measured_s) else 0
 
 
 def _update(job: Job, parent: Run, history: Observations) -> JobReport:

@@ -4,64 +4,28 @@ import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
 
-from pydantic import ConfigDict
-
-from windagent.common.formats import Document
 from windagent.errors import FormatError, WindagentError
-from windagent.forecast.bundle.parts import Part, PartName, StoredFolder
-from windagent.forecast.spec import ModelSpec
-from windagent_training.continual.gate import Gate
-from windagent_training.meta.start import PretrainedStart
-
-RECORD_FILE = "run.json"
+from windagent_training.record import RECORD_FILE, RunRecord, read_run_files
 
 Files = dict[str, bytes]
-
-
-class RunHead(Document):
-    """As much of a run's record as a caller needs. Reading all of it would import torch."""
-
-    model_config = ConfigDict(extra="ignore")
-
-    KIND = "windagent run"
-    VERSION = 1
-
-    model: str
-    spec: ModelSpec
-    trained_from: str
-    trained_until: str
-    validation: dict[str, float]
-    gate: Gate | None = None
-    start: PretrainedStart | None = None
-    parts: dict[PartName, Part]
-
-    @property
-    def seen_until(self) -> str:
-        """The last step seen, at this farm or at those of its start."""
-        times = [self.trained_until, *([self.start.trained_until] if self.start else [])]
-        return max(times, key=datetime.fromisoformat)
 
 
 @dataclass(frozen=True)
 class PackedRun:
     """A run's files, checked against their hashes. `source` names it in errors."""
 
-    head: RunHead
+    record: RunRecord
     files: Files
     source: str
 
     @classmethod
     def read(cls, folder: Path) -> Self:
         """A damaged run, or one from a newer release, raises `FormatError`."""
-        stored = StoredFolder(folder, "run", "train")
-        text = stored.read(RECORD_FILE)
-        head = RunHead.from_json(text, source=folder / RECORD_FILE)
-        return cls(head, {RECORD_FILE: text} | stored.read_parts(head.parts), str(folder))
+        return cls(*read_run_files(folder), str(folder))
 
     @property
     def id(self) -> str:

@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from windagent.common.files import check_replaceable
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, DataError
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.observations import Observations
 from windagent.history.load import load_history
-from windagent.history.tables.sources import find_files
+from windagent.history.tables.sources import NoFilesError
 from windagent.timeseries.times import DAY_S, format_time, parse_limit, parse_time
 from windagent_training.continual.memory import SAMPLE, Sample, remember
 from windagent_training.datasets import Dataset
@@ -23,7 +22,7 @@ from windagent_training.meta.fine_tuning import LONG_HISTORY_S, fine_tuned
 from windagent_training.meta.tasks import SUPPORT_S
 from windagent_training.meta.tuning import tuned
 from windagent_training.meta.zero_shot import zero_shot_run
-from windagent_training.run import RUN_FILES, Run, load_run
+from windagent_training.run import Run, check_out_folder, load_run
 from windagent_training.training import STORED_WINDOWS
 
 log = logging.getLogger(__name__)
@@ -49,9 +48,7 @@ def adapt(
     until_s, chosen_device = parse_limit(until, site.zone), choose_device(device)
     if until_s < from_s:
         raise ConfigError("--until must not be earlier than --from")
-    if not isinstance(run, Run) and Path(run).resolve() == Path(out).resolve():
-        raise ConfigError(f"--out {out} would replace the start itself; name another folder")
-    check_replaceable(Path(out), holding=RUN_FILES)
+    check_out_folder(out, run)
     start = run if isinstance(run, Run) else load_run(run)
     check_alike(start.record.spec, site, source="the start" if start is run else run)
     history = _history_of(site) if from_s < until_s else None
@@ -66,10 +63,11 @@ def _history_of(site: SiteConfig) -> Observations | None:
     if not site.history:
         return None
     try:
-        find_files(site.history.files)
-    except DataError as error:
+        return load_history(site)
+    except NoFilesError as error:
+        if error.pattern not in site.history.files:  # it is the weather's
+            raise
         raise DataError(f"{error}. A farm with no data yet needs no `history` section") from error
-    return load_history(site)
 
 
 def fit_adapted(

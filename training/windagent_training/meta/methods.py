@@ -66,7 +66,7 @@ class Pretrained:
         )
         random, refitted = np.random.default_rng(seed), None
         trial.fit(training, held_out, random)
-        if type(trial).refit is not Model.refit:
+        if trial.REFITS:
             refitted = copy.deepcopy(trial)
             refitted.refit(farms.pooled(farms.whole), random)
         return cls(farms, name, seed, trial, refitted)

@@ -41,6 +41,7 @@ class Model(nn.Module):
 
     DEFAULTS: ClassVar[Options] = Options()
     ADAPTS: ClassVar[bool] = False  # published models stay as their papers have them
+    REFITS: ClassVar[bool] = False  # whether `refit` does anything
     OUTPUTS: ClassVar[tuple[str, ...]] = ("mean", "quantiles")
 
     encoder: Encoder

@@ -37,13 +37,23 @@ class Source:
             return file.read(count)
 
 
+class NoFilesError(DataError):
+    """A `pattern` in the site file matches no file."""
+
+    def __init__(self, pattern: Path) -> None:
+        self.pattern = pattern
+
+    def __str__(self) -> str:
+        return f"no file matches {self.pattern}; paths are relative to the site file"
+
+
 def find_files(patterns: Sequence[Path]) -> list[Path]:
     """The files that the patterns match, sorted. A folder stands for the files in it."""
     found: set[Path] = set()
     for pattern in patterns:
         matches = _matches(pattern) or _matches(Path(str(pattern).replace("\\", "/")))
         if not matches:
-            raise DataError(f"no file matches {pattern}; paths are relative to the site file")
+            raise NoFilesError(pattern)
         found.update(matches)
     if len(found) > limits.MOST_FILES:
         raise DataError(f"{patterns[0]}: over {limits.MOST_FILES:,} files; name fewer")

@@ -9,8 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from windagent.common.arrays import Floats
-from windagent.evaluation.metrics import inside_90, pinball_losses
-from windagent.forecast.distribution import CR_FLOOR_SHARE
+from windagent.evaluation.metrics import cr_score, inside_90, pinball_losses
 from windagent.timeseries.signals import POWER
 from windagent.timeseries.target import Target
 
@@ -47,22 +46,17 @@ class Bootstrap:
         unit = 100 if is_power else self._target.full_scale
         squared = self._mean(errors["mean"] ** 2)
         variance = self._mean(shares**2) - self._mean(shares) ** 2
+        declared = points["declared"] / self._target.full_scale
         relative = np.abs(errors["p50"]) / np.maximum(shares, MAPE_FLOOR_SHARE)
         return {
             "rmse": unit * np.sqrt(squared),
             "mae": unit * self._mean(np.abs(errors["p50"])),
             "r2": 1 - squared / np.where(variance > 1e-12, variance, np.nan),
             "mape": 100 * self._mean(relative),
-            **({"cr": 100 * self._cr(errors["declared"])} if is_power else {}),
+            **({"cr": 100 * cr_score(declared, shares, 1, self._totals)} if is_power else {}),
             "pinball": unit * self._mean(np.mean(pinball_losses(errors), axis=0)),
             "coverage_90": 100 * self._mean(inside_90(errors).astype(float)),
         }
-
-    def _cr(self, errors: Floats) -> Floats:
-        totals = self._totals((errors / np.maximum(self._shares, CR_FLOOR_SHARE)) ** 2)
-        counts = self._totals(np.ones(errors.shape))
-        by_lead = np.sqrt(totals / counts.clip(min=1))
-        return np.asarray(1 - by_lead.sum(axis=1) / (counts > 0).sum(axis=1))
 
     def _mean(self, terms: Floats) -> Floats:
         return np.asarray(self._totals(terms).sum(1) / self._totals(np.ones(terms.shape)).sum(1))

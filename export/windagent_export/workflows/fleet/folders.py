@@ -11,7 +11,8 @@ from pathlib import Path
 from windagent.common.files import new_file, new_folder
 from windagent.common.formats import Document
 from windagent.errors import ConfigError, FormatError, NewerFormatError
-from windagent_training.fleet.packed_run import RECORD_FILE, Files, PackedRun, write_files
+from windagent_training.fleet.packed_run import Files, PackedRun, write_files
+from windagent_training.record import RECORD_FILE
 
 _LOCK_FILE = ".lock"
 _LEFTOVER = re.compile(r"\..+\.[0-9a-f]{8}\.(draft|old)")

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from windagent.common import extras
 from windagent.common.files import new_folder
 from windagent.common.text import printable
 from windagent.errors import ConfigError, FormatError, NewerFormatError, WindagentError
@@ -18,7 +19,7 @@ from windagent_export import publishing
 from windagent_export.workflows.fleet.folders import FleetState, SiteFolder, sweep
 from windagent_export.workflows.fleet.sites import Site, folder_name
 from windagent_export.workflows.fleet.summary import Row
-from windagent_training.fleet.jobs import Job, JobResult
+from windagent_training.fleet.jobs import Job, JobReport, JobResult
 from windagent_training.fleet.packed_run import Files, PackedRun, read_files, write_files
 from windagent_training.workers.executors import Workers
 from windagent_training.workers.processes import StoppedError
@@ -54,7 +55,7 @@ class SitePipeline:
         run, state = self._folder.open()
         if run:
             self._check_own(run)
-            self._row.run = run.head
+            self._row.run = run.record
         try:
             result, run, state = self._learn(run, state)
         except WindagentError as error:
@@ -62,7 +63,7 @@ class SitePipeline:
                 with suppress(WindagentError):  # bad data must not leave a feed empty
                     self._deliver(run, state)
             raise
-        self._row.run = run.head
+        self._row.run = run.record
         self._deliver(run, state)
         return result
 
@@ -79,9 +80,9 @@ class SitePipeline:
     def _check_own(self, run: PackedRun) -> None:
         """A run may have been put there by hand."""
         fix = "put another run there, or delete it to train anew"
-        if (owner := run.head.spec.site) != self._site.name:
+        if (owner := run.record.spec.site) != self._site.name:
             raise ConfigError(f"{run.source} was trained for the site '{owner}'; `adapt` it, {fix}")
-        if run.head.gate and not run.head.gate.passed:
+        if run.record.gate and not run.record.gate.passed:
             raise ConfigError(f"{run.source} failed its gate; {fix}")
 
     def _learn(
@@ -92,7 +93,7 @@ class SitePipeline:
         if run and inputs and inputs == state.inputs:
             self._row.note = state.verdict
             return JobResult.GATE_FAILED if state.rejected else JobResult.UP_TO_DATE, run, state
-        adapted = bool(run and run.head.start)
+        adapted = bool(run and run.record.start)
         job = Job(
             site.config,
             sizes_bytes,
@@ -103,21 +104,21 @@ class SitePipeline:
             changed=site.changed_from(state.settings or site.settings, adapted=adapted),
             rejected=state.rejected,
         )
-        learnt = self._workers.submit(job.run).result()
-        for warning in learnt.warnings:
+        report = self._workers.submit(run_job, job).result()
+        for warning in report.warnings:
             log.warning("%s: %s", site.name, printable(warning))
-        if learnt.run:
-            run = self._folder.take_run(learnt.run)
+        if report.run:
+            run = self._folder.take_run(report.run)
             self._check_own(run)
             state = FleetState(run=run.id)
         assert run
-        verdict = (learnt.note or state.verdict) if learnt.rejected else ""
+        verdict = (report.note or state.verdict) if report.rejected else ""
         state = state.but(
-            settings=site.settings, inputs=inputs, rejected=learnt.rejected, verdict=verdict
+            settings=site.settings, inputs=inputs, rejected=report.rejected, verdict=verdict
         )
         self._folder.save(state)
-        self._row.note = verdict or learnt.note
-        return learnt.result, run, state
+        self._row.note = verdict or report.note
+        return report.result, run, state
 
     def _kept_bundle(self, state: FleetState) -> Bundle | None:
         try:
@@ -134,7 +135,7 @@ class SitePipeline:
         with new_folder(self._folder.bundle, holding=BUNDLE_FILES) as draft:
             write_files(files, draft)
             bundle = load_bundle(draft)
-            wanted = dict(run.head) | {"trained_until": run.head.seen_until}
+            wanted = dict(run.record) | {"trained_until": run.record.seen_until}
             for field in ("model", "spec", "trained_until", "validation"):
                 if getattr(bundle.manifest, field) != wanted[field]:
                     raise FormatError(
@@ -152,6 +153,14 @@ class SitePipeline:
             release = publishing.publish(bundle, feed, key)
             self._row.did.append("published")
         self._row.release = release.sequence
+
+
+def run_job(job: Job) -> JobReport:
+    """On a worker: train, adapt or update a site's run."""
+    extras.require("train", needed_by="every worker")
+    from windagent_training.fleet.learning import learn
+
+    return learn(job)
 
 
 def export_files(run: PackedRun) -> Files:

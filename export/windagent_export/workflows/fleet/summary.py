@@ -8,7 +8,7 @@ from rich.cells import cell_len
 
 from windagent.common.text import printable
 from windagent_training.fleet.jobs import JobResult
-from windagent_training.fleet.packed_run import RunHead
+from windagent_training.record import RunRecord
 
 
 @dataclass
@@ -19,7 +19,7 @@ class Row:
     folder: str = ""
     result: JobResult = JobResult.NOT_DONE
     note: str = ""
-    run: RunHead | None = None
+    run: RunRecord | None = None
     bundle: str = ""
     release: int | None = None
     did: list[str] = field(default_factory=list)
@@ -43,9 +43,9 @@ class Row:
         }
 
 
-def _trained_until(run: RunHead) -> str:
-    if run.trained_from == run.trained_until:
-        return "no data yet"
+def _trained_until(run: RunRecord) -> str:
+    if run.is_zero_shot:  # a start from `train` has no rate, and learns from no short history
+        return "only rescaled" if run.start and run.start.rate is None else "no data yet"
     return run.trained_until[:16].replace("T", " ")
 
 
