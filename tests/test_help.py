@@ -33,6 +33,7 @@ def test_a_command_and_each_of_its_options_is_explained(name):
     assert [option.name for option in command.params if not option.help] == []
     shown = windagent(name, "-h")
     assert (shown.returncode, "\x1b" in shown.stdout) == (0, False)
+    assert "<bool>" not in shown.stdout + windagent("--help").stdout
 
 
 def test_help_imports_no_heavy_library():

@@ -4,12 +4,13 @@ import logging
 import os
 import sys
 from importlib.metadata import entry_points, version
-from typing import Annotated, TextIO
+from typing import Annotated, Any, TextIO
 
 import typer
 from typer.core import TyperGroup
 
 from windagent.cli import backtest, farm, history, report, rollback, turbines
+from windagent.cli.options import FARM, WORKSTATION, add_commands, without_flag_types
 from windagent.errors import WindagentError
 
 BAD_INPUT_EXIT_CODE = 2
@@ -23,6 +24,9 @@ ORDER_OF_USE = (
 
 class _Commands(TyperGroup):
     """Lists commands in their order of use, whichever package adds them; unknown ones last."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return without_flag_types(super().get_params(ctx))
 
     def list_commands(self, _context: object) -> list[str]:
         known = [name for name in ORDER_OF_USE if name in self.commands]
@@ -49,8 +53,11 @@ def build_app() -> typer.Typer:
         "Every command has its own --help.",
     )
     app.callback()(_root)
-    for module in (history, turbines, backtest, farm, report, rollback):
-        module.register(app)
+    add_commands(
+        app, WORKSTATION, history.init, history.check, turbines.turbines, backtest.backtest
+    )
+    add_commands(app, FARM, farm.run, farm.replay, farm.status, farm.dump)
+    add_commands(app, FARM, report.report, rollback.rollback)
     for entry_point in entry_points(group="windagent.commands"):
         entry_point.load()(app)
     return app

@@ -6,16 +6,11 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import WORKSTATION, FromOption, SiteOption, UntilOption
+from windagent.cli.options import FromOption, SiteOption, UntilOption
 from windagent.common import extras
 from windagent.errors import ConfigError
 
 log = logging.getLogger(__name__)
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=WORKSTATION)(backtest)
 
 
 def backtest(

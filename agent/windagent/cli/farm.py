@@ -8,13 +8,7 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import FARM, FromOption, SiteOption, UntilOption
-
-
-def register(app: typer.Typer) -> None:
-    """Add the commands to the app."""
-    for command in (run, status, dump, replay):
-        app.command(rich_help_panel=FARM)(command)
+from windagent.cli.options import FromOption, SiteOption, UntilOption
 
 
 def run(

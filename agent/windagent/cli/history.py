@@ -8,16 +8,10 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import WORKSTATION, SiteOption
+from windagent.cli.options import SiteOption
 from windagent.common import extras
 from windagent.common.files import new_file
 from windagent.errors import ConfigError
-
-
-def register(app: typer.Typer) -> None:
-    """Add the commands to the app."""
-    app.command(rich_help_panel=WORKSTATION)(init)
-    app.command(rich_help_panel=WORKSTATION)(check)
 
 
 def init(
@@ -25,7 +19,9 @@ def init(
     out: Annotated[
         Path | None, typer.Option(metavar="SITE", help="Write a new file; else print the draft.")
     ] = None,
-    capacity_mw: Annotated[float | None, typer.Option(help="The installed capacity.")] = None,
+    capacity_mw: Annotated[
+        float | None, typer.Option(metavar="MW", help="The installed capacity.")
+    ] = None,
     timezone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="The site's zone, such as Europe/Berlin.")
     ] = None,

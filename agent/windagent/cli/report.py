@@ -7,15 +7,10 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import FARM, SiteOption
+from windagent.cli.options import SiteOption
 from windagent.common import extras
 
 log = logging.getLogger(__name__)
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=FARM)(report)
 
 
 def report(

@@ -2,12 +2,7 @@
 
 import typer
 
-from windagent.cli.options import FARM, SiteOption
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=FARM)(rollback)
+from windagent.cli.options import SiteOption
 
 
 def rollback(site: SiteOption) -> None:

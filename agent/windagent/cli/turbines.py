@@ -5,12 +5,7 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import WORKSTATION, SiteOption, UntilOption
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=WORKSTATION)(turbines)
+from windagent.cli.options import SiteOption, UntilOption
 
 
 def turbines(

@@ -1,5 +1,8 @@
 """Checks for the optional installs, so that a missing one is a hint and not a traceback."""
 
+import shlex
+import sys
+from importlib.metadata import version
 from importlib.util import find_spec
 
 from windagent.errors import InstallError
@@ -18,7 +21,13 @@ def require(*extras: str, needed_by: str = "this command") -> None:
     missing = [extra for extra in extras if not all(map(find_spec, _MODULES_BY_EXTRA[extra]))]
     if missing:
         names = ",".join(missing)
-        raise InstallError(
-            f"{needed_by} needs windagent[{names}]: "
-            f"run pip install '.[{names}]' in the project's folder"
-        )
+        raise InstallError(f"{needed_by} needs windagent[{names}]: {install_hint(names)}")
+
+
+def install_hint(extras: str) -> str:
+    """The command that adds extras, be this an install from a folder, a wheel or git.
+
+    pip finds the version installed, and so fetches only what the extras add.
+    """
+    wanted = f"windagent[{extras}]=={version('windagent')}"
+    return f"run {shlex.join([sys.executable, '-m', 'pip', 'install', wanted])}"

@@ -2,13 +2,11 @@
 
 import typer
 
+from windagent.cli.options import WORKSTATION, add_commands
 from windagent_export.cli import compare, demo, export, fleet, keygen
 
 
 def register(app: typer.Typer) -> None:
     """Add the commands to the `windagent` app."""
-    export.register(app)
-    compare.register(app)
-    fleet.register(app)
-    keygen.register(app)
-    demo.register(app)
+    add_commands(app, WORKSTATION, export.export, fleet.fleet, keygen.keygen, demo.demo)
+    add_commands(app, WORKSTATION, compare.compare, allow_extra_args=True)

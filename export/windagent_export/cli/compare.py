@@ -5,15 +5,10 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import WORKSTATION, SiteOption, UntilOption
+from windagent.cli.options import SiteOption, UntilOption
 from windagent.common import extras
 from windagent.errors import ConfigError, WindagentError
 from windagent_training.cli.options import DeviceOption, SeedOption
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=WORKSTATION, context_settings={"allow_extra_args": True})(compare)
 
 
 def compare(

@@ -8,13 +8,7 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import WORKSTATION
 from windagent.common import extras
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=WORKSTATION)(demo)
 
 
 def demo(

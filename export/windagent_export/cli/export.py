@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import WORKSTATION
 from windagent.common import extras
 from windagent.errors import ConfigError
 from windagent_training.cli.options import RunArgument
@@ -13,11 +12,6 @@ from windagent_training.cli.options import RunArgument
 KeyOption = Annotated[
     Path | None, typer.Option("--key", metavar="KEY", help="The private key that signs releases.")
 ]
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=WORKSTATION)(export)
 
 
 def export(

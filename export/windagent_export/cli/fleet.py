@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from windagent.cli.options import WORKSTATION, UntilOption
+from windagent.cli.options import UntilOption
 from windagent.common import extras
 from windagent.errors import ConfigError
 from windagent_export.cli.export import KeyOption, check_key
@@ -18,11 +18,6 @@ if TYPE_CHECKING:
 
 SITE_FAILED_EXIT_CODE = 1
 INTERRUPTED_EXIT_CODE = 130
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=WORKSTATION)(fleet)
 
 
 def fleet(

@@ -5,13 +5,6 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import WORKSTATION
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=WORKSTATION)(keygen)
-
 
 def keygen(
     key: Annotated[Path, typer.Argument(metavar="KEY", help="The file to write, with KEY.pub.")],

@@ -5,18 +5,12 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import WORKSTATION
 from windagent.common import extras
 from windagent.errors import ConfigError
 from windagent_training.cli.options import RunArgument
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _PRINTED_INPUTS = 8
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=WORKSTATION)(explain)
 
 
 def explain(

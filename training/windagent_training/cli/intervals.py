@@ -5,18 +5,13 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import WORKSTATION, SiteOption
+from windagent.cli.options import SiteOption
 from windagent.common import extras
 from windagent.errors import ConfigError
 from windagent_training.cli.options import DeviceOption, RunArgument, RunOutOption, SeedOption
 
 _SHOWN_COVERAGES = (0.5, 0.8, 0.9, 0.95, 0.99)
 _NUMBER = r"\s*[0-9]{1,6}\s*"
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=WORKSTATION)(intervals)
 
 
 def intervals(

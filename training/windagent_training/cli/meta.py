@@ -5,15 +5,9 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import WORKSTATION, SiteOption, UntilOption
+from windagent.cli.options import SiteOption, UntilOption
 from windagent.common import extras
 from windagent_training.cli.options import DeviceOption, ModelOption, RunOutOption, SeedOption
-
-
-def register(app: typer.Typer) -> None:
-    """Add the commands to the app."""
-    app.command(rich_help_panel=WORKSTATION)(meta_train)
-    app.command(rich_help_panel=WORKSTATION)(adapt)
 
 
 def meta_train(

@@ -2,14 +2,9 @@
 
 import typer
 
-from windagent.cli.options import WORKSTATION, SiteOption, UntilOption
+from windagent.cli.options import SiteOption, UntilOption
 from windagent.common import extras
 from windagent_training.cli.options import DeviceOption, ModelOption, RunOutOption, SeedOption
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=WORKSTATION)(train)
 
 
 def train(

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import WORKSTATION, SiteOption, UntilOption
+from windagent.cli.options import SiteOption, UntilOption
 from windagent.common import extras
 from windagent_training.cli.options import DeviceOption, RunArgument, RunOutOption, SeedOption
 
@@ -16,11 +16,6 @@ StrategyOption = Annotated[
         help="ie-mas, mas, ewc, finetune, or batch, which alone needs the old data.",
     ),
 ]
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command to the app."""
-    app.command(rich_help_panel=WORKSTATION)(update)
 
 
 def update(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from windagent.common.arrays import Floats
+from windagent.common.extras import install_hint
 from windagent.errors import FormatError, InstallError
 from windagent.forecast.windows import Windows
 
@@ -85,8 +86,7 @@ def import_onnxruntime() -> Any:
         import onnxruntime
     except ImportError as error:
         raise InstallError(
-            "this command needs windagent[cpu] or windagent[gpu]: "
-            "run pip install '.[cpu]' in the project's folder"
+            f"this command needs windagent[cpu] or windagent[gpu]: {install_hint('cpu')}"
         ) from error
     onnxruntime.set_default_logger_severity(_FATAL_ONLY)
     return onnxruntime
