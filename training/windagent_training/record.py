@@ -27,7 +27,6 @@ class RunRecord(Document):
     """
 
     KIND = "windagent run"
-    VERSION = 1
 
     model: str
     options: Options

@@ -1,11 +1,13 @@
 """Versioned JSON documents: the index file of everything that windagent stores."""
 
 import json
-from typing import ClassVar, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from windagent.errors import FormatError, NewerFormatError
+from windagent.common.migrations import newest_version, pending
+from windagent.errors import FormatError
 
 
 class Record(BaseModel):
@@ -19,14 +21,18 @@ class Record(BaseModel):
 
 
 class Document(Record):
-    """A JSON document that states its kind and its format version."""
+    """A JSON document that states its kind and its format version.
+
+    Each of `MIGRATIONS` takes the fields of one version to the next. They run in memory, as a
+    document is read, since a file may be signed or read-only. Its owner later replaces it whole.
+    """
 
     KIND: ClassVar[str]
-    VERSION: ClassVar[int]
+    MIGRATIONS: ClassVar[tuple[Callable[[dict[str, Any]], dict[str, Any]], ...]] = ()
 
     def to_json(self) -> bytes:
         """The document as it is stored."""
-        header = {"format": self.KIND, "format_version": self.VERSION}
+        header = {"format": self.KIND, "format_version": newest_version(self.MIGRATIONS)}
         return json.dumps(header | self.model_dump(mode="json"), indent=1).encode() + b"\n"
 
     @classmethod
@@ -38,21 +44,14 @@ class Document(Record):
             raise FormatError(f"{source} is damaged: {error}") from error
         if not isinstance(fields, dict) or fields.pop("format", None) != cls.KIND:
             raise FormatError(f"{source} is not a {cls.KIND}")
-        check_version(fields.pop("format_version", None), cls.VERSION, source=source)
+        for _, step in pending(fields.pop("format_version", None), cls.MIGRATIONS, source=source):
+            try:
+                fields = step(fields)
+            except (LookupError, TypeError, ValueError, AttributeError) as error:
+                raise FormatError(f"{source} is damaged: cannot migrate it: {error!r}") from error
         try:
             return cls.model_validate(fields)
         except ValidationError as error:
             fault = error.errors()[0]
             place = ".".join(map(str, fault["loc"]))
             raise FormatError(f"{source} is damaged: {place}: {fault['msg']}") from error
-
-
-def check_version(found: object, newest: int, *, source: object) -> None:
-    """Raise `FormatError` unless `found` is a format version that this release reads."""
-    if not isinstance(found, int) or found < 1:
-        raise FormatError(f"{source} is damaged: it states no format version")
-    if found > newest:
-        raise NewerFormatError(
-            f"{source} has format version {found}, and this windagent reads up to {newest}; "
-            "install a newer windagent"
-        )

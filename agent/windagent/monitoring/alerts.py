@@ -1,18 +1,14 @@
 """The agent's ramp alert, kept in the store."""
 
-import logging
 from typing import Any
 
 from windagent.common.formats import Document
 from windagent.config import SiteConfig
-from windagent.errors import FormatError
 from windagent.forecast.postprocess.ramps import DIRECTIONS, window_s
 from windagent.forecast.results import MESSAGE_SCHEMA, Forecasts
 from windagent.monitoring.alert_rule import Alert, Level, alert_chances
 from windagent.store.queries import Store
 from windagent.timeseries.times import format_time
-
-log = logging.getLogger(__name__)
 
 _KEY = "alert"
 
@@ -21,7 +17,6 @@ class _AlertState(Document):
     """The alert of each direction for one event, after the forecast from `origin_s`."""
 
     KIND = "windagent alert"
-    VERSION = 1
 
     event: tuple[float, int]
     origin_s: int | None = None
@@ -35,13 +30,8 @@ class Alerts:
     def __init__(self, config: SiteConfig, store: Store) -> None:
         self._config, self._store = config, store
         event = (config.ramps.share, window_s(config, config.ramps.alert_within))
-        self._state = _AlertState(event=event)
-        if isinstance(stored := store.recall(_KEY), bytes):
-            try:
-                kept = _AlertState.from_json(stored, source="the stored alert")
-                self._state = kept if kept.event == event else self._state
-            except FormatError as error:
-                log.warning("%s; it starts afresh", error)
+        kept = store.recall_document(_KEY, _AlertState)
+        self._state = kept if kept and kept.event == event else _AlertState(event=event)
 
     @property
     def origin_s(self) -> int | None:

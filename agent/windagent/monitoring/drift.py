@@ -68,7 +68,6 @@ class DriftRecord(Document):
     """One model's last scored days, and the scores that have slipped."""
 
     KIND = "windagent drift state"
-    VERSION = 1
 
     model: str
     first_origin_s: int

@@ -4,7 +4,6 @@ import logging
 from typing import Any
 
 from windagent.config import SiteConfig
-from windagent.errors import FormatError
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.results import Forecasts
 from windagent.monitoring.drift import DriftRecord, ErrorSums, error_sums
@@ -23,7 +22,7 @@ class DriftMonitor:
 
     def __init__(self, config: SiteConfig, store: Store) -> None:
         self._config, self._store = config, store
-        self._drift = self._recall(_KEY)
+        self._drift = store.recall_document(_KEY, DriftRecord)
 
     def observe(self, series: Series, sent: Forecasts) -> None:
         """See one origin's forecast after it was sent, and the series up to it."""
@@ -60,20 +59,12 @@ class DriftMonitor:
 
     def _switch_to(self, model: str, origin_s: int) -> DriftRecord:
         """A rollback takes up the earlier record, since the update is then still due."""
-        earlier = self._recall(_EARLIER_KEY)
+        earlier = self._store.recall_document(_EARLIER_KEY, DriftRecord)
         if self._drift:
             self._store.remember(_EARLIER_KEY, self._drift.to_json())
         if earlier and earlier.model == model:
             return earlier
         return DriftRecord(model=model, first_origin_s=origin_s)
-
-    def _recall(self, key: str) -> DriftRecord | None:
-        if isinstance(stored := self._store.recall(key), bytes):
-            try:
-                return DriftRecord.from_json(stored, source="the drift record")
-            except FormatError as error:
-                log.warning("%s; it starts afresh", error)
-        return None
 
 
 def _warning(drift: DriftRecord) -> str:

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from windagent.common.formats import check_version
+from windagent.common.migrations import check_version
 from windagent.errors import ConfigError, FormatError
 
 STATUS_FILE = "status.json"

@@ -3,14 +3,13 @@
 import logging
 import sqlite3
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from windagent.common.formats import check_version
 from windagent.errors import FormatError
+from windagent.store.migrations import Schema, copy_rows
 
 log = logging.getLogger(__name__)
 
@@ -18,17 +17,7 @@ Row = Sequence[Any]
 _Result = TypeVar("_Result")
 
 _LARGEST_CHECKED_BYTES = 32 << 20
-_SALVAGE_BATCH_ROWS = 64
 _CACHE_KIB = 256  # writes go to the tables' ends, and the system caches the file too
-
-
-@dataclass(frozen=True)
-class Schema:
-    """A database's tables. `salvage` has, for each, a clause that picks its newest rows."""
-
-    version: int
-    script: str
-    salvage: Mapping[str, str]
 
 
 class Database:
@@ -78,7 +67,7 @@ class Database:
         try:
             file = self._open_file()
             for table in self._schema.salvage:
-                _copy(self._connection, file, table)
+                copy_rows(self._connection, file, table)
             file.commit()
         except sqlite3.DatabaseError as error:
             if file:
@@ -109,7 +98,7 @@ class Database:
     def _open_file(self) -> sqlite3.Connection:
         connection = sqlite3.connect(self._path, timeout=1)
         try:
-            _check_version(connection, self._path, self._schema)
+            self._schema.steps_for(connection, self._path)  # a newer file is left untouched
             # Checking a large file would delay the start; its damage shows when it is touched.
             if self._path.stat().st_size <= _LARGEST_CHECKED_BYTES:
                 (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
@@ -117,10 +106,9 @@ class Database:
                     raise sqlite3.DatabaseError(" ".join(verdict.split()))
             connection.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                f"PRAGMA cache_size = -{_CACHE_KIB};"
-                f"PRAGMA journal_size_limit = {16 << 20}; BEGIN; {self._schema.script}"
-                f"PRAGMA user_version = {self._schema.version}; COMMIT;"
+                f"PRAGMA cache_size = -{_CACHE_KIB}; PRAGMA journal_size_limit = {16 << 20};"
             )
+            self._schema.migrate(connection, self._path)
         except BaseException:
             connection.close()
             raise
@@ -129,13 +117,14 @@ class Database:
     def _leave_file(self, error: sqlite3.DatabaseError) -> None:
         self.error = f"cannot use {self._path}: {error}; new data is kept in memory only"
         self._connection = sqlite3.connect(":memory:")
-        self._connection.executescript(self._schema.script)
+        self._schema.migrate(self._connection, self._path)
         # A plain reader needs a little room on the disk; an immutable one misses the last commits.
         for mode in ("immutable=1", "mode=ro"):
-            with suppress(sqlite3.Error), closing(_connect_to_read(self._path, mode)) as file:
-                for table, newest in self._schema.salvage.items():
-                    with suppress(sqlite3.Error):
-                        _copy(file, self._connection, table, newest)
+            with (
+                suppress(sqlite3.Error, FormatError),
+                closing(_connect_to_read(self._path, mode)) as file,
+            ):
+                self._schema.copy_newest(file, self._connection)
         for statement, rows in self._uncommitted:
             self._connection.executemany(statement, rows)
         if _is_damage(error) and self._put_aside(error):
@@ -157,7 +146,7 @@ class Database:
 
 
 class Snapshot(Database):
-    """The database as it stands, for reading beside a running agent."""
+    """A read-only view of the database beside a running agent. An older file is read via a copy."""
 
     def __init__(self, path: Path, schema: Schema) -> None:
         if not path.is_file():
@@ -166,7 +155,7 @@ class Snapshot(Database):
         self._connection = self._guarded(lambda: _connect_to_read(path, "mode=ro"))
         try:
             self.read("BEGIN")
-            self._guarded(lambda: _check_version(self._connection, path, schema))
+            self._guarded(lambda: self._migrate_a_copy(schema))
         except FormatError:
             self.close()
             raise
@@ -174,6 +163,13 @@ class Snapshot(Database):
     def close(self) -> None:
         """Close."""
         self._connection.close()
+
+    def _migrate_a_copy(self, schema: Schema) -> None:
+        if schema.steps_for(self._connection, self._path):
+            with closing(self._connection) as file:
+                self._connection = sqlite3.connect("")  # a temporary file
+                file.backup(self._connection)
+            schema.migrate(self._connection, self._path)
 
     def _guarded(self, action: Callable[[], _Result]) -> _Result:
         try:
@@ -187,20 +183,6 @@ def _connect_to_read(path: Path, mode: str) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True, timeout=1)
 
 
-def _check_version(connection: sqlite3.Connection, path: Path, schema: Schema) -> None:
-    (version,) = connection.execute("PRAGMA user_version").fetchone()
-    check_version(version or schema.version, schema.version, source=path)
-
-
 def _is_damage(error: sqlite3.DatabaseError) -> bool:
     """SQLite reports a full, locked or forbidden file as an `OperationalError`."""
     return not isinstance(error, sqlite3.OperationalError)
-
-
-def _copy(
-    source: sqlite3.Connection, target: sqlite3.Connection, table: str, clause: str = ""
-) -> None:
-    cursor = source.execute(f"SELECT * FROM {table} {clause}")
-    statement = f"REPLACE INTO {table} VALUES ({', '.join('?' * len(cursor.description))})"
-    while rows := cursor.fetchmany(_SALVAGE_BATCH_ROWS):
-        target.executemany(statement, rows)

@@ -1,25 +1,30 @@
 """What the agent keeps, and for how long. Every write may be repeated without harm."""
 
 import json
+import logging
 import math
 import zlib
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from contextlib import suppress
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from windagent.common.arrays import Floats
+from windagent.common.formats import Document
 from windagent.config import SiteConfig
-from windagent.errors import ConfigError
+from windagent.errors import ConfigError, FormatError
 from windagent.store.database import Database, Row, Snapshot
 from windagent.store.schema import SCHEMA, TIME_COLUMNS
 from windagent.timeseries.readings import WeatherRun
 from windagent.timeseries.times import DAY_S
 from windagent.weather.runs import WeatherRows
 
+log = logging.getLogger(__name__)
+
+_Document = TypeVar("_Document", bound=Document)
 DATABASE_FILE = "agent.sqlite"
 READING = np.dtype([("time_s", float), ("track", np.int64), ("value", float)])
 
@@ -67,6 +72,15 @@ class Store:
         for (stored,) in self._read("SELECT content FROM state WHERE name = ?", name):
             with suppress(ValueError, TypeError):
                 return stored if isinstance(stored, bytes) else json.loads(stored)
+        return None
+
+    def recall_document(self, name: str, kind: type[_Document]) -> _Document | None:
+        """A document that was remembered as JSON. A damaged or newer one is only logged."""
+        if isinstance(stored := self.recall(name), bytes):
+            try:
+                return kind.from_json(stored, source=f"the stored {name} record")
+            except FormatError as error:
+                log.warning("%s; it starts afresh", error)
         return None
 
     def put_stream(self, stream: int, signal: str, turbine: str, period_s: float | None) -> None:

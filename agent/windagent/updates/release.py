@@ -24,7 +24,6 @@ class Release(Document):
     """One bundle, offered to one site. `parts` lists all its files, the manifest among them."""
 
     KIND = "windagent release"
-    VERSION = 1
 
     site: str
     sequence: PositiveInt

@@ -29,7 +29,6 @@ class UpdateState(Document):
     """The agent's models. Storing a new state is the one step that makes a switch."""
 
     KIND = "windagent update state"
-    VERSION = 1
 
     current: BundleId | None = None
     earlier: tuple[BundleId, ...] = ()

@@ -18,7 +18,6 @@ class Manifest(Document):
     """The index of a bundle. `validation` has the scores of `windagent.evaluation.metrics`."""
 
     KIND = "windagent bundle"
-    VERSION = 1
 
     model: str
     trained_until: str

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windagent.common.arrays import Floats, Integers
-from windagent.common.formats import check_version
+from windagent.common.migrations import check_version
 from windagent.errors import FormatError
 from windagent.forecast.distribution import LEVELS, MASSES
 from windagent.forecast.postprocess.adaptation import EFFECT_COUNT, Adaptation

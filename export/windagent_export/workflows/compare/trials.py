@@ -32,7 +32,6 @@ class TrialRecord(Document):
     """`fingerprint` is a hash of all that the result depends on."""
 
     KIND = "windagent trial"
-    VERSION = 1
 
     fingerprint: str
     training_s: float

@@ -27,7 +27,6 @@ class FleetState(Document):
     """
 
     KIND = "windagent fleet state"
-    VERSION = 1
 
     run: str | None = None
     settings: dict[str, str] | None = None

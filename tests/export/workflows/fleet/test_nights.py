@@ -3,16 +3,18 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 from unittest.mock import Mock
 
 import pytest
 
+from tests.support.pages import ROOT
 from windagent import load_bundle
 from windagent_export.signing import write_key_pair
 from windagent_training import load_run
 from windagent_training.continual.gate import ErrorPair
-from windagent_training.fleet import learning, packed_run
-from windagent_training.record import RECORD_FILE, RunRecord
+from windagent_training.fleet import learning
 
 FIRST, SECOND = ("--until", "2025-01-04"), ("--until", "2025-01-06")
 
@@ -159,9 +161,11 @@ def test_what_is_damaged_or_newer_is_left_as_it_is(trained):
     assert weights.read_bytes() == b"cut"
 
 
-def test_the_callers_view_of_a_run_follows_its_format():
-    head = packed_run.RunHead
-    assert (head.KIND, head.VERSION) == (RunRecord.KIND, RunRecord.VERSION)
-    assert packed_run.RECORD_FILE == RECORD_FILE
-    for name, field in head.model_fields.items():
-        assert field.annotation == RunRecord.model_fields[name].annotation
+def test_the_caller_reads_a_run_without_importing_torch():
+    script = """
+import pathlib, sys
+from windagent_export.workflows.fleet.pipeline import PackedRun
+print(PackedRun.read(pathlib.Path(sys.argv[1])).record.round, "torch" in sys.modules)
+"""
+    run = ROOT / "tests" / "stored" / "1" / "run"
+    assert subprocess.check_output([sys.executable, "-c", script, run], text=True) == "1 False\n"
