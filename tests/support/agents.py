@@ -10,6 +10,7 @@ from tests.support.commands import started
 from tests.support.schemas import conforming
 from tests.support.waiting import PATIENCE_S, until
 from windagent import load_site
+from windagent.forecast.quality import reasons_of
 from windagent.forecast.results import Forecasts
 from windagent.mqtt.link import Link
 from windagent.mqtt.topics import Topics
@@ -92,7 +93,7 @@ def assert_same_forecasts(messages, expected, config):
     live = Forecasts.from_messages(messages, config)
     np.testing.assert_array_equal(live.origins_s, expected.origins_s)
     for message, reasons in zip(messages, expected.reasons, strict=True):
-        assert tuple(message.get("reasons", ())) == reasons, f"{message['origin']}: {reasons}"
+        assert reasons_of(message) == reasons, f"{message['origin']}: {reasons}"
     for name, values in expected.points.items():
         np.testing.assert_allclose(live.points[name], values, atol=1e-3)
     if expected.ramps:

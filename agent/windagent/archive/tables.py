@@ -20,7 +20,7 @@ from windagent.timeseries.series import Series
 _MOST_READINGS = 5_000_000
 _BLOCK_STEPS = 2048
 _SAME_RATE = 1.25
-_FIELD_NAMES = ("origin", "model", "quality", "reasons", "ramps")
+_FIELD_NAMES = ("origin", "model", "quality", "reasons", "reason_codes", "ramps")
 _VALUE_NAMES = ("mean", "declared", *PUBLISHED, "lower", "upper")
 
 

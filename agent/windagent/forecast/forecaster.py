@@ -18,7 +18,13 @@ from windagent.forecast.observations import Observations
 from windagent.forecast.postprocess.bounds import Bounds
 from windagent.forecast.postprocess.correction import Corrections, Corrector
 from windagent.forecast.postprocess.ramps import RampRisk
-from windagent.forecast.quality import Quality, degraded_reasons, fallback_reasons
+from windagent.forecast.quality import (
+    Quality,
+    Reason,
+    ReasonCode,
+    degraded_reasons,
+    fallback_reasons,
+)
 from windagent.forecast.results import DECIMALS, Forecasts
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows, cut_windows, last_known
@@ -107,14 +113,15 @@ class Forecaster:
         if (series := observations.series).estimated is not None:
             name = self.spec.target.name
             estimated = series.estimated_share(origins_s, name, known_at_s=origins_s)
-            lacking[f"{name} is estimated for silent turbines"] = estimated > 0
+            text = f"{name} is estimated for silent turbines"
+            lacking[Reason(ReasonCode.TURBINES_ESTIMATED, text)] = estimated > 0
         reasons = [
-            tuple(text for text, rows in (unusable if fell else lacking).items() if rows[row])
+            tuple(why for why, rows in (unusable if fell else lacking).items() if rows[row])
             for row, fell in enumerate(fallback.tolist())
         ]
         qualities = [
-            Quality.FALLBACK if fell else Quality.DEGRADED if texts else Quality.GOOD
-            for fell, texts in zip(fallback.tolist(), reasons, strict=True)
+            Quality.FALLBACK if fell else Quality.DEGRADED if whys else Quality.GOOD
+            for fell, whys in zip(fallback.tolist(), reasons, strict=True)
         ]
         ramps = None
         if self._ramps:
@@ -122,20 +129,21 @@ class Forecaster:
         model = self.bundle.id if self.bundle else None
         return Forecasts(model, origins_s, points, qualities, reasons, ramps)
 
-    def _predict(self, windows: Windows) -> tuple[Floats, Floats, dict[str, Flags]]:
+    def _predict(self, windows: Windows) -> tuple[Floats, Floats, dict[Reason, Flags]]:
         """The model's mean and quantiles as shares, and reasons not to use them."""
         unusable = fallback_reasons(windows, self.spec)
         try:
             outputs = self.bundle.graph.run(windows) if self.bundle else None
-            fault = "no model"
+            fault = Reason(ReasonCode.NO_MODEL, "no model")
         except FormatError as error:
-            outputs, fault = None, f"the model failed: {error}"
+            outputs, fault = None, Reason(ReasonCode.MODEL_FAILED, f"the model failed: {error}")
         if outputs is None:
             blank = np.zeros((len(windows), self.spec.horizon, len(LEVELS)))
             return blank.sum(-1), blank, {fault: np.ones(len(windows), bool)}
         mean = outputs["mean"].astype(float) / self._full_scale
         quantiles = outputs["quantiles"].astype(float) / self._full_scale
-        unusable["the model gave no number"] = ~np.isfinite(mean.sum(1) + quantiles.sum((1, 2)))
+        fault = Reason(ReasonCode.MODEL_FAILED, "the model gave no number")
+        unusable[fault] = ~np.isfinite(mean.sum(1) + quantiles.sum((1, 2)))
         return mean, quantiles, unusable
 
     def _fall_back(self, windows: Windows) -> tuple[Floats, Floats]:

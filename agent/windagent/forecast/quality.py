@@ -1,6 +1,9 @@
 """Whether the inputs at an origin support a forecast, and how well."""
 
-from enum import StrEnum
+from collections.abc import Mapping, Sequence
+from enum import StrEnum, auto
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,26 +22,63 @@ class Quality(StrEnum):
     FALLBACK = "fallback"
 
 
-def fallback_reasons(windows: Windows, spec: ModelSpec) -> dict[str, Flags]:
+class ReasonCode(StrEnum):
+    """The stable name of a reason why a forecast is not `good`. Programs go by these."""
+
+    NO_MODEL = auto()
+    MODEL_FAILED = auto()
+    TOO_LITTLE_DATA = auto()
+    NO_RECENT_DATA = auto()
+    HISTORY_GAPS = auto()
+    SIGNAL_MISSING = auto()
+    WEATHER_MISSING = auto()
+    TURBINES_ESTIMATED = auto()
+    UNKNOWN = auto()  # of a stored forecast that has no codes
+
+
+class Reason(NamedTuple):
+    """A reason why a forecast is not `good`: its code, and its text for a person."""
+
+    code: str
+    text: str
+
+
+def reasons_of(message: Mapping[str, Any]) -> tuple[Reason, ...]:
+    """The reasons in a forecast message."""
+    codes = message.get("reason_codes") or repeat(ReasonCode.UNKNOWN)
+    return tuple(map(Reason, codes, message.get("reasons", ())))
+
+
+def reason_fields(reasons: Sequence[Reason]) -> dict[str, list[str]]:
+    """Reasons as the two fields of a message."""
+    return {"reasons": [r.text for r in reasons], "reason_codes": [str(r.code) for r in reasons]}
+
+
+def fallback_reasons(windows: Windows, spec: ModelSpec) -> dict[Reason, Flags]:
     """Reasons not to use the model at all, each with the origins that it holds for."""
     measured = np.isfinite(windows.history[..., 0])
     if np.count_nonzero(measured) == measured.size and spec.context >= FEWEST_MEASURED_STEPS:
         return {}
+    few = Reason(ReasonCode.TOO_LITTLE_DATA, f"too little {spec.target.name} data")
+    old = Reason(ReasonCode.NO_RECENT_DATA, f"no recent {spec.target.name} data")
     return {
-        f"too little {spec.target.name} data": measured.sum(axis=1) < FEWEST_MEASURED_STEPS,
-        f"no recent {spec.target.name} data": ~measured[:, -spec.horizon :].any(axis=1),
+        few: measured.sum(axis=1) < FEWEST_MEASURED_STEPS,
+        old: ~measured[:, -spec.horizon :].any(axis=1),
     }
 
 
-def degraded_reasons(windows: Windows, spec: ModelSpec) -> dict[str, Flags]:
+def degraded_reasons(windows: Windows, spec: ModelSpec) -> dict[Reason, Flags]:
     """Reasons why the model works from less than it should, each with its origins."""
     missing = np.isnan(windows.history)
     ahead = np.isnan(windows.weather[:, spec.context : spec.context + spec.horizon, :-1])
     if not np.count_nonzero(missing) and not np.count_nonzero(ahead):
         return {}
-    reasons = {f"{spec.target.name} history has gaps": 2 * missing[..., 0].sum(1) > spec.context}
+    gaps = Reason(ReasonCode.HISTORY_GAPS, f"{spec.target.name} history has gaps")
+    reasons = {gaps: 2 * missing[..., 0].sum(1) > spec.context}
     for column, signal in enumerate(spec.signals):
-        reasons[f"{signal.name} is late or missing"] = missing[:, -1, column]
+        late = Reason(ReasonCode.SIGNAL_MISSING, f"{signal.name} is late or missing")
+        reasons[late] = missing[:, -1, column]
     for column, signal in enumerate(spec.weather):
-        reasons[f"weather {signal.name} is late or missing"] = ahead[..., column].any(axis=1)
+        late = Reason(ReasonCode.WEATHER_MISSING, f"weather {signal.name} is late or missing")
+        reasons[late] = ahead[..., column].any(axis=1)
     return reasons

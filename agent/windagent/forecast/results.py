@@ -9,7 +9,7 @@ import numpy as np
 from windagent.common.arrays import Floats, Integers
 from windagent.config import SiteConfig
 from windagent.forecast.postprocess.ramps import Ramps
-from windagent.forecast.quality import Quality
+from windagent.forecast.quality import Quality, Reason, reason_fields, reasons_of
 from windagent.timeseries.times import format_time, parse_time
 
 MESSAGE_SCHEMA = 1
@@ -29,7 +29,7 @@ class Forecasts:
     origins_s: Integers
     points: dict[str, Floats]
     qualities: list[Quality]
-    reasons: list[tuple[str, ...]]
+    reasons: list[tuple[Reason, ...]]
     ramps: Ramps | None = None
 
     def __len__(self) -> int:
@@ -72,7 +72,7 @@ class Forecasts:
             ),
             points,
             [Quality(message["quality"]) for message in messages],
-            [tuple(message.get("reasons", ())) for message in messages],
+            [reasons_of(message) for message in messages],
             Ramps.join(ramps, [1] * len(ramps)),
         )
 
@@ -92,7 +92,7 @@ class Forecasts:
             "unit": config.target.unit,
             "model": self.model,
             "quality": self.qualities[row].value,
-            **({"reasons": list(self.reasons[row])} if self.reasons[row] else {}),
+            **(reason_fields(self.reasons[row]) if self.reasons[row] else {}),
             **({"ramps": self.ramps.field(row)} if self.ramps else {}),
             "points": points,
         }

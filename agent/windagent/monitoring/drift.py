@@ -14,12 +14,13 @@ from windagent.cleaning.curtailment import actuals
 from windagent.common.arrays import Flags
 from windagent.common.formats import Document
 from windagent.evaluation.outcomes import Outcomes
-from windagent.forecast.quality import Quality
+from windagent.forecast.quality import Quality, ReasonCode
 from windagent.timeseries.times import DAY_S
 
 DAYS = 7
 
 _POOR_DAYS_TO_WARN, _POOR_DAYS_TO_CLEAR = 6, 3
+_HARMLESS = {ReasonCode.TURBINES_ESTIMATED}
 _STILL_SHARE, _STILL_STEPS = 0.02, 16
 
 Score = Literal["skill", "coverage_90"]
@@ -109,7 +110,7 @@ def _had_its_inputs(outcomes: Outcomes) -> Flags:
     forecasts = outcomes.forecasts
     return np.array(
         [
-            quality is not Quality.FALLBACK and all("is estimated" in text for text in reasons)
+            quality is not Quality.FALLBACK and {why.code for why in reasons} <= _HARMLESS
             for quality, reasons in zip(forecasts.qualities, forecasts.reasons, strict=True)
         ]
     )

@@ -44,7 +44,7 @@ class Agent:
     def __init__(self, config: SiteConfig, store: Store, manager: ModelManager, now: Now) -> None:
         self.config, self.counts = config, Counter[str]()
         self._store, self._manager, self._grid = store, manager, config.grid
-        extras, self.problems = extra_models(config, store)
+        extras, self.bundle_errors = extra_models(config, store)
         self.models = [ServedModel(config, manager.serving, store), *extras]
         self.aggregator = Aggregator(config, store)
         self.clock: Clock = (

@@ -5,11 +5,13 @@ import logging
 import math
 import queue
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
 from windagent.config import SiteConfig
+from windagent.monitoring.problems import Check, ProblemCode
 from windagent.monitoring.web.view import View
 from windagent.mqtt.session import Session
 from windagent.mqtt.topics import Topics
@@ -174,19 +176,9 @@ class Loop:
 
     def _report(self, now: Now) -> None:
         """Renew the status, and publish it if it has news or has not gone out for a while."""
-        session, database, updates = self._session, self._store.database, self._manager.status()
-        problems = [
-            session.error,
-            *self._outbox.problems,
-            database.error,
-            *(f"a damaged database was put aside as {path}" for path in database.damaged_files),
-            updates.get("error"),
-            self._warm_start.error,
-            self._reload_error,
-            None if self._sources.alive() else "a source has stopped",
-        ]
+        session, updates = self._session, self._manager.status()
         counts = {**self._intake.counts, "connections": session.connection_count}
-        status = status_of(self._agent, now, counts, problems) | {
+        status = status_of(self._agent, now, counts, list(self._checks(updates["error"]))) | {
             "last_bad_message": self._intake.last_complaint,
             "broker": {
                 "connected": session.ready,
@@ -202,6 +194,18 @@ class Loop:
             self._publish_status(status)
             self._notifier.describe(summary(status))
         self._status = status
+
+    def _checks(self, model_error: str | None) -> Iterator[Check]:
+        code, session, database = ProblemCode, self._session, self._store.database
+        yield code.SUBSCRIPTION_REFUSED if session.ready else code.BROKER_UNREACHABLE, session.error
+        yield from ((code.PUBLISH_REFUSED, text) for text in self._outbox.problems)
+        yield code.DATABASE_UNUSABLE, database.error
+        for path in database.damaged_files:
+            yield code.DATABASE_DAMAGED, f"a damaged database was put aside as {path}"
+        yield code.UPDATE_FAILED if self.config.updates else code.BUNDLE_DAMAGED, model_error
+        yield code.WARM_START_FAILED, self._warm_start.error
+        yield code.RELOAD_FAILED, self._reload_error
+        yield code.SOURCE_STOPPED, None if self._sources.alive() else "a source has stopped"
 
     def _publish_status(self, status: dict[str, Any]) -> int | None:
         payload = json.dumps(status).encode()

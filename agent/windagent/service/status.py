@@ -6,9 +6,11 @@ from typing import Any
 
 from windagent.config import SiteConfig
 from windagent.evaluation.metrics import describe
+from windagent.forecast.quality import reason_fields, reasons_of
 from windagent.monitoring.accuracy import SCORED_ORIGINS
 from windagent.monitoring.counts import COUNTS
 from windagent.monitoring.drift import DAYS
+from windagent.monitoring.problems import Check, ProblemCode, problem_fields
 from windagent.service.agent import Agent
 from windagent.service.models import ServedModel
 from windagent.service.state_dir import STATUS_SCHEMA
@@ -21,9 +23,9 @@ def last_will(config: SiteConfig) -> dict[str, Any]:
 
 
 def status_of(
-    agent: Agent, now: Now, counts: Mapping[str, int], problems: Sequence[str | None]
+    agent: Agent, now: Now, counts: Mapping[str, int], checks: Sequence[Check]
 ) -> dict[str, Any]:
-    """The agent's own part of the status, with `counts` and `problems` from around it."""
+    """The agent's own part of the status, with `counts` and `checks` from around it."""
     config, aggregator = agent.config, agent.aggregator
     present_s = agent.clock.time_s(now)
     counted = {
@@ -38,12 +40,16 @@ def status_of(
 
     serving = _serving(agent, agent.models[0])
     drift = agent.drift.status(serving["model"])
-    own_problems = (*agent.problems, agent.clock.problem(now), drift and drift["warning"])
+    own_checks = [
+        *((ProblemCode.BUNDLE_DAMAGED, text) for text in agent.bundle_errors),
+        (ProblemCode.FUTURE_READINGS, agent.clock.problem(now)),
+        (ProblemCode.MODEL_DRIFT, drift["warning"] if drift else None),
+    ]
     return last_will(config) | {
         "online": True,
         "time": format_time(math.floor(now.wall_s), config.zone),
         **serving,
-        "problems": [text for text in (*problems, *own_problems) if text],
+        **problem_fields([*checks, *own_checks]),
         "data_age_s": {name: age_s(at_s) for name, at_s in aggregator.last_timestamps_s().items()},
         **({"weather_age_s": age_s(agent.weather_issued_s)} if config.weather else {}),
         "accuracy": agent.accuracy.scores(),
@@ -96,7 +102,7 @@ def _serving(agent: Agent, model: ServedModel) -> dict[str, Any]:
         "device": bundle.graph.device if bundle else None,
         "origin": message.get("origin"),
         "quality": message.get("quality"),
-        "reasons": message.get("reasons", []),
+        **reason_fields(reasons_of(message)),
     }
 
 
@@ -115,7 +121,8 @@ def _drift(drift: Mapping[str, Any] | None) -> str | None:
 def _pairs(state: object) -> str:
     if not isinstance(state, dict):
         return str(state)
-    return ", ".join(f"{key} {value}" for key, value in state.items() if value not in (None, []))
+    shown = {key: value for key, value in state.items() if key != "reason_codes"}
+    return ", ".join(f"{key} {value}" for key, value in shown.items() if value not in (None, []))
 
 
 def _age(age_s: float | None) -> str:

@@ -47,7 +47,7 @@ class Probation:
             return None
         if self._old.forecast(observations, origins_s).qualities[0] is Quality.FALLBACK:
             return None
-        return f"it failed in probation: {'; '.join(sent.reasons[-1])}"
+        return f"it failed in probation: {'; '.join(why.text for why in sent.reasons[-1])}"
 
     def score(
         self, trial: ProbationRecord, observations: Observations, origin_s: int

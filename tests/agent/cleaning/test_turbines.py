@@ -80,4 +80,7 @@ def test_an_estimate_degrades_the_forecast(farm):
     forecasts = Forecaster(farm.config, farm.bundle).forecast(observations, origins_s)
     assert forecasts.qualities[0] == "degraded"
     reason = "power is estimated for silent turbines"
-    assert [reason in reasons for reasons in forecasts.reasons] == [True, False]
+    assert [("turbines_estimated", reason) in reasons for reasons in forecasts.reasons] == [
+        True,
+        False,
+    ]

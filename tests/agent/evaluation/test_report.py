@@ -12,7 +12,7 @@ from tests.support.commands import windagent
 from tests.support.farms import site_config
 from tests.support.outcomes import made_up, rows, words
 from windagent.evaluation.report import write_report
-from windagent.forecast.quality import Quality
+from windagent.forecast.quality import Quality, Reason
 
 SITE_NAME = "<img src=x onerror=alert(1)>{{7*7}}&amp;风电场" + "W" * 40
 SIGNAL_NAME = r"$\frac{$ </text><script>测风塔"
@@ -48,7 +48,7 @@ def test_a_year_with_curtailment_and_odd_names_in_a_browser(tmp_path):
     )
     outcomes = made_up(config, days=365, change=curtail)
     outcomes.forecasts.qualities[0] = Quality.DEGRADED
-    outcomes.forecasts.reasons[0] = (f"{SIGNAL_NAME} is late or missing",)
+    outcomes.forecasts.reasons[0] = (Reason("signal_missing", f"{SIGNAL_NAME} is late or missing"),)
     path = reported(outcomes, tmp_path)
     assert path.stat().st_size < 1_000_000
     assert "0 with no usable reading and 30 marked as curtailed" in words(path)

@@ -101,7 +101,8 @@ def test_a_lost_input_gives_a_sensible_degraded_forecast(farm, fault):
         faulty = with_weather(farm.history, lambda rows: rows.values * np.nan)
     forecasts = forecast(farm, faulty, origins_s)
     assert set(forecasts.qualities) == {Quality.DEGRADED}
-    assert all(f"{fault} is late or missing" in reasons for reasons in forecasts.reasons)
+    code = "weather_missing" if fault.startswith("weather") else "signal_missing"
+    assert all((code, f"{fault} is late or missing") in reasons for reasons in forecasts.reasons)
     scores = Outcomes.of(farm.config, forecasts, farm.history.series).scores()
     assert scores["skill"] > -8
     assert scores["coverage_90"] > 75

@@ -139,4 +139,4 @@ def test_a_further_target_is_served_beside_the_main_one(farm, tmp_path):
         bench.restart()
         main, further = bench.give(*rows[8])
     assert (main["quality"], further["quality"]) == ("degraded", "fallback")
-    assert bench.agent.problems
+    assert bench.agent.bundle_errors

@@ -103,7 +103,7 @@ def reason_rows(outcomes: Outcomes) -> list[Row]:
     """Why forecasts were degraded or fell back, the commonest reason first."""
     forecasts = outcomes.forecasts
     counts = Counter(
-        (reason, quality.value)
+        (reason.text, quality.value)
         for quality, reasons in zip(forecasts.qualities, forecasts.reasons, strict=True)
         for reason in reasons
     )

@@ -44,7 +44,8 @@ class Page(NamedTuple):
 def _healthz(view: View) -> Page:
     """200 while forecasts are made and can reach the broker, whatever their quality."""
     healthy = view.alive and view.status["broker"]["delivering"]
-    body = {"healthy": healthy} | {key: view.status[key] for key in ("quality", "problems")}
+    keys = ("quality", "problems", "problem_codes")
+    body = {"healthy": healthy} | {key: view.status[key] for key in keys}
     code = HTTPStatus.OK if healthy else HTTPStatus.SERVICE_UNAVAILABLE
     return Page("application/json", json.dumps(body).encode(), code)
 
