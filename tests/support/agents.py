@@ -14,6 +14,7 @@ from windagent.forecast.quality import reasons_of
 from windagent.forecast.results import Forecasts
 from windagent.mqtt.link import Link
 from windagent.mqtt.topics import Topics
+from windagent.outputs.outbox import Outbox
 from windagent.service.agent import Agent
 from windagent.store.queries import Store
 from windagent.timeseries.readings import Decoded, Reading, WeatherRun
@@ -42,6 +43,10 @@ class Bench:
         self.store = self._stack.enter_context(closing(Store(self.config)))
         self.manager = self._stack.enter_context(ModelManager(self.config, self.bundle))
         self.agent = Agent(self.config, self.store, self.manager, self.now)
+
+    def outbox_on(self, session):
+        agent = self.agent
+        return Outbox(self.config, self.store, session, agent.clock, agent.latest, agent.alerts)
 
     def give(self, *readings, runs=()):
         """One message. Returns the forecasts that it set off."""

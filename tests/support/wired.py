@@ -5,7 +5,6 @@ from tests.support.waiting import PATIENCE_S, until
 from windagent.mqtt.link import Link
 from windagent.mqtt.session import Session
 from windagent.mqtt.topics import Topics
-from windagent.outputs.outbox import Outbox
 
 
 class WiredBench(Bench):
@@ -24,7 +23,7 @@ class WiredBench(Bench):
                 will=(self.topics.status, b"{}"),
             )
         )
-        self.outbox = Outbox(self.config, self.store, self.session, self.agent)
+        self.outbox = self.outbox_on(self.session)
 
     def flush(self):
         """Send all that waits, and hear the broker's answers."""

@@ -3,12 +3,13 @@
 import json
 import logging
 
+from windagent.aggregation.clocks import Clock
 from windagent.config import SiteConfig
 from windagent.forecast.postprocess.ramps import DIRECTIONS
 from windagent.monitoring.alert_rule import Level
+from windagent.monitoring.alerts import Alerts
 from windagent.mqtt.session import Events, Session
 from windagent.mqtt.topics import Topics
-from windagent.service.agent import Agent
 from windagent.store.queries import Store
 from windagent.timeseries.signals import POWER
 from windagent.timeseries.times import Now
@@ -27,12 +28,21 @@ class AlertSender:
     Each connection gets it anew: a killed broker is back at its last save, session and all.
     """
 
-    def __init__(self, config: SiteConfig, store: Store, session: Session, agent: Agent) -> None:
+    def __init__(
+        self,
+        config: SiteConfig,
+        store: Store,
+        session: Session,
+        clock: Clock,
+        alerts: Alerts | None,
+    ) -> None:
         self.refusal: str | None = None
         """The complaint, if the broker refused the last alert."""
-        self._config, self._store, self._session, self._agent = config, store, session, agent
-        self._alerts, self._topics = agent.alerts, Topics(config.site.name)
-        self._is_on = config.ramps.alert and any(model.target == POWER for model in agent.models)
+        self._config, self._store, self._session, self._clock = config, store, session, clock
+        self._alerts, self._topics = (
+            alerts if config.ramps.alert else None,
+            Topics(config.site.name),
+        )
         self._sent: list[Level] | None = None
         self._awaited_id: int | None = None
         self._retry_at_s = 0.0
@@ -54,12 +64,11 @@ class AlertSender:
         """Publish the alert if the broker may hold another, and the agent is up to date."""
         if not self._session.ready or self.is_waiting or now.steady_s < self._retry_at_s:
             return
-        origin_s = self._alerts.origin_s
-        if not self._is_on:
+        if self._alerts is None:
             self._withdraw()
         elif (
-            origin_s is not None
-            and not self._agent.clock.is_outdated(origin_s, now)
+            (origin_s := self._alerts.origin_s) is not None
+            and not self._clock.is_outdated(origin_s, now)
             and (levels := self._alerts.levels) != self._sent
         ):
             self._store.remember(_RETAINED_KEY, True)

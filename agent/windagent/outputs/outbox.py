@@ -1,17 +1,18 @@
 """Takes stored forecasts to the broker, oldest first, until it has confirmed each."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any
 
+from windagent.aggregation.clocks import Clock
 from windagent.config import SiteConfig
 from windagent.forecast.postprocess.ramps import DIRECTIONS
 from windagent.forecast.quality import Quality
+from windagent.monitoring.alerts import Alerts
 from windagent.mqtt.session import Events, Session
 from windagent.mqtt.topics import Topics
 from windagent.outputs.alert_sender import FLAT_UNKNOWN, RETRY_REFUSED_S, AlertSender
-from windagent.service.agent import Agent
 from windagent.store.lateness import note_late
 from windagent.store.queries import Store
 from windagent.timeseries.times import Now, parse_time
@@ -24,14 +25,24 @@ _MOST_IN_FLIGHT = 16
 class Outbox:
     """Only a target's newest forecast is retained, so one that is sent late displaces nothing."""
 
-    def __init__(self, config: SiteConfig, store: Store, session: Session, agent: Agent) -> None:
+    def __init__(
+        self,
+        config: SiteConfig,
+        store: Store,
+        session: Session,
+        clock: Clock,
+        latest: Mapping[str, dict[str, Any]],
+        alerts: Alerts | None,
+    ) -> None:
+        """`latest` has each target's newest message. `alerts` is None if power is not forecast."""
         self.refusals: dict[str, str] = {}
         """For each target whose last forecast the broker refused, the complaint."""
-        self._config, self._store, self._session, self._agent = config, store, session, agent
+        self._config, self._store, self._session = config, store, session
+        self._clock, self._latest = clock, latest
         self._topics = Topics(config.site.name)
         self._in_flight: dict[int, tuple[int, str]] = {}
         self._retry_at_s: dict[str, float] = {}
-        self._alert = AlertSender(config, store, session, agent)
+        self._alert = AlertSender(config, store, session, clock, alerts)
 
     def hear(self, events: Events, steady_s: float) -> None:
         """Take note of the broker's answers, and of a new connection."""
@@ -42,7 +53,7 @@ class Outbox:
         if events.began or not self._session.ready:
             self._in_flight.clear()
         if events.began and not self._session.resumed:  # it has lost what it retained, too
-            for target in self._agent.latest:
+            for target in self._latest:
                 self._store.mark_unsent(self._newest_s(target), target)
 
     def send(self, now: Now) -> None:
@@ -55,11 +66,11 @@ class Outbox:
             if payload is None:
                 self._store.mark_sent(origin_s, target)
             elif (origin_s, target) not in flying:
-                newest = target in self._agent.latest and origin_s == self._newest_s(target)
-                newest &= not self._agent.clock.is_outdated(origin_s, now)
+                newest = target in self._latest and origin_s == self._newest_s(target)
+                newest &= not self._clock.is_outdated(origin_s, now)
                 if message_id := self._session.publish(self._topic(target), payload, retain=newest):
                     self._in_flight[message_id] = (origin_s, target)
-                    if self._agent.clock.is_outdated(origin_s, now):
+                    if self._clock.is_outdated(origin_s, now):
                         note_late(self._store, target, origin_s, self._config.grid.step_s)
                 if newest and self._config.agent.flat_topics:
                     self._send_flat(target, origin_s)
@@ -91,10 +102,10 @@ class Outbox:
         return self._topics.forecast if is_main else self._topics.forecast_of(target)
 
     def _newest_s(self, target: str) -> int:
-        return int(parse_time(self._agent.latest[target]["origin"], self._config.zone))
+        return int(parse_time(self._latest[target]["origin"], self._config.zone))
 
     def _send_flat(self, target: str, origin_s: int) -> None:
-        message = self._agent.latest[target]
+        message = self._latest[target]
         key, has_bounds = f"flat bounds of {target}", "lower" in message["points"][0]
         had_bounds = bool(self._store.recall(key))
         if has_bounds != had_bounds:

@@ -62,7 +62,8 @@ class Agent:
         }
         self.accuracy = Accuracy(config, store, self.closed_s)
         self.drift = DriftMonitor(config, store)
-        self.alerts = Alerts(config, store)
+        forecasts_power = any(model.config.forecasts_power for model in self.models)
+        self.alerts = Alerts(config, store) if forecasts_power else None
         self.first_s: float | None = store.recall("first")
         """When the store's first reading was taken, or by the wall clock, when it was begun."""
         self.weather_issued_s: float | None = store.recall("weather issued")
@@ -131,7 +132,7 @@ class Agent:
         if origin_s > self._published_s:
             for model, each in zip(self.models, forecasts, strict=True):
                 self._send(model.target, origin_s, each.message(0, model.config))
-                if each.ramps:
+                if self.alerts and each.ramps:
                     self.alerts.follow(each)
             self.counts[f"{forecasts[0].qualities[0]}_forecasts"] += 1
             self._published_s = origin_s

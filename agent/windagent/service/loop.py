@@ -57,10 +57,12 @@ class Loop:
         stack.enter_context(state_dir.claimed(config.agent.state_dir))
         self._manager = stack.enter_context(ModelManager(config, bundle))
         self._store = stack.enter_context(closing(Store(config)))
-        self._agent = Agent(config, self._store, self._manager, _now())
+        self._agent = agent = Agent(config, self._store, self._manager, _now())
         self._intake = Intake(config, self._manager.poll_soon)
         self._session = stack.enter_context(self._new_session())
-        self._outbox = Outbox(config, self._store, self._session, self._agent)
+        self._outbox = Outbox(
+            config, self._store, self._session, agent.clock, agent.latest, agent.alerts
+        )
         self._warm_start = WarmStart(self._agent, self._store, self._session.wake)
         stack.callback(self._warm_start.close)
         self._delivered: queue.SimpleQueue[Decoded] = queue.SimpleQueue()

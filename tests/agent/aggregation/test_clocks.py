@@ -11,7 +11,6 @@ from tests.support.agents import Bench, rows_of, runs_of
 from tests.support.farms import site_config
 from windagent import load_site
 from windagent.aggregation.clocks import MOST_CAUGHT_UP_STEPS
-from windagent.outputs.outbox import Outbox
 from windagent.scada.decoding import Decoder
 from windagent.service.status import status_of
 from windagent.timeseries.readings import Reading, WeatherRun
@@ -127,7 +126,7 @@ def test_while_it_catches_up_no_missed_origin_is_retained(wall):
     for step in (1, 2, 3):
         wall.give(*row(step))
         wall.store.mark_unsent(at(step), "power")
-        Outbox(wall.config, wall.store, session, wall.agent).send(wall.now)
+        wall.outbox_on(session).send(wall.now)
         wall.store.mark_sent(at(step), "power")
     assert sent == [("forecast", False), ("forecast", False), ("forecast", True), ("alert", True)]
 
