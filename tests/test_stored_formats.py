@@ -7,11 +7,14 @@ farm. Never write one again: add a folder for a new version, and a migration.
 was sent weather.csv and all but the last row of scada.csv, and left `state` with one forecast
 unsent. `last-forecasts.json` is what it sent when it was started again and given that row.
 `start` is from two other simulated farms, and `adapted` is that start fitted to scada.csv.
+
+`workflows` has a small site, with what `fleet` and `compare` wrote for it.
 """
 
 import json
 import math
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -28,7 +31,12 @@ from windagent.history.load import load_history
 from windagent.store.queries import Store
 from windagent.updates.manager import ModelManager
 from windagent_export import export
+from windagent_export.workflows.compare import trials
+from windagent_export.workflows.fleet.pipeline import Plan, SitePipeline
+from windagent_export.workflows.fleet.sites import Site
+from windagent_export.workflows.fleet.summary import Row
 from windagent_training import adapt, load_run
+from windagent_training.fleet.jobs import JobResult
 
 VERSIONS = sorted((Path(__file__).parent / "stored").iterdir())
 
@@ -107,3 +115,22 @@ def test_that_forecast_does_rest_on_what_was_learnt(folder, site):
     with closing(Store(site)) as store:
         store.remember("core/power", None)
     assert largest_difference_mw(site, folder) > 0.1
+
+
+def test_a_stored_fleet_state_spares_its_site_a_new_run_and_a_new_export(folder):
+    site = Site.read(folder / "workflows" / "site.yaml")
+    plan, row = Plan(folder / "workflows" / "fleet"), Row(site.name)
+    run, state = plan.folder_of(site).open()
+    assert (state.run, state.settings) == (run.id, site.settings)
+    with ThreadPoolExecutor(1) as workers:
+        assert SitePipeline(site, plan, workers, row).take() is JobResult.UP_TO_DATE
+    assert (row.did, row.bundle) == ([], state.bundle)
+
+
+def test_a_stored_comparison_goes_on_without_training_again(folder, monkeypatch):
+    monkeypatch.setattr(trials, "version", lambda _: "0.1.0")  # another release trains anew
+    monkeypatch.setattr(trials.Trial, "run", None)
+    out, site = folder / "workflows" / "comparison", folder / "workflows" / "site.yaml"
+    before = pd.read_csv(out / "scores.csv").drop(columns="latency_ms")
+    assert windagent("compare", "-c", site, "--models", "mlp", "--out", out).returncode == 0
+    pd.testing.assert_frame_equal(pd.read_csv(out / "scores.csv")[before.columns], before)

@@ -16,7 +16,23 @@ from windagent.timeseries.times import parse_limit, parse_time
 
 
 def read_history(site: SiteConfig) -> pd.DataFrame:
-    """The site's cleaned signals in standard units (MW, m/s), indexed by the end of each step."""
+    """Read a site's history files into a clean, regular table.
+
+    Args:
+        site: The site, from `load_site`.
+
+    Returns:
+        The mean of each signal over each step, in standard units such as MW and m/s. The index is
+        the end of the step, in the site's time zone. Missing and faulty values are NaN.
+
+    Raises:
+        DataError: A file cannot be read.
+
+    Example:
+        >>> import windagent
+        >>> list(windagent.read_history(windagent.load_site("site.yaml")))
+        ['power', 'wind_speed', 'wind_direction']
+    """
     series = load_history(site).series
     index = pd.to_datetime(series.ends_s, unit="s", utc=True).tz_convert(site.zone).rename("time")
     return pd.DataFrame(series.values, index, list(series.names))
@@ -25,10 +41,30 @@ def read_history(site: SiteConfig) -> pd.DataFrame:
 def backtest(
     site: SiteConfig, bundle: Bundle, *, start: str | datetime, until: str | datetime | None = None
 ) -> pd.DataFrame:
-    """Forecasts from every origin from `start` and before `until`, one row a point, in MW.
+    """Forecast from every step of a past span, exactly as the agent would have done.
 
-    The columns are those of the backtest's CSV, then `quality`. `attrs["scores"]` has the scores,
-    and `attrs["interval_scores"]` those of `lower` and `upper`, where there are such columns.
+    Args:
+        site: The site, from `load_site`.
+        bundle: The model, from `load_bundle` or `windagent_export.export`.
+        start: The first origin. A time without an offset is in the site's zone.
+        until: Origins lie before this time. The default is the end of the history.
+
+    Returns:
+        One row for each origin and lead, in MW. The columns are those of the backtest's CSV file,
+        and then `quality`. `attrs["scores"]` has the scores in percent. Where there are `lower`
+        and `upper` columns, `attrs["interval_scores"]` has theirs.
+
+    Raises:
+        ConfigError: The bundle does not fit the site.
+        DataError: The history has no step in the span.
+
+    Example:
+        >>> import windagent
+        >>> site, bundle = windagent.load_site("site.yaml"), windagent.load_bundle("bundle")
+        >>> table = windagent.backtest(site, bundle, start="2025-01-14")
+        >>> scores = table.attrs["scores"]
+        >>> scores["rmse"] < scores["persistence_rmse"]
+        True
     """
     from_s, until_s = parse_time(start, site.zone), parse_limit(until, site.zone)
     return _table(run_backtest(site, bundle, load_history(site), from_s, until_s), bundle)
@@ -37,9 +73,27 @@ def backtest(
 def predict(
     site: SiteConfig, bundle: Bundle, *, origin: str | datetime | None = None
 ) -> pd.DataFrame:
-    """One forecast, laid out as `backtest`'s, from the last step that ended by `origin`.
+    """Make one forecast from the history files, without online corrections.
 
-    The default origin is the history's last step. No online correction has been learnt yet.
+    Args:
+        site: The site, from `load_site`.
+        bundle: The model, from `load_bundle` or `windagent_export.export`.
+        origin: Forecast from the last step that ended by this time. The default is the last step
+            of the history.
+
+    Returns:
+        One row for each lead, with the columns of `backtest`.
+
+    Raises:
+        ConfigError: The bundle does not fit the site.
+        DataError: The origin lies outside the history.
+
+    Example:
+        >>> import windagent
+        >>> site, bundle = windagent.load_site("site.yaml"), windagent.load_bundle("bundle")
+        >>> table = windagent.predict(site, bundle, origin="2025-01-14T10:20")
+        >>> list(table["time"].dt.strftime("%H:%M"))
+        ['10:30', '10:45']
     """
     history = load_history(site)
     origin_s = site.grid.floor(

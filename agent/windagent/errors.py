@@ -2,7 +2,16 @@
 
 
 class WindagentError(Exception):
-    """The base of every error that names its cause and its fix."""
+    """The base of every error about input. Its message names the cause and the fix.
+
+    Example:
+        >>> import windagent
+        >>> try:
+        ...     windagent.load_site("typo.yaml")
+        ... except windagent.WindagentError as error:
+        ...     print(error)
+        cannot read the site file typo.yaml: No such file or directory
+    """
 
 
 class ConfigError(WindagentError):

@@ -42,9 +42,23 @@ class ParityError(WindagentError):
 
 @progress("exporting")
 def export(run: Run | str | Path, out: str | Path) -> Bundle:
-    """Write a run, or a run's folder, as a bundle in the folder `out`.
+    """Export a training run as an ONNX bundle, checked against the trained model.
 
-    If onnxruntime disagrees with the trained model, it raises and writes nothing.
+    Args:
+        run: The training run, or its folder.
+        out: The folder to write. An earlier bundle there is replaced.
+
+    Returns:
+        The bundle, loaded as the farm will load it.
+
+    Raises:
+        ParityError: onnxruntime does not give what the trained model gives. Nothing is written.
+
+    Example:
+        >>> import windagent, windagent_export
+        >>> bundle = windagent_export.export("run", "new-bundle")
+        >>> bundle.id == windagent.load_bundle("new-bundle").id
+        True
     """
     check_replaceable(Path(out), holding=BUNDLE_FILES)
     run = run if isinstance(run, Run) else load_run(run)

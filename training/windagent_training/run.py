@@ -56,7 +56,22 @@ class Run:
 
 
 def load_run(path: str | Path) -> Run:
-    """Read a run's folder. A damaged run, or one from a newer release, raises `FormatError`."""
+    """Load a training run or a pretrained start, and check that it gives its stored outputs.
+
+    Args:
+        path: Its folder.
+
+    Returns:
+        The run. Its `record` says what was trained, on which data, and how well it did.
+
+    Raises:
+        FormatError: It is damaged, or comes from a newer release.
+
+    Example:
+        >>> import windagent_training
+        >>> windagent_training.load_run("run").record.round
+        1
+    """
     folder = Path(path)
     record, files = read_run_files(folder)
     model = model_class(record.model)(record.own_spec or record.spec, record.options)

@@ -42,7 +42,29 @@ def train(
     seed: int = 0,
     device: str = "auto",
 ) -> Run:
-    """Train on the site's stamps before `until`, and write the run to the folder `out`."""
+    """Train a model on a site's history.
+
+    Args:
+        site: The site, from `load_site`.
+        out: The folder to write. An earlier training run there is replaced.
+        until: Use only data before this time. The default is all of it.
+        model: The model's name. The default is the site file's `model.name`.
+        seed: The same seed repeats the result.
+        device: `auto`, `cpu`, `cuda` or `cuda:N`.
+
+    Returns:
+        The training run. `record.validation` has its scores on the last 15% of the data.
+
+    Raises:
+        DataError: The history cannot be read, or is too short.
+
+    Example:
+        >>> import windagent, windagent_training
+        >>> site = windagent.load_site("site.yaml")
+        >>> run = windagent_training.train(site, "new-run", until="2025-01-08")
+        >>> run.record.trained_until
+        '2025-01-07T23:45:00+00:00'
+    """
     name, until_s = model or site.model.name, parse_limit(until, site.zone)
     model_class(name)
     chosen_device = choose_device(device)

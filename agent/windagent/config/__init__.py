@@ -107,5 +107,20 @@ class SiteConfig(Section):
 
 
 def load_site(path: str | Path) -> SiteConfig:
-    """Read a site file. A fault raises `ConfigError`, which names the line and the fix."""
+    """Read and validate a site file.
+
+    Args:
+        path: The YAML file. Paths inside it are relative to its folder.
+
+    Returns:
+        The site, which the other functions take.
+
+    Raises:
+        ConfigError: The file is wrong. The message names the line and the fix.
+
+    Example:
+        >>> import windagent
+        >>> windagent.load_site("site.yaml").site.capacity_mw
+        100.0
+    """
     return read_settings(Path(path), SiteConfig)

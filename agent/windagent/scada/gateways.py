@@ -124,7 +124,8 @@ class Gateways:
 
     def of(self, topic: str) -> Gateway | None:
         """The gateway that reads a topic. A wildcard never takes in the agent's own topics."""
-        for position in sorted(self._positions.iter_match(topic)):
+        positions: list[int] = sorted(self._positions.iter_match(topic))
+        for position in positions:
             gateway, own = self._gateways[position], self._own_prefix
             if gateway.settings.topic.startswith(own) or not topic.startswith(own):
                 return gateway

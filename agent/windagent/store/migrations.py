@@ -35,7 +35,7 @@ class Schema:
             )
 
     def copy_newest(self, file: sqlite3.Connection, target: sqlite3.Connection) -> None:
-        """Copy what can be read of a file's newest rows. An older file's are migrated on the way."""
+        """Copy what can be read of a file's newest rows, migrating those of an older version."""
         if not self.steps_for(file, "the database"):
             self._copy_readable(file, target)
             return

@@ -78,7 +78,7 @@ class Store:
         """A document that was remembered as JSON. A damaged or newer one is only logged."""
         if isinstance(stored := self.recall(name), bytes):
             try:
-                return kind.from_json(stored, source=f"the stored {name} record")
+                return kind.from_json(stored, source=f"the {name} record")
             except FormatError as error:
                 log.warning("%s; it starts afresh", error)
         return None

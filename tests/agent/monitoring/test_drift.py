@@ -9,7 +9,7 @@ from tests.support.farms import site_config
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.forecaster import Forecaster
 from windagent.forecast.observations import Observations
-from windagent.forecast.quality import Quality
+from windagent.forecast.quality import Quality, Reason
 from windagent.forecast.results import Forecasts
 from windagent.monitoring.drift import DriftRecord, ErrorSums, error_sums
 from windagent.monitoring.drift_monitor import DriftMonitor
@@ -81,7 +81,7 @@ def test_a_forecast_is_tallied_beside_persistence():
         {"power": [80, 60], "flag": 1},
         {"power": [80, 60], "flag": [1] * 20 + [0] * 4},
         {"power": [80, 60], "qualities": [Quality.FALLBACK]},
-        {"power": [80, 60], "reasons": [("weather wind_speed is late or missing",)]},
+        {"power": [80, 60], "reasons": [(Reason("weather_missing", "it is estimated"),)]},
     ],
     ids=["calm", "held", "outage", "curtailed", "released", "fallback", "degraded"],
 )

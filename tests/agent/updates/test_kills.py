@@ -15,7 +15,7 @@ import itertools, os, shutil, signal, sys, time
 from pathlib import Path
 from windagent import load_site
 from windagent.updates import updater
-from windagent.updates.keeper import BundleKeeper
+from windagent.updates.manager import ModelManager
 
 folder = Path(sys.argv[1])
 config = load_site(folder / "site.yaml")
@@ -27,10 +27,10 @@ def run_agent(fatal_step):
         changes = writes or event in ("os.mkdir", "os.rename", "os.remove", "os.rmdir")
         if changes and next(steps) == fatal_step:
             os.kill(os.getpid(), signal.SIGKILL)
-    keeper = BundleKeeper(config, None)
+    manager = ModelManager(config, None)
     sys.addaudithook(audit)
-    with keeper:
-        while not keeper.status()["checked"]:
+    with manager:
+        while not manager.status()["checked"]:
             time.sleep(0.002)
     os._exit(0)
 

@@ -275,5 +275,5 @@ def test_bad_settings_are_refused_at_the_start(plant, updates, message):
 
 
 def test_cryptography_is_imported_only_for_a_feed():
-    code = "import sys, windagent.updates.keeper; sys.exit('cryptography' in sys.modules)"
+    code = "import sys, windagent.updates.manager; sys.exit('cryptography' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -64,7 +64,7 @@ def test_an_idle_process_ends(monkeypatch):
 def test_a_process_ends_with_a_caller_that_is_killed(tmp_path):
     script = (
         "import pathlib, sys; from tests.support.clusters import linger;"
-        "from windagent_training.fleet.executors import LocalWorkers;"
+        "from windagent_training.workers.executors import LocalWorkers;"
         "LocalWorkers(1).submit(linger, pathlib.Path(sys.argv[1])).result()"
     )
     with subprocess.Popen([sys.executable, "-c", script, tmp_path]) as caller:

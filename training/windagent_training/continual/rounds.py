@@ -37,9 +37,30 @@ def update(
     seed: int = 0,
     device: str = "auto",
 ) -> Run:
-    """Learn from the site's stamps after `run` and before `until`, and write the new run to `out`.
+    """Improve a training run on the data that is new since it was trained.
 
-    It is written whatever `record.gate` says. With too little new data it raises `DataError`.
+    Args:
+        run: The earlier training run, or its folder. It is left as it is.
+        site: The site, from `load_site`.
+        out: The folder to write. An earlier training run there is replaced.
+        until: Use only data before this time. The default is all of it.
+        strategy: `ie-mas`, `mas`, `ewc`, `finetune`, or `batch`, which alone needs the old data.
+        seed: The same seed repeats the result.
+        device: `auto`, `cpu`, `cuda` or `cuda:N`.
+
+    Returns:
+        The new training run, which is written even if it is worse. `record.gate.passed` says
+        whether it may replace the earlier one, and `record.gate.describe()` says why.
+
+    Raises:
+        ConfigError: The run was not trained for this site.
+        DataError: There is too little new data.
+
+    Example:
+        >>> import windagent, windagent_training
+        >>> site = windagent.load_site("site.yaml")
+        >>> windagent_training.update("run", site, "next-run").record.round
+        2
     """
     strategy_named(strategy)
     until_s, chosen_device = parse_limit(until, site.zone), choose_device(device)

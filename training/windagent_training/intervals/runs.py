@@ -35,10 +35,30 @@ def add_intervals(
     device: str = "auto",
     **options: Any,
 ) -> Run:
-    """Evolve a front on the site's stamps before `until`, and write the run with it to `out`.
+    """Add a Pareto front of interval models to a training run, from narrow to wide.
 
-    Without `until`, the span ends where the run's did. `options` are those of the command, as in
-    `leads=(1, 4)`. The run's model is not changed, and an earlier front is replaced.
+    Args:
+        run: The training run, or its folder. Its model is kept, and an earlier front is replaced.
+        site: The site, from `load_site`.
+        out: The folder to write. An earlier training run there is replaced.
+        until: Use only data before this time. The default is where the run's data ended.
+        device: `auto`, `cpu`, `cuda` or `cuda:N`.
+        **options: The options of `windagent intervals`, as in `leads=(1, 4)`.
+
+    Returns:
+        The training run with the front, whose members' scores are in `record.front.members`.
+
+    Raises:
+        ConfigError: An option is wrong, or the run was not trained for this site.
+        DataError: The history is too short.
+
+    Example:
+        >>> import windagent, windagent_training
+        >>> site = windagent.load_site("site.yaml")
+        >>> quick = {"leads": (1,), "init": "random", "population": 8, "generations": 2}
+        >>> run = windagent_training.add_intervals("run", site, "run-with-front", **quick)
+        >>> run.record.front.shape.leads
+        (1,)
     """
     search, chosen_device = Search(**options), choose_device(device)
     check_replaceable(Path(out), holding=RUN_FILES)

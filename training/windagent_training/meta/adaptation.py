@@ -40,9 +40,29 @@ def adapt(
     seed: int = 0,
     device: str = "auto",
 ) -> Run:
-    """Fit a start to the site's stamps from `since` and before `until`, and write it to `out`.
+    """Fit a pretrained start to a site that has little history, or none.
 
-    There may be none, and no `history` section. Another site's run serves as a start too.
+    Args:
+        run: A start from `meta_train`, or another site's training run; or the folder of either.
+        site: The site, from `load_site`. It needs no `history` section.
+        out: The folder to write. An earlier training run there is replaced.
+        since: Use only data from this time on. The default is all of it.
+        until: Use only data before this time. The default is all of it.
+        seed: The same seed repeats the result.
+        device: `auto`, `cpu`, `cuda` or `cuda:N`.
+
+    Returns:
+        The site's training run, ready for `export` and `update`.
+
+    Raises:
+        ConfigError: The site's step, horizon or target is not the start's.
+
+    Example:
+        >>> import windagent, windagent_training
+        >>> site = windagent.load_site("site.yaml")
+        >>> run = windagent_training.adapt("start", site, "adapted-run", since="2025-01-09")
+        >>> run.record.trained_from
+        '2025-01-09T00:00:00+00:00'
     """
     from_s = -np.inf if since is None else parse_time(since, site.zone)
     until_s, chosen_device = parse_limit(until, site.zone), choose_device(device)

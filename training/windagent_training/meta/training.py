@@ -32,9 +32,31 @@ def meta_train(
     seed: int = 0,
     device: str = "auto",
 ) -> Run:
-    """Learn a start from the sites' stamps before `until`, and write it to the folder `out`.
+    """Learn a pretrained start for new farms from the histories of other farms.
 
-    The first site's `model` section holds for all. `adapt` fits the start to a site.
+    Args:
+        sites: The farms, each from `load_site`. The first one's `model` section holds for all.
+        out: The folder to write. An earlier training run there is replaced.
+        until: Use only data before this time. The default is all of it.
+        model: The model's name. The default is the first site's `model.name`.
+        method: `maml`, `first-order` or `pretrain`. The default is `pretrain` for the default
+            model, and `maml` for the others.
+        seed: The same seed repeats the result.
+        device: `auto`, `cpu`, `cuda` or `cuda:N`.
+
+    Returns:
+        The pretrained start, which `adapt` fits to a site.
+
+    Raises:
+        ConfigError: The sites differ in step, horizon or target, or two share a name.
+        DataError: A history is too short.
+
+    Example:
+        >>> import windagent, windagent_training
+        >>> sites = [windagent.load_site("neighbour.yaml")]
+        >>> start = windagent_training.meta_train(sites, "new-start", method="pretrain")
+        >>> start.record.start.farms
+        ('neighbour',)
     """
     if not sites:
         raise ConfigError("a start needs farms to learn from; name their site files")

@@ -58,7 +58,19 @@ class Bundle:
 def load_bundle(path: str | Path) -> Bundle:
     """Load a bundle, check its hashes, and check that it reproduces its stored example.
 
-    A damaged bundle, or one from a newer release, raises `FormatError`.
+    Args:
+        path: A folder that `export` wrote.
+
+    Returns:
+        The bundle. Its `id` is the name that forecasts and the status give it.
+
+    Raises:
+        FormatError: It is damaged, or comes from a newer release.
+
+    Example:
+        >>> import windagent
+        >>> len(windagent.load_bundle("bundle").id)
+        12
     """
     folder = Path(path)
     stored = StoredFolder(folder, "bundle", "export")

@@ -18,6 +18,7 @@ from windagent.errors import DataError, FormatError
 from windagent_export import bundling, publishing
 from windagent_export.signing import read_private_key
 from windagent_export.workflows.fleet.folders import claimed
+from windagent_export.workflows.fleet.pipeline import run_job
 from windagent_export.workflows.fleet.sites import Site, folder_name
 from windagent_training.fleet import learning
 from windagent_training.fleet.jobs import Job
@@ -108,7 +109,7 @@ def test_a_worker_that_sees_other_files_says_so(fleet, left, fault):
     if left:
         (folder / "history.csv").write_text(left)
     with pytest.raises(DataError, match=f"the worker on .* {fault} .*history.csv; every worker"):
-        job.run()
+        run_job(job)
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def trained(fleet, requests, monkeypatch):
     done = fleet.run(*FIRST)
     assert done.returncode == 0
     assert "trained, exported, published  2025-01-03 23:45" in done.stdout
-    assert requests.taken() == ["run", "export_files"]
+    assert requests.taken() == ["run_job", "export_files"]
     return fleet
 
 
@@ -40,7 +40,7 @@ def test_a_site_is_updated_only_when_enough_is_new(trained, requests):
     assert "1 site: 1 up to date" in trained.run(*FIRST).stdout
     assert requests.taken() == []
     assert "1 up to date" in trained.run("--until", "2025-01-04T06:00").stdout
-    assert requests.taken() == ["run"]
+    assert requests.taken() == ["run_job"]
     assert trained.release("north") == first
 
     for options in (SECOND, ()):
