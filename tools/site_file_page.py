@@ -17,7 +17,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "site-file.md"
 _STATED_DEFAULT = re.compile(r" ?The default is (.+?)\.(?= |$)")
 
 _OPENING = """\
-<!-- `make docs` writes this page. Change the descriptions in agent/windagent/settings/ instead. -->
+<!-- `make docs` writes this page. Change the descriptions in agent/windagent/config/ instead. -->
 
 # The site file
 

@@ -34,7 +34,7 @@ def run_agent(fatal_step):
             time.sleep(0.002)
     os._exit(0)
 
-from windagent.forecast.runtime import import_onnxruntime
+from windagent.forecast.bundle.runtime import import_onnxruntime
 import_onnxruntime()
 for step in range(200):
     shutil.copytree(folder / "before", folder / "state")
@@ -70,11 +70,11 @@ def test_kill_at_each_stage_of_the_switch(plant):
             stages.append("switched")
         else:
             assert manager.serving.id == plant.old.id
-            stages.append("shelved" if cached else "downloading" if downloading else "starting")
+            stages.append("cached" if cached else "downloading" if downloading else "starting")
             if downloading or cached:
                 assert f"bundle {release.bundle} was interrupted" in manager.status()["error"]
         with manager:
             wait_until_serving(manager, release.bundle)
         assert not list(plant.cache.rglob("*.draft"))
-    assert list(dict.fromkeys(stages))[:3] == ["starting", "downloading", "shelved"]
+    assert list(dict.fromkeys(stages))[:3] == ["starting", "downloading", "cached"]
     assert ModelManager(plant.config, None).serving.id == release.bundle

@@ -140,9 +140,12 @@ def _remote_functions(
                 f"{wanted}; install the same there, and restart it"
             )
 
+        from windagent_training.workers.cluster import _processes_by_caller
+
         return _processes_by_caller[caller].answer(request)
 
     def stop() -> None:
+        from windagent_training.workers.cluster import _processes_by_caller
 
         _processes_by_caller[caller].close()  # it stays, to refuse tasks that are still queued
 
