@@ -105,8 +105,8 @@ def predict(
 def _table(outcomes: Outcomes, bundle: Bundle) -> pd.DataFrame:
     table = pd.DataFrame(columns(outcomes))
     for name in ("origin", "time"):
-        stamps = pd.to_datetime(table[name], unit="s", utc=True)
-        table[name] = stamps.dt.tz_convert(outcomes.config.zone)
+        timestamps = pd.to_datetime(table[name], unit="s", utc=True)
+        table[name] = timestamps.dt.tz_convert(outcomes.config.zone)
     qualities = [quality.value for quality in outcomes.forecasts.qualities]
     table["quality"] = np.repeat(qualities, outcomes.config.forecast.horizon)
     table.attrs["scores"] = outcomes.scores()

@@ -1,4 +1,7 @@
-"""Faults that a user can mend. The command line prints them as one message and exits with 2."""
+"""Errors that a user can fix. The command line prints them as one message and exits with 2."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class WindagentError(Exception):
@@ -15,24 +18,33 @@ class WindagentError(Exception):
 
 
 class ConfigError(WindagentError):
-    """The site file or a command's option is wrong."""
+    """An error in the site file or in a command's option."""
 
 
 class DataError(WindagentError):
-    """History or weather cannot be read, or there is too little of it."""
+    """An error in history or weather data: it cannot be read, or there is too little of it."""
 
 
 class FormatError(WindagentError):
-    """Something that windagent stored is damaged, or comes from a newer release."""
+    """An error in something that windagent stored: it is damaged, or from a newer release."""
 
 
 class NewerFormatError(FormatError):
-    """It comes from a newer release, so it is not damaged, and must not be mended."""
+    """An error for data from a newer release. It is not damaged, and must not be repaired."""
 
 
 class InstallError(WindagentError):
-    """A command needs a package that is not installed."""
+    """An error for a package that a command needs, and that is not installed."""
 
 
 class BadMessageError(WindagentError):
-    """A message cannot be used, and is set aside whole."""
+    """An error for a message that cannot be used. The whole message is discarded."""
+
+
+@contextmanager
+def os_errors_as(kind: type[WindagentError], problem: str, fix: str = "") -> Iterator[None]:
+    """Raise an `OSError` in the block as `kind`, with the text `problem: cause; fix`."""
+    try:
+        yield
+    except OSError as error:
+        raise kind(f"{problem}: {error.strerror or error}{fix and f'; {fix}'}") from error

@@ -1,4 +1,4 @@
-"""From readings, in any order, to the series that a forecast reads."""
+"""Aggregation of live readings, which come in any order, into the series that a forecast reads."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -26,10 +26,10 @@ _FEW = 20_000
 
 
 class Arrivals(NamedTuple):
-    """How far one step's readings are in.
+    """A count of the streams that have delivered their readings for one step.
 
-    `awaited` counts the tracks that spoke a step ago and have not yet. `complete` says that
-    nothing else could come either: no signal is silent, and no turbine is new.
+    `awaited` counts the streams that reported a step ago, and not yet for this one. `complete` says
+    that nothing else could come either: no signal is silent, and no turbine is new.
     """
 
     heard: int
@@ -38,7 +38,7 @@ class Arrivals(NamedTuple):
 
 
 def stored_streams(config: SiteConfig, store: Store) -> list[Stream]:
-    """The store's tracks, less those that the site file no longer has."""
+    """The store's streams, less those that the site file no longer has."""
     return [
         Stream(signal, turbine, config.signals[signal].kind, config.grid, period_s)
         for signal, turbine, period_s in store.streams()
@@ -52,7 +52,10 @@ def _belongs(config: SiteConfig, signal: str, turbine: str) -> bool:
 
 
 class Aggregator:
-    """Stores readings, and bins each step once as it closes, and again if late ones touch it."""
+    """The aggregator of live readings into step means.
+
+    It stores readings, and bins each step once as it closes, and again if late readings change it.
+    """
 
     def __init__(self, config: SiteConfig, store: Store) -> None:
         self.newest_s = -math.inf
@@ -79,12 +82,12 @@ class Aggregator:
             )
         for stream in self._streams:
             stream.last_s = -math.inf
-        self._recall_young_periods()
+        self._relearn_periods()
         self._reload(self._streams, latest_s)
         self.newest_s = max((stream.last_s for stream in self._streams), default=-math.inf)
 
     def add(self, readings: Iterable[Reading]) -> None:
-        """Store readings. The last value given for a stamp counts."""
+        """Store readings. The last value given for a timestamp counts."""
         rows, late = [], []
         for signal, time_s, value, turbine in readings:
             stream = self._by_name.get((signal, turbine)) or self._new_stream(signal, turbine)
@@ -123,7 +126,7 @@ class Aggregator:
         return Arrivals(heard, awaited, complete and not awaited and not unheard_of)
 
     def last_timestamps_s(self) -> dict[str, float | None]:
-        """Each signal's newest stamp."""
+        """Each signal's newest timestamp."""
         timestamps_s = self._store.recall("last stamps") or {}
         for stream in sorted(self._streams, key=lambda stream: stream.last_s):
             if stream.last_s > -math.inf:
@@ -142,7 +145,7 @@ class Aggregator:
         self._has_new_turbines = False
         steps.advance()
         first_s = self._grid.floor(self._closed_s - longest_period_s(self._grid))
-        buffers, periods_s = [t.buffer for t in self._streams], [t.period_s for t in self._streams]
+        buffers, periods_s = [s.buffer for s in self._streams], [s.period_s for s in self._streams]
         means = bin_buffers(buffers, periods_s, self._grid, first_s, self._closed_s)
         self._keep(first_s, range(len(self._streams)), means)
         return self.series(lookback_s)
@@ -176,10 +179,7 @@ class Aggregator:
         first_s, last_s, ids = min(marks)[0], max(marks)[0], {stream for _, stream in marks}
         columns = [column for column, stream in enumerate(self._streams) if stream.id in ids]
         streams = [self._streams[column] for column in columns]
-        buffers = [
-            ReadingBuffer(stream.kind, self._grid, first_s - self._grid.step_s)
-            for stream in streams
-        ]
+        buffers = [ReadingBuffer(s.kind, self._grid, first_s - self._grid.step_s) for s in streams]
         periods_s = [stream.period_s for stream in streams]
         self._fill(streams, buffers, last_s + max(periods_s, default=0))
         self._keep(first_s, columns, bin_buffers(buffers, periods_s, self._grid, first_s, last_s))
@@ -212,13 +212,13 @@ class Aggregator:
     def _buffer_from_s(self, stream: Stream) -> int:
         return self._grid.floor(self._closed_s - stream.period_s)
 
-    def _recall_young_periods(self) -> None:
+    def _relearn_periods(self) -> None:
         """In a store's first steps, periods are still being learnt."""
-        young = {stream.id: stream for stream in self._streams if not stream.knows_period}
-        if young and self._store.reading_count(-math.inf, self._closed_s, most=_FEW) < _FEW:
+        learning = {stream.id: stream for stream in self._streams if not stream.knows_period}
+        if learning and self._store.reading_count(-math.inf, self._closed_s, most=_FEW) < _FEW:
             for time_s, stream_id, _ in self._store.readings(-math.inf, self._closed_s):
-                if stream_id in young:
-                    young[stream_id].note(time_s)
+                if stream_id in learning:
+                    learning[stream_id].note(time_s)
 
     def _reload(self, streams: Sequence[Stream], latest_s: float) -> None:
         """Read the open steps back. A reading that reaches into a closed one counts as late."""
@@ -235,12 +235,10 @@ class Aggregator:
     ) -> None:
         if not streams:
             return
-        by_id = {
-            stream.id: (stream, buffer) for stream, buffer in zip(streams, buffers, strict=True)
-        }
-        # A period more, to know which tracks were still speaking as their tails begin.
+        by_id = {s.id: (s, buffer) for s, buffer in zip(streams, buffers, strict=True)}
+        # A period more, to know which streams were still reporting when their buffers begin.
         after_s = min(buffer.from_s - stream.period_s for stream, buffer in by_id.values())
-        only = list(by_id) if len(streams) < len(self._streams) else ()  # a filter slows the start
+        only = list(by_id) if len(streams) < len(self._streams) else ()  # a filter slows startup
         for block in self._store.reading_blocks(after_s, last_s, only):
             order = block["track"].argsort(kind="stable")
             for rows in np.split(order, np.diff(block["track"][order]).nonzero()[0] + 1):
@@ -251,9 +249,9 @@ class Aggregator:
                 buffer.extend(timestamps_s, block["value"][rows], stream.period_s)
                 stream.last_s = max(stream.last_s, timestamps_s.item(-1))
 
-    def _mark_late(self, stamps: Iterable[tuple[Stream, float]]) -> None:
+    def _mark_late(self, timestamps: Iterable[tuple[Stream, float]]) -> None:
         grid, marks = self._grid, set[tuple[int, int]]()
-        for stream, time_s in stamps:
+        for stream, time_s in timestamps:
             first_s = grid.floor(time_s - stream.period_s) + grid.step_s
             ends_s = range(first_s, min(grid.ceil(time_s), self._closed_s) + 1, grid.step_s)
             marks.update((end_s, stream.id) for end_s in ends_s)

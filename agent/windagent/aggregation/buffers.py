@@ -1,4 +1,4 @@
-"""The newest readings of each track, held so that closing a step is quick."""
+"""Buffers that hold each stream's newest readings, so that closing a step is quick."""
 
 import math
 from array import array
@@ -12,7 +12,7 @@ from windagent.timeseries.binning import Readings, group_means, to_series
 from windagent.timeseries.signals import Kind
 from windagent.timeseries.times import HOUR_S, Grid
 
-_WIDTH = 4  # an entry is a stamp, a value, its own period or 0, and how many readings it stands for
+_WIDTH = 4  # an entry is a timestamp, a value, its own period or 0, and its count of readings
 _FOLD_AT_ENTRIES, _LEFT_UNFOLDED = 64, 16
 
 
@@ -22,7 +22,7 @@ def longest_period_s(grid: Grid) -> int:
 
 
 class ReadingBuffer:
-    """A track's readings after `from_s`, in order.
+    """A buffer of one stream's readings after `from_s`, in order of time.
 
     Fast readings are folded, as they come, into a few entries that bin to the same means.
     """
@@ -36,7 +36,7 @@ class ReadingBuffer:
 
     @property
     def first_s(self) -> float | None:
-        """Its first stamp."""
+        """Its first timestamp."""
         return self._entries[0] if self._entries else None
 
     def add(self, time_s: float, value: float, period_s: float) -> bool:
@@ -49,7 +49,8 @@ class ReadingBuffer:
         elif time_s <= self._folded_until_s:
             return False
         else:
-            at = _WIDTH * bisect_left(range(0, len(entries), _WIDTH), time_s, key=self._timestamp_s)
+            starts = range(0, len(entries), _WIDTH)
+            at = _WIDTH * bisect_left(starts, time_s, key=entries.__getitem__)
             repeated = entries[at] == time_s
             entries[at : at + _WIDTH * repeated] = array("d", (time_s, value, 0, 1))
         self._unfolded_count += 1
@@ -78,13 +79,9 @@ class ReadingBuffer:
         entries = self._entries
         return entries[: self._after(last_s)] if entries and entries[-_WIDTH] > last_s else entries
 
-    def _timestamp_s(self, index: int) -> float:
-        return self._entries[index]
-
     def _after(self, time_s: float) -> int:
-        return _WIDTH * bisect_right(
-            range(0, len(self._entries), _WIDTH), time_s, key=self._timestamp_s
-        )
+        starts = range(0, len(self._entries), _WIDTH)
+        return _WIDTH * bisect_right(starts, time_s, key=self._entries.__getitem__)
 
     def _fold(self, period_s: float) -> None:
         self._unfolded_count = _LEFT_UNFOLDED
@@ -127,10 +124,10 @@ def bin_buffers(
     first_s: int,
     last_s: int,
 ) -> Floats:
-    """[layer, step, tail] for a span of steps: value, value at the close, settling time, count.
+    """[layer, step, buffer] for a span of steps: value, value at the close, settling time, count.
 
-    Tails of a kind are laid end to end in time and binned as one, which is what makes it quick.
-    The count is -1 for a step that a tail does not reach back to.
+    Buffers of a kind are laid end to end in time and binned as one, which is what makes it quick.
+    The count is -1 for a step that a buffer does not reach back to.
     """
     step_s, reach_s = grid.step_s, grid.step_s * math.ceil(longest_period_s(grid) / grid.step_s)
     step_count = (last_s - first_s) // step_s + 1

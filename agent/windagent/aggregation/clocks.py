@@ -1,4 +1,4 @@
-"""When a step closes, and which stamps are believed. There is no I/O here."""
+"""Clocks, which decide when a step closes and which timestamps are valid. They do no I/O."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,7 +18,7 @@ _BACKLOG_GRACES = 6
 
 
 class Clock(ABC):
-    """What both clocks share: the wait for the rest of a step's readings."""
+    """The base class of both clocks. It has the wait for the rest of a step's readings."""
 
     def __init__(self, config: SiteConfig, aggregator: Aggregator, now: Now) -> None:
         self.set_aside_count = 0
@@ -32,7 +32,7 @@ class Clock(ABC):
 
     @abstractmethod
     def arrival_s(self, run: WeatherRun, closed_s: int | None, now: Now) -> float | None:
-        """From when forecasts may use a run; None to set it aside."""
+        """From when forecasts may use a weather run; None to set it aside."""
 
     @abstractmethod
     def resume_after_s(self, closed_s: int | None, now: Now) -> int | None:
@@ -48,14 +48,14 @@ class Clock(ABC):
 
     @abstractmethod
     def latest_s(self, now: Now) -> float:
-        """The latest stamp that can be true."""
+        """The latest timestamp that can be true."""
 
     def is_outdated(self, origin_s: int, now: Now) -> bool:
         """Whether an agent that had kept up would have a later origin by now."""
         return False
 
     def problem(self, now: Now) -> str | None:
-        """What a person should know of the latest stamps."""
+        """What a person should know of the latest timestamps."""
         return None
 
     def dump(self) -> Any:
@@ -74,7 +74,7 @@ class Clock(ABC):
 
 
 class WallClock(Clock):
-    """One origin each step of the computer's clock, whatever comes or does not."""
+    """The clock for live data: one origin each step of system time, with or without data."""
 
     _ahead_at_s = -math.inf
 
@@ -95,7 +95,7 @@ class WallClock(Clock):
         return "readings are stamped in the future; check site.timezone and both clocks"
 
     def arrival_s(self, run: WeatherRun, closed_s: int | None, now: Now) -> float | None:
-        # A run from the future would outrank every true one until then.
+        # A weather run from the future would outrank every true one until then.
         return now.wall_s if run.issued_s <= now.wall_s + HOUR_S else None
 
     def resume_after_s(self, closed_s: int | None, now: Now) -> int:
@@ -112,7 +112,7 @@ class WallClock(Clock):
         arrivals = self._aggregator.arrivals(end_s)
         if self._all_in(end_s, arrivals):
             return True
-        # After a start, the broker first gets its chance to deliver what it kept.
+        # After startup, the broker first gets its chance to deliver what it kept.
         waited_s = min(now.wall_s - end_s, now.steady_s - self._started_s)
         grace_s = min(self._config.agent.grace.total_seconds(), self._grid.step_s / 2)
         if backlog:

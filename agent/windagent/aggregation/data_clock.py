@@ -1,4 +1,4 @@
-"""The clock of a replay, which follows the stamps and must not follow a wrong one."""
+"""The clock of a replay. It follows the readings' timestamps, and rejects wrong ones."""
 
 import math
 from collections.abc import Sequence
@@ -14,14 +14,17 @@ from windagent.timeseries.times import DAY_S, Now
 
 _BELIEVED_JUMP_STEPS, _FAR_JUMP_STEPS = 4, 96
 _UNOPPOSED_S = 1.0
-_ERA_S, _MOST_ERA_STEPS, _ERA_STAMPS = 366 * DAY_S, 40_000, 3
-_MOST_HELD_STAMPS = 16
+_NEW_TIMELINE_S, _NEW_TIMELINE_STEPS, _TIMELINE_CONFIRMATIONS = 366 * DAY_S, 40_000, 3
+_MOST_HELD_TIMESTAMPS = 16
 
 _timestamp_s = attrgetter("time_s")
 
 
 class DataClock(Clock):
-    """Time is the newest stamp. One that leaps ahead is held until the next shows it true."""
+    """A clock whose time is the newest timestamp in the data.
+
+    A timestamp that jumps ahead is held back until the next one confirms it.
+    """
 
     def __init__(self, config: SiteConfig, aggregator: Aggregator, now: Now, dumped: Any) -> None:
         super().__init__(config, aggregator, now)
@@ -29,9 +32,9 @@ class DataClock(Clock):
         self._newest_s: float = newest_s
         self._held = [Reading(*fields) for fields in held]
         self._held_at_s = now.steady_s
-        self._era_from_s: float | None = None
-        self._era_s = min(_ERA_S, _MOST_ERA_STEPS * self._grid.step_s)
-        self._lone_stamp = False
+        self._timeline_from_s: float | None = None
+        self._new_timeline_s = min(_NEW_TIMELINE_S, _NEW_TIMELINE_STEPS * self._grid.step_s)
+        self._unconfirmed = False
 
     def admit(self, readings: Sequence[Reading], now: Now) -> Sequence[Reading]:
         step_s, newest_s = self._grid.step_s, self._newest_s
@@ -39,20 +42,20 @@ class DataClock(Clock):
             return self._release_unopposed(now)
         admitted: list[Reading] = []
         for timestamp_s, group in groupby(sorted(readings, key=_timestamp_s), _timestamp_s):
-            # The very first stamp had nothing to be judged by, so it is more easily overruled.
-            era_s = _FAR_JUMP_STEPS * step_s if self._lone_stamp else self._era_s
+            # The first timestamp could not be checked, so it is more easily overruled.
+            limit_s = _FAR_JUMP_STEPS * step_s if self._unconfirmed else self._new_timeline_s
             if newest_s == -math.inf:
-                self._era_from_s, self._lone_stamp = timestamp_s, True
-            elif not -era_s < timestamp_s - newest_s <= _BELIEVED_JUMP_STEPS * step_s:
+                self._timeline_from_s, self._unconfirmed = timestamp_s, True
+            elif not -limit_s < timestamp_s - newest_s <= _BELIEVED_JUMP_STEPS * step_s:
                 self._held += group
                 self._held_at_s = now.steady_s
                 if believed := self._judge_held(timestamp_s, newest_s):
                     admitted += believed
-                    newest_s, self._lone_stamp = timestamp_s, False
+                    newest_s, self._unconfirmed = timestamp_s, False
                 continue
             elif timestamp_s >= newest_s:
-                self._lone_stamp &= timestamp_s == newest_s
-                self._keep_held([])  # time goes on from where it was, so those were strays
+                self._unconfirmed &= timestamp_s == newest_s
+                self._keep_held([])  # the old timeline continues, so the held ones were errors
             admitted += group
             newest_s = max(newest_s, timestamp_s)
         self._newest_s = newest_s
@@ -64,7 +67,7 @@ class DataClock(Clock):
         return due_s if closed_s is None else max(due_s, closed_s + 1)
 
     def resume_after_s(self, closed_s: int | None, now: Now) -> int | None:
-        from_s, self._era_from_s = self._era_from_s, None
+        from_s, self._timeline_from_s = self._timeline_from_s, None
         return closed_s if from_s is None else self._grid.ceil(from_s) - self._grid.step_s
 
     def is_due(self, end_s: int, now: Now, *, backlog: bool) -> bool:
@@ -84,26 +87,24 @@ class DataClock(Clock):
         return self._newest_s, self._held
 
     def _judge_held(self, timestamp_s: float, newest_s: float) -> list[Reading]:
-        """Release the held readings if the stamps just before `timestamp_s` bear it out."""
+        """Release the held readings if the timestamps just before `timestamp_s` confirm it."""
         timestamps_s = sorted({reading.time_s for reading in self._held})
         far_s = _FAR_JUMP_STEPS * self._grid.step_s
         near_s = [held_s for held_s in timestamps_s if 0 <= timestamp_s - held_s < far_s]
-        new_era = not 0 < timestamp_s - newest_s < self._era_s
-        if len(near_s) < (_ERA_STAMPS if new_era else 2):
-            if len(timestamps_s) > _MOST_HELD_STAMPS:
+        new_timeline = not 0 < timestamp_s - newest_s < self._new_timeline_s
+        if len(near_s) < (_TIMELINE_CONFIRMATIONS if new_timeline else 2):
+            if len(timestamps_s) > _MOST_HELD_TIMESTAMPS:
                 oldest_s = self._held[0].time_s
                 self._keep_held([reading for reading in self._held if reading.time_s != oldest_s])
             return []
-        if new_era:
-            self._era_from_s = near_s[0]
-        first_s = near_s[0] if new_era else newest_s
-        self._keep_held(
-            [reading for reading in self._held if first_s <= reading.time_s <= timestamp_s]
-        )
+        if new_timeline:
+            self._timeline_from_s = near_s[0]
+        first_s = near_s[0] if new_timeline else newest_s
+        self._keep_held([held for held in self._held if first_s <= held.time_s <= timestamp_s])
         return self._release()
 
     def _release_unopposed(self, now: Now) -> list[Reading]:
-        """After a short gap, a stamp is believed if nothing speaks against it for a moment."""
+        """After a short gap, accept a timestamp if no other contradicts it for a moment."""
         if not self._held or now.steady_s - self._held_at_s < _UNOPPOSED_S:
             return []
         far_s = self._newest_s + _FAR_JUMP_STEPS * self._grid.step_s

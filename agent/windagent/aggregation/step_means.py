@@ -19,7 +19,7 @@ _LOAD_STEPS = 32
 
 
 class StepMeans:
-    """The means of every track for `step_count` steps up to `last_s`, as the store has them.
+    """A table of every stream's means, for `step_count` steps up to `last_s`, as stored.
 
     `streams` may grow, and keeps its order.
     """
@@ -62,7 +62,7 @@ class StepMeans:
     def put(self, first_s: int, columns: Sequence[int], means: Floats) -> list[list[float]]:
         """Take in means [layer, step, column], unless they rest on fewer readings than ours.
 
-        Returns those that are news, as rows of end, column and layers.
+        Returns those that have changed, as rows of end, column and layers.
         """
         self._fit_streams()
         ends_s = first_s + self._grid.step_s * np.arange(means.shape[1])
@@ -75,11 +75,11 @@ class StepMeans:
         differs = ~same[VALUE] | ~same[AT_CLOSE] | (means[COUNT] > old_counts)
         differs |= ~same[SETTLED] & (means[SETTLED] > ends_s[:, None])
         step, column = (differs & (means[COUNT] >= old_counts)).nonzero()
-        news = means[:, step, column]
+        changed = means[:, step, column]
         if (inside := held[step]).any():
-            self._means[:, rows[step[inside]], at[column[inside]]] = news[:, inside]
+            self._means[:, rows[step[inside]], at[column[inside]]] = changed[:, inside]
             self._changed_from_s = min(self._changed_from_s, int(ends_s[step[inside]].min()))
-        return list(np.column_stack([ends_s[step], at[column], news.T]).tolist())
+        return list(np.column_stack([ends_s[step], at[column], changed.T]).tolist())
 
     def farm_series(self, step_count: int) -> Series:
         """The farm's signals for the last steps, before frozen ones are set aside.
@@ -102,7 +102,7 @@ class StepMeans:
     def _farm_signal(self, name: str, row: int) -> Floats:
         """[layer, step] from a row on. The farm's own meter goes before its turbines' sum."""
         site, farm = self._config.site, np.full((5, self.step_count - row), np.nan)
-        columns = {t.turbine: column for column, t in enumerate(self._streams) if t.signal == name}
+        columns = {s.turbine: column for column, s in enumerate(self._streams) if s.signal == name}
         meter = columns.pop("", None)
         signal = self._config.signals[name]
         columns = {turbine: at for turbine, at in columns.items() if signal.is_taken_from(turbine)}

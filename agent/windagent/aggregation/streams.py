@@ -1,4 +1,4 @@
-"""Each signal of each turbine, and the rate at which its readings come."""
+"""Streams of readings, one for each signal of each turbine, and their sampling periods."""
 
 import hashlib
 import math
@@ -12,12 +12,12 @@ from windagent.timeseries.binning import GAPS_THAT_SET_A_RATE, usual_period_s
 from windagent.timeseries.signals import Kind
 from windagent.timeseries.times import Grid
 
-_YOUNG_STAMPS, _RELEARN_STAMPS, _REMEMBERED_STAMPS = 8, 64, 256
+_FEWEST_TO_LEARN, _RELEARN_EVERY, _MOST_REMEMBERED = 8, 64, 256
 _SAME_GAP_S, _JITTER_SHARE = 1e-3, 0.01
 
 
 class Stream:
-    """One signal of one turbine, or of the farm if `turbine` is empty."""
+    """A stream of readings: one signal of one turbine, or of the farm if `turbine` is empty."""
 
     def __init__(
         self, signal: str, turbine: str, kind: Kind, grid: Grid, period_s: float | None
@@ -31,40 +31,40 @@ class Stream:
         self.buffer = ReadingBuffer(kind, grid, math.inf)
         self._grid, self._longest_s = grid, longest_period_s(grid)
         self._timestamps_s = array("d")
-        self._learn_at = _RELEARN_STAMPS if self.knows_period else 2
+        self._learn_at = _RELEARN_EVERY if self.knows_period else 2
         self._gap_s, self._equal_gap_count = math.nan, 0
 
     def note(self, time_s: float) -> Sequence[float]:
-        """Learn the period from a stamp. If it changes, gives the times whose steps that alters.
+        """Learn the period from a timestamp. If it changes, return the times to bin again.
 
         As in `binning.periods_s`, a run of equal gaps sets the rate, or else the usual gap does.
-        Unlike that, it cannot see the stamps to come.
+        Unlike that, it cannot see the timestamps to come.
         """
         if time_s > self.last_s:
             gap_s, self.last_s = time_s - self.last_s, time_s
             same = abs(gap_s - self._gap_s) < _SAME_GAP_S
             self._gap_s, self._equal_gap_count = gap_s, self._equal_gap_count + 1 if same else 1
-        elif self.knows_period:  # stragglers lie far apart, whatever the rate
+        elif self.knows_period:  # late readings lie far apart, whatever the rate
             return ()
         self._timestamps_s.append(time_s)
         if self._equal_gap_count >= GAPS_THAT_SET_A_RATE and self._gap_s <= self._longest_s:
             del self._timestamps_s[: -GAPS_THAT_SET_A_RATE - 1]
-            self._learn_at = _RELEARN_STAMPS
+            self._learn_at = _RELEARN_EVERY
             return self._set_period(self._gap_s, is_known=True)
         if len(self._timestamps_s) < self._learn_at:
             return ()
-        timestamps_s = np.unique(self._timestamps_s)[-_REMEMBERED_STAMPS:]
+        timestamps_s = np.unique(self._timestamps_s)[-_MOST_REMEMBERED:]
         self._timestamps_s, count = array("d", timestamps_s.tobytes()), len(timestamps_s)
-        self._learn_at = count + (1 if count < _YOUNG_STAMPS else min(count, _RELEARN_STAMPS))
-        if self.knows_period and count < _YOUNG_STAMPS:
+        self._learn_at = count + (1 if count < _FEWEST_TO_LEARN else min(count, _RELEARN_EVERY))
+        if self.knows_period and count < _FEWEST_TO_LEARN:
             return ()
         usual_s = usual_period_s(timestamps_s, default_s=self._grid.step_s)
-        return self._set_period(usual_s, is_known=count >= _YOUNG_STAMPS)
+        return self._set_period(usual_s, is_known=count >= _FEWEST_TO_LEARN)
 
     def _set_period(self, period_s: float, *, is_known: bool) -> Sequence[float]:
         if self.knows_period and abs(period_s - self.period_s) < _JITTER_SHARE * self.period_s:
             return ()
-        timestamps_s = self._timestamps_s[-_YOUNG_STAMPS:]
+        timestamps_s = self._timestamps_s[-_FEWEST_TO_LEARN:]
         reached_s = min(timestamps_s) - self.period_s + _SAME_GAP_S
         self.period_s = min(max(round(period_s, 3), _SAME_GAP_S), self._longest_s)
         self.knows_period = is_known

@@ -1,4 +1,4 @@
-"""Writes what the agent has stored as files that `train` and `update` read."""
+"""The `dump` command's export of the database, as files that `train` and `update` read."""
 
 import csv
 import math
@@ -51,9 +51,8 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
         if table is None:  # means as they stood at each step's end, so that none looks ahead
             kept = (series.ends_s >= first_s) & (series.ends_s <= last_s)
             kept &= np.isfinite(series.at_close).any(axis=1)
-            table = tables.ReadingTable(
-                series.ends_s[kept].astype(float), [], series.at_close[kept]
-            )
+            ends_s = series.ends_s[kept].astype(float)
+            table = tables.ReadingTable(ends_s, [], series.at_close[kept])
         keys = {"time": _times(table.timestamps_s, config)}
         if table.turbines:
             keys["turbine"] = [_as_text(name) for name in table.turbines]

@@ -1,4 +1,4 @@
-"""A month of the agent's stored forecasts, beside what happened and what was due."""
+"""The data of the monthly report: stored forecasts, actual values, and missed deliveries."""
 
 from contextlib import closing
 from dataclasses import dataclass, replace

@@ -25,7 +25,10 @@ _VALUE_NAMES = ("mean", "declared", *PUBLISHED, "lower", "upper")
 
 
 class ReadingTable(NamedTuple):
-    """`values` [row, signal] in standard units. `turbines` is empty if the rows are the farm's."""
+    """A table of readings, with `values` [row, signal] in standard units.
+
+    `turbines` is empty if the rows are those of the whole farm.
+    """
 
     timestamps_s: Floats
     turbines: Sequence[str]
@@ -77,20 +80,19 @@ def readings_as_sent(
         return None
     readings = np.fromiter(store.readings(after_s, last_s), READING)
     ids = set(np.unique(readings["track"]).tolist())
-    streams = sorted((t for t in stored_streams(config, store) if t.id in ids), key=lambda t: t.id)
+    streams = sorted((s for s in stored_streams(config, store) if s.id in ids), key=lambda s: s.id)
     names = sorted({stream.turbine for stream in streams})
     if not streams or ("" in names and len(names) > 1):
         return None
     readings = readings[np.isin(readings["track"], [stream.id for stream in streams])]
     of_stream = np.searchsorted([stream.id for stream in streams], readings["track"])
-    timestamps_s, of_stamp = np.unique(readings["time_s"], return_inverse=True)
-    if max(stream.period_s * stream.knows_period for stream in streams) > _SAME_RATE * np.median(
-        np.diff(timestamps_s, append=math.inf)
-    ):
+    timestamps_s, of_time = np.unique(readings["time_s"], return_inverse=True)
+    longest_s = max(stream.period_s * stream.knows_period for stream in streams)
+    if longest_s > _SAME_RATE * np.median(np.diff(timestamps_s, append=math.inf)):
         return None
     of_turbine = np.array([names.index(stream.turbine) for stream in streams])[of_stream]
     columns = np.array([list(config.signals).index(stream.signal) for stream in streams])[of_stream]
-    keys, rows = np.unique(of_stamp * len(names) + of_turbine, return_inverse=True)
+    keys, rows = np.unique(of_time * len(names) + of_turbine, return_inverse=True)
     values = np.full((len(keys), len(config.signals)), np.nan)
     values[rows, columns] = readings["value"]
     row_names = [names[index] for index in (keys % len(names)).tolist()] if any(names) else []

@@ -1,4 +1,4 @@
-"""Converts a live value to its standard unit, and screens it."""
+"""Unit conversion and range checks for live values."""
 
 import math
 from collections.abc import Callable

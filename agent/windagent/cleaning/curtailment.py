@@ -1,4 +1,4 @@
-"""Which steps show what the wind gave, and which show what the grid operator allowed."""
+"""Curtailment: finds the steps in which the grid operator, and not the wind, set the power."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Tells a sensor that is stuck from a signal that truly holds still, by its past alone."""
+"""Flatline detection: tells a frozen sensor from a steady signal, using only past values."""
 
 from collections.abc import Mapping
 
@@ -18,9 +18,9 @@ _SHORTEST_FLATLINE_S = {
     Kind.PRESSURE: 6 * HOUR_S,
     Kind.HUMIDITY: 6 * HOUR_S,
 }
-_SHORTEST_FLATLINE_STEPS = 6
+_SHORTEST_STEPS = 6
 _CERTAIN_FLATLINE_STEPS = 96
-_HABIT_STEPS = 48
+_BASELINE_STEPS = 48
 _BRIDGED_STEPS = 4
 _CHANCE_OF_A_TRUE_RUN = 1e-9
 SAME = 1e-7
@@ -30,7 +30,7 @@ _IDLE_SHARE, _RATED_SHARE, _HELD_MARGIN_SHARE = 0.02, 0.9, 0.02
 _CALM_MS = 0.5
 _SATURATED_PERCENT = 99.0
 
-LOOKBACK_STEPS = _CERTAIN_FLATLINE_STEPS + _HABIT_STEPS + _BRIDGED_STEPS + 1
+LOOKBACK_STEPS = _CERTAIN_FLATLINE_STEPS + _BASELINE_STEPS + _BRIDGED_STEPS + 1
 """How many earlier steps `frozen_steps` needs to judge a step as it would in a long series."""
 
 
@@ -46,9 +46,7 @@ def frozen_steps(series: Series, kinds: Mapping[str, Kind], capacity_mw: float) 
     # which is all that the live agent has.
     candidates = np.stack([series.values, series.at_close])
     for kind in _SHORTEST_FLATLINE_S.keys() & set(kinds.values()):
-        shortest_steps = max(
-            _SHORTEST_FLATLINE_STEPS, _SHORTEST_FLATLINE_S[kind] / series.grid.step_s
-        )
+        shortest_steps = max(_SHORTEST_STEPS, _SHORTEST_FLATLINE_S[kind] / series.grid.step_s)
         if not len(series) >= shortest_steps <= _CERTAIN_FLATLINE_STEPS:
             continue
         columns = column_kinds == kind
@@ -98,9 +96,9 @@ def _is_whole(values: Floats) -> Flags:
 def _frozen(
     candidates: Floats, steady: Flags, kind: Kind, capacity_mw: float, shortest_steps: float
 ) -> Flags:
-    """Which of [final or at close, step, signal] prolong a run beyond belief.
+    """Which of [final or at close, step, signal] extend a repeated value for too long.
 
-    `steady` values may repeat for ever, and round ones until a freeze is certain.
+    `steady` values may repeat for ever, and round ones until a flatline is certain.
     """
     before = _previous(candidates[0])
     repeats = (abs(candidates - before) < SAME) & ~steady
@@ -115,12 +113,11 @@ def _frozen(
     length = step - starts + 1
 
     comparable = np.isfinite(candidates[0] + before) & ~steady[0]
-    habit = (_count_before(repeats[0], starts) + 1) / (_count_before(comparable, starts) + 2)
-    unlikely = (length - 1) * np.log(habit) < np.log(_CHANCE_OF_A_TRUE_RUN)
+    repeat_rate = (_count_before(repeats[0], starts) + 1) / (_count_before(comparable, starts) + 2)
+    unlikely = (length - 1) * np.log(repeat_rate) < np.log(_CHANCE_OF_A_TRUE_RUN)
     patient = _is_round(candidates, kind, capacity_mw)
-    evident = (unlikely & (length >= shortest_steps) & ~patient) | (
-        length >= _CERTAIN_FLATLINE_STEPS
-    )
+    evident = unlikely & (length >= shortest_steps) & ~patient
+    evident |= length >= _CERTAIN_FLATLINE_STEPS
     return np.asarray(repeats & evident)
 
 
@@ -133,7 +130,7 @@ def _previous(values: Floats) -> Floats:
 
 
 def _count_before(flags: Flags, steps: Integers) -> Integers:
-    """How many flags are up in the `_HABIT_STEPS` that end with each of `steps`."""
+    """How many flags are up in the `_BASELINE_STEPS` that end with each of `steps`."""
     totals = flags.cumsum(axis=0)
-    totals[_HABIT_STEPS:] -= totals[:-_HABIT_STEPS].copy()
+    totals[_BASELINE_STEPS:] -= totals[:-_BASELINE_STEPS].copy()
     return np.take_along_axis(totals, steps, axis=0)

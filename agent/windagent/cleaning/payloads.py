@@ -1,4 +1,4 @@
-"""From a payload's bytes to JSON, within the site's limits."""
+"""JSON parsing of MQTT payloads, within the site's limits on size and nesting."""
 
 import codecs
 import re

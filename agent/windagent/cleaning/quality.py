@@ -1,4 +1,4 @@
-"""Rules that tell a measurement from a fault. History files and live data share them.
+"""Quality checks, which tell a measurement from a fault, for history files and live data.
 
 Every rule is causal: a value is judged only by what came up to it.
 """
@@ -39,7 +39,7 @@ LOOKBACK_STEPS = flatline.LOOKBACK_STEPS
 
 
 class Fault(IntEnum):
-    """Why a value was set aside."""
+    """The reason why a value was rejected."""
 
     NONE = 0
     IMPOSSIBLE = 1

@@ -1,4 +1,4 @@
-"""From the turbines' signals to the farm's. History files and live data share it.
+"""The farm's signals, combined from those of its turbines, for history files and live data.
 
 For each signal that comes by turbine: screen its readings with `turbine_capacity_mw`, bin them
 into a `Series` with one column a turbine, and `combine` that. Then `join` the results with the

@@ -23,7 +23,7 @@ ORDER_OF_USE = (
 
 
 class _Commands(TyperGroup):
-    """Lists commands in their order of use, whichever package adds them; unknown ones last."""
+    """The command group. It lists all packages' commands in order of use, unknown ones last."""
 
     def get_params(self, ctx: Any) -> list[Any]:
         return without_flag_types(super().get_params(ctx))
@@ -34,7 +34,7 @@ class _Commands(TyperGroup):
 
 
 class _Messages(logging.StreamHandler[TextIO]):
-    """Writes to standard error as it is at the time, which a progress bar may have taken over."""
+    """A log handler for the current standard error, which a progress bar may have replaced."""
 
     def emit(self, record: logging.LogRecord) -> None:
         self.stream = sys.stderr

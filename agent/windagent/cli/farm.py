@@ -18,7 +18,7 @@ def run(
     ] = None,
 ) -> None:
     """Read SCADA over MQTT, and publish a forecast each step."""
-    gc.disable()  # imports leave little garbage, and looking for it slows the start
+    gc.disable()  # imports leave little garbage, and looking for it slows startup
     from windagent.service.process import serve
 
     gc.freeze()  # or a collection that walks all modules may fall between reading and forecast
@@ -66,8 +66,7 @@ def replay(
     start: FromOption,
     until: UntilOption = None,
     speed: Annotated[
-        float,
-        typer.Option(min=0, metavar="X", help="Times real time; 0 is as fast as is safe."),
+        float, typer.Option(min=0, metavar="X", help="Times real time; 0 is as fast as is safe.")
     ] = 0,
 ) -> None:
     """Publish history as SCADA and weather messages."""

@@ -14,9 +14,7 @@ SiteOption = Annotated[Path, typer.Option("--config", "-c", metavar="SITE", help
 FromOption = Annotated[
     str,
     typer.Option(
-        "--from",
-        metavar="T",
-        help="The first time, such as 2026-03-01T10:15, in the site's zone.",
+        "--from", metavar="T", help="The first time, such as 2026-03-01T10:15, in the site's zone."
     ),
 ]
 UntilOption = Annotated[
@@ -26,6 +24,8 @@ UntilOption = Annotated[
 
 
 class _Command(TyperCommand):
+    """A command whose help shows no type beside a flag."""
+
     def get_params(self, ctx: Any) -> list[Any]:
         return without_flag_types(super().get_params(ctx))
 

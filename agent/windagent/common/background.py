@@ -1,4 +1,4 @@
-"""What the sources that run beside the agent's loop share."""
+"""The base class of data sources that run on threads beside the agent's loop."""
 
 import logging
 import math
@@ -14,7 +14,7 @@ _LOG_PAUSE_S = 10
 
 
 class BackgroundSource(ABC):
-    """One source, run on a thread of its own."""
+    """A data source that runs on its own thread, and counts its errors."""
 
     def __init__(self, name: str) -> None:
         self.name, self.stopping = name, threading.Event()

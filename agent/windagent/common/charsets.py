@@ -1,4 +1,4 @@
-"""The encoding of a file, as people and programs save it."""
+"""Detection of a text file's encoding."""
 
 import codecs
 import re

@@ -1,4 +1,4 @@
-"""Outputs that appear whole or not at all."""
+"""Atomic writing of files and folders: an output appears complete or not at all."""
 
 import os
 import secrets
@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from fnmatch import fnmatch
 from pathlib import Path
 
-from windagent.errors import ConfigError
+from windagent.errors import ConfigError, os_errors_as
 
 
 @contextmanager
@@ -47,7 +47,7 @@ def new_folder(path: Path, *, holding: Sequence[str]) -> Iterator[Path]:
 
 def check_writable(path: Path) -> None:
     """Raise `ConfigError` if `new_file` would refuse `path`; call it ahead of long work."""
-    with _reporting(path):
+    with os_errors_as(ConfigError, f"cannot write {path}"):
         _check_parent(path)
         if path.exists() and not path.is_file():
             raise ConfigError(f"{path} is a folder or a device; name a file to write")
@@ -55,7 +55,7 @@ def check_writable(path: Path) -> None:
 
 def check_replaceable(path: Path, *, holding: Sequence[str]) -> None:
     """Raise `ConfigError` if `new_folder` would refuse `path`; call it ahead of long work."""
-    with _reporting(path):
+    with os_errors_as(ConfigError, f"cannot write {path}"):
         _check_parent(path)
         names = sorted(entry.name for entry in path.iterdir()) if path.exists() else []
     strays = [name for name in names if not any(fnmatch(name, own) for own in holding)]
@@ -73,18 +73,10 @@ def _check_parent(path: Path) -> None:
 
 
 @contextmanager
-def _reporting(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise ConfigError(f"cannot write {path}: {error.strerror or error}") from error
-
-
-@contextmanager
 def _draft_beside(path: Path) -> Iterator[Path]:
     draft = path.parent / f".{path.name[:50]}.{secrets.token_hex(4)}.draft"
     try:
-        with _reporting(path):
+        with os_errors_as(ConfigError, f"cannot write {path}"):
             path.parent.mkdir(parents=True, exist_ok=True)
             yield draft
     finally:

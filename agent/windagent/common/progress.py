@@ -24,7 +24,7 @@ _bars_lock = threading.Lock()
 
 
 class Advance:
-    """Call it to count units of work as done, with a note on where the work stands."""
+    """A progress counter. Call it to count finished units of work, with a short note."""
 
     def __init__(self, label: str, total: int | None) -> None:
         self.label, self.total, self.done, self.note = label, total, 0, ""

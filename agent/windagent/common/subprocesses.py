@@ -1,4 +1,4 @@
-"""Function calls in a child process, which takes its imports and its crashes away with it.
+"""Function calls in a child process, which keeps their imports and crashes out of the parent.
 
 The parent writes pickled calls to the child's input, and the child replies with each result or
 error. Pickles only ever pass between our own processes, and are never stored.

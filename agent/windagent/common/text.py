@@ -1,4 +1,4 @@
-"""A user's text: names that are typed in more than one way, and what is safe to print."""
+"""Text helpers: comparing names that are typed in several ways, and printing input safely."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""The site file: one YAML file that serves the workstation and the farm."""
+"""The site file: one YAML file for workstation and farm. Each section has a module here."""
 
 from pathlib import Path
 from typing import Self

@@ -10,7 +10,7 @@ from windagent.config.base import Duration, Section, SitePath, SitePaths
 
 
 class HttpSettings(Section):
-    """Where the live page, /healthz and /metrics are served."""
+    """The address at which the live page, /healthz and /metrics are served."""
 
     host: str = Field(default="127.0.0.1", min_length=1, description="The address to listen on.")
     port: int = Field(default=9464, ge=1, le=65535, description="The port to listen on.")
@@ -23,7 +23,7 @@ class HttpSettings(Section):
 
 
 class AgentSettings(Section):
-    """How the agent runs."""
+    """The settings of the running agent."""
 
     state_dir: SitePath = Field(default=Path("state"), description="Where it keeps its database.")
     clock: Literal["wall", "data"] = Field(

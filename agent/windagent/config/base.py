@@ -1,4 +1,4 @@
-"""What all sections of the site file share: strict keys, durations and relative paths."""
+"""The base of all sections of the site file: strict keys, durations and relative paths."""
 
 import re
 from collections.abc import Iterable
@@ -8,13 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    ConfigDict,
-    ValidationInfo,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError
 
 from windagent.common.formats import Record

@@ -12,7 +12,7 @@ Score = Literal["cr", "rmse", "mae", "band"]
 
 
 class ForecastSettings(Section):
-    """What is forecast, and how it is scored."""
+    """The settings of the forecast: its target, step, horizon, score and corrections."""
 
     target: str = Field(default=POWER, description="The signal to forecast: power or a wind speed.")
     step: Duration = Field(

@@ -60,7 +60,7 @@ _Templates = Annotated[
 
 
 class TagSettings(Section):
-    """What one tag measures. A signal's name alone is short for `{signal: NAME}`."""
+    """The mapping of one SCADA tag. A signal's name alone is short for `{signal: NAME}`."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
@@ -85,7 +85,7 @@ Tags = Annotated[dict[str, TagSettings], BeforeValidator(_expand_tags)]
 
 
 class GatewaySettings(Section):
-    """How to read one gateway's JSON. Of a list of fields, the first that is there counts."""
+    """The layout of one gateway's JSON. Of a list of fields, the first that is there counts."""
 
     topic: Annotated[str, AfterValidator(_check_topic)] = Field(
         description="The topic filter to subscribe to."

@@ -13,11 +13,11 @@ from windagent.config.signals import Column, Signals
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 TimeColumns = Column | Annotated[tuple[Column, ...], Field(min_length=1, max_length=6)]
-"""A column of stamps, or columns that make one when read in a row, such as a date and a time."""
+"""A column of timestamps, or columns that make one together, such as a date and a time."""
 
 
 class FileSettings(Section):
-    """What a file may leave open. An error says when one of these is needed."""
+    """Settings for what a file may not state. An error says when one of them is needed."""
 
     timezone: ZoneName | None = Field(
         default=None,
@@ -36,7 +36,7 @@ class FileSettings(Section):
 
 
 class HistorySettings(FileSettings):
-    """The farm's past measurements."""
+    """The files of the farm's past measurements, and their layout."""
 
     files: SitePaths = Field(min_length=1, description="Files or patterns, such as `scada/*.csv`.")
     time: TimeColumns = Field(
@@ -70,7 +70,7 @@ class HistorySettings(FileSettings):
 
 
 class WeatherSettings(FileSettings):
-    """Forecasts of the weather."""
+    """The weather forecasts: their signals, files and layout."""
 
     files: SitePaths = Field(
         default=(),

@@ -8,7 +8,10 @@ from windagent.config.base import Section
 
 
 class IntervalSettings(Section):
-    """Which member of the front gives `lower` and `upper`. With neither key, the compromise."""
+    """The choice of the Pareto front's member that gives `lower` and `upper`.
+
+    With neither key, the best compromise between width and error is chosen.
+    """
 
     coverage: float | None = Field(
         default=None,

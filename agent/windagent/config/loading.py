@@ -1,4 +1,4 @@
-"""From YAML to validated settings, with errors that point at a line."""
+"""Validation of YAML into settings, with errors that point at a line."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -11,7 +11,7 @@ WINDOWS = (timedelta(hours=1), timedelta(hours=4))
 
 
 class RampSettings(Section):
-    """What counts as a ramp, and when the alert is raised."""
+    """The definition of a ramp, and the thresholds of the ramp alert."""
 
     share: float = Field(
         default=0.2, gt=0, lt=1, description="A ramp is a move by more than this share of capacity."

@@ -14,7 +14,7 @@ from windagent.timeseries.signals import UNITS, unit_named
 
 
 class Limits(Section):
-    """A message above any of these is refused."""
+    """The limits on a message. One that exceeds any of them is refused."""
 
     message_kib: int = Field(default=1024, ge=64, description="Its size in KiB.")
     nesting: int = Field(default=16, ge=4, le=64, description="Its levels of lists and objects.")
@@ -53,7 +53,7 @@ class OpenMeteoSettings(Section):
 
 
 class ScadaSettings(Section):
-    """Where live readings and weather come from, besides windagent's own topics."""
+    """The sources of live readings and weather, besides windagent's own topics."""
 
     gateways: tuple[GatewaySettings, ...] = Field(
         default=(), description="JSON publishers. The first whose topic matches reads a message."

@@ -13,7 +13,7 @@ _TurbineNames = Annotated[tuple[str, ...], Field(min_length=1, max_length=MOST_T
 
 
 class SiteSettings(Section):
-    """The farm itself."""
+    """The farm's name, capacity, time zone and turbines."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 

@@ -1,4 +1,4 @@
-"""What a name from the site file may hold, where it goes to the broker as it is."""
+"""Checks on names from the site file that are sent to the MQTT broker unchanged."""
 
 import unicodedata
 

@@ -1,4 +1,4 @@
-"""A YAML file as editors save it and people type it."""
+"""A tolerant YAML reader, for files that are typed by hand and saved by any editor."""
 
 import logging
 import re
@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from windagent.common.charsets import STRAY_BYTES, guess_encoding
-from windagent.errors import ConfigError
+from windagent.errors import ConfigError, os_errors_as
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ _PLAIN_BY_TAG = {
 
 
 class _Loader(yaml.SafeLoader):
-    """Leaves as text what YAML 1.1 would turn into something else: 010, 1:30, NO, 2025-01-01."""
+    """A YAML loader that keeps as text what YAML 1.1 converts: 010, 1:30, NO, 2025-01-01."""
 
     yaml_implicit_resolvers: dict[Any, Any] = {  # noqa: RUF012
         None: [(f"tag:yaml.org,2002:{tag}", plain) for tag, plain in _PLAIN_BY_TAG.items()]
@@ -55,11 +55,8 @@ def read_yaml(path: Path) -> tuple[yaml.MappingNode, dict[Any, Any]]:
 
 
 def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise ConfigError(f"cannot read the site file {path}: {error.strerror}") from error
+    with os_errors_as(ConfigError, f"cannot read the site file {path}"), path.open("rb") as file:
+        content = file.read(_LARGEST_BYTES + 1)
     if len(content) > _LARGEST_BYTES:
         raise ConfigError(f"{path} is over 1 MB, so it is no site file; name the YAML file")
     encoding = guess_encoding(content)

@@ -1,1 +1,1 @@
-"""How good forecasts were: the backtest, its scores and its table."""
+"""Forecast evaluation: the backtest, scores of points, intervals and ramps, and the report."""

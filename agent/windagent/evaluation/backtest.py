@@ -1,4 +1,4 @@
-"""Forecasts from every origin of a past span, as the agent would have made them."""
+"""The backtest: forecasts from every origin of a past span, as the agent would make them."""
 
 from windagent.common.progress import progress
 from windagent.config import SiteConfig

@@ -14,7 +14,7 @@ from windagent.evaluation.outcomes import Outcomes
 
 @dataclass(frozen=True)
 class Day:
-    """The steps that end after `start_s` and by `end_s`, with every forecast of them.
+    """One local day's scores, over all forecasts of steps ending after `start_s` and by `end_s`.
 
     `score` is a share, and is of `declared`; `rmse` and `bias` are of the mean, in the target's
     unit. All three are NaN without an outcome.

@@ -1,4 +1,4 @@
-"""Which forecasts an agent owed in a span, and what became of them."""
+"""Delivery of forecasts: which ones were due in a span, and which were missing or late."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from windagent.common.arrays import Integers
 
 @dataclass(frozen=True)
 class Delivery:
-    """What only an agent's store can say about a span.
+    """The delivery record of a span's forecasts, from the agent's database.
 
     An origin is in one of these at most: `missing_s` has no forecast, that of `late_s` went out a
     step or more after it, and that of `unsent_s` still waits for the broker. `models` has the

@@ -1,4 +1,4 @@
-"""Forecasts beside what happened."""
+"""Forecasts paired with the actual values, ready to be scored."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -11,7 +11,10 @@ from windagent.timeseries.times import HOUR_S
 
 
 class RampScore(NamedTuple):
-    """One window and direction, over `origin_count` origins of which `frequency` had a ramp."""
+    """The Brier score of one ramp window and direction.
+
+    It covers `origin_count` origins, of which the share `frequency` had a ramp.
+    """
 
     within_s: int
     direction: str

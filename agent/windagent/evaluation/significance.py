@@ -1,4 +1,4 @@
-"""How far a span's skill and coverage may be luck.
+"""Statistical significance: confidence intervals of a span's skill and coverage.
 
 Neighbouring forecasts share most of their errors, so a month is worth some thirty trials, and not
 its 48,000 points. Whole blocks of origins are therefore left out in turn (a block jackknife).

@@ -1,4 +1,4 @@
-"""Every member of a front beside the quantile model's own intervals, on the same points."""
+"""A comparison of a Pareto front's members with the quantile intervals, on the same points."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -21,16 +21,16 @@ _MOST_ORIGINS = 8192
 
 @dataclass(frozen=True)
 class Tradeoff:
-    """`interval_scores` of each member, and of each of the `CENTRAL_INTERVALS`."""
+    """The `interval_scores` of each Pareto front member, and of the `CENTRAL_INTERVALS`."""
 
     members: list[dict[str, float]]
     quantiles: dict[float, dict[str, float]]
 
     @classmethod
     def of(cls, outcomes: Outcomes, bundle: Bundle, observations: Observations) -> Self | None:
-        """Score the front's leads at origins that it serves; a long span is thinned evenly.
+        """Score the Pareto front's leads at origins that it serves; a long span is thinned evenly.
 
-        It is None without a front, or without an outcome.
+        It is None without a Pareto front, or without an outcome.
         """
         spec, front, forecasts = bundle.manifest.spec, bundle.manifest.front, outcomes.forecasts
         if front is None:

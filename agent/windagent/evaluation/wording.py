@@ -1,4 +1,4 @@
-"""Times and amounts as a reader would say them."""
+"""Formatting of times and amounts for reports."""
 
 from datetime import datetime
 

@@ -1,1 +1,1 @@
-"""From observations to forecasts. Nothing here knows a network, a database or a clock."""
+"""The forecaster, with model loading and post-processing. It uses no network, store or clock."""

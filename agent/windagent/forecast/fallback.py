@@ -1,4 +1,4 @@
-"""The forecast that needs no model: persistence that fades to the site's climatology."""
+"""The fallback forecast, which needs no model: persistence that fades to the climatology."""
 
 from typing import Self
 
@@ -15,7 +15,7 @@ _FORGOTTEN_S = 30 * 24 * HOUR_S
 
 
 class Climatology(Record):
-    """How a site's power, as a share of capacity, forgets its last value P:
+    """A site's climatology: how power, as a share of capacity, decays from its last value P.
 
     power after a lag = mean + memory(lag) · (P - mean) + error(lag)
 

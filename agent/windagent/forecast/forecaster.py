@@ -36,7 +36,7 @@ _CONTEXT_WITHOUT_MODEL = 96
 
 
 class Forecaster:
-    """Makes a forecast from any origin, whatever data there is, and learns from the outcomes.
+    """The forecaster. It forecasts from any origin with any data, and learns from outcomes.
 
     Without a bundle, every forecast is a fallback from `climatology`, or from a generic one.
     """
@@ -70,11 +70,11 @@ class Forecaster:
 
     @property
     def lookback_s(self) -> int:
-        """How far before an origin the core reads the series and the weather."""
+        """How far before an origin the forecaster reads the series and the weather."""
         return max(self.spec.context, self.spec.horizon) * self.spec.step_s
 
     def dump_state(self) -> bytes:
-        """What the core has learnt, to be kept across a restart or a change of bundle."""
+        """What the forecaster has learnt, to be kept across a restart or a change of bundle."""
         return self._corrector.dump()
 
     def restore_state(self, state: bytes) -> None:

@@ -1,4 +1,4 @@
-"""Everything that a forecast may draw on."""
+"""The input data of a forecast: measurements and weather runs."""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,4 @@
-"""Whether the inputs at an origin support a forecast, and how well."""
+"""The quality flag of a forecast, and its reasons, judged by the inputs at the origin."""
 
 from collections.abc import Mapping, Sequence
 from enum import StrEnum, auto
@@ -15,7 +15,7 @@ FEWEST_MEASURED_STEPS = 4
 
 
 class Quality(StrEnum):
-    """How far a forecast can be trusted."""
+    """A forecast's quality flag: how far it can be trusted."""
 
     GOOD = "good"
     DEGRADED = "degraded"

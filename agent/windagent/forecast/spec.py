@@ -1,4 +1,4 @@
-"""The contract between a model and the code that feeds it."""
+"""The specification of a model's inputs and outputs."""
 
 from collections.abc import Mapping
 from typing import Self
@@ -23,7 +23,7 @@ class SignalSpec(Record):
 
 
 class ModelSpec(Record):
-    """What a model takes and gives. The target is the first of `signals`."""
+    """The specification of a model's inputs and outputs. The target is first in `signals`."""
 
     site: str
     target: Target
@@ -46,7 +46,7 @@ class ModelSpec(Record):
             step_s=config.grid.step_s,
             horizon=config.forecast.horizon,
             context=context,
-            # Fronts come early or late, so the weather after the horizon says something too.
+            # Weather fronts come early or late, so the weather after the horizon is useful too.
             weather_ahead=2 * config.forecast.horizon,
             signals=_signal_specs({config.target.name: inputs[config.target.name]} | inputs),
             weather=_signal_specs(config.weather_kinds),

@@ -19,7 +19,7 @@ class Windows:
 
     - `history` is [origin, context, signal], and ends with the origin's step.
     - `weather` is [origin, context + weather_ahead, signal + 1], and starts where `history` does.
-      Its last column is the first signal's lead: hours from the run's issue to that step.
+      Its last column is the first signal's lead: hours from the weather run's issue to that step.
     - `clock` is [origin, 2]: the local hour of the day, and the day of the year.
     """
 

@@ -1,1 +1,1 @@
-"""Reads history files into a clean, regular series and its weather runs."""
+"""The history reader: from files to a clean, regular series and its weather runs."""

@@ -141,7 +141,7 @@ def farm_readings(
             f"{len(own)} turbines over {len(ends_s):,} periods are more than the limit of "
             f"{limits.MOST_TURBINE_STEPS:,} values; name the files of a shorter span"
         )
-    # Only what was known at a period's close may be stamped with that close.
+    # Only what was known at a period's close may be timestamped with that close.
     by_turbine = np.empty((len(own), len(ends_s)))
     for number, readings in enumerate(own):
         by_turbine[number] = to_series({"": readings}, grid, first_s, last_s).at_close[:, 0]
@@ -164,7 +164,8 @@ def farm_readings(
 def _common_grid(own: Sequence[Readings], steps: Grid) -> Grid:
     """The grid of the readings, if the turbines share one, so that they are binned only once.
 
-    Where stamps jitter, its periods close with the late ones, which would else count a period late.
+    Where timestamps jitter, its periods close with the late ones, which would else count a period
+    late.
     """
     longest: Floats = max((readings.ends_s for readings in own), key=len)
     period_s = usual_period_s(longest, default_s=steps.step_s)

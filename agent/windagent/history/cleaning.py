@@ -1,4 +1,4 @@
-"""From values as written to screened ones in standard units, with one value for each stamp."""
+"""Cleaning of history values: unit conversion, range checks and repeated timestamps."""
 
 from collections.abc import Sequence
 
@@ -127,9 +127,10 @@ def odd_files(rows: Rows, name: str, signal: SignalSettings, capacity_mw: float)
 
 
 class Repeats:
-    """Rows sorted by some keys, the last of them foremost. Rows with equal keys are a group.
+    """An index of repeated rows: it sorts by some keys, and groups rows with equal keys.
 
-    Within one they keep their order, except that the `yielding` rows go first.
+    The last key sorts first.
+    Within a group, rows keep their order, except that the `yielding` rows go first.
     """
 
     def __init__(self, keys: Sequence[Floats | Integers], yielding: Flags | None = None) -> None:

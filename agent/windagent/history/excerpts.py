@@ -33,7 +33,7 @@ def history_excerpt(config: SiteConfig, from_s: float, until_s: float) -> Excerp
 
 
 def weather_file_runs(config: SiteConfig, path: Path, from_s: float) -> list[WeatherRun]:
-    """The runs in a file that is laid out like `weather.files`, for valid times from `from_s`."""
+    """The weather runs in a file laid out like `weather.files`, for valid times from `from_s`."""
     from windagent.history.load import load_weather_runs
 
     assert config.weather is not None

@@ -1,4 +1,4 @@
-"""The columns that are asked for, out of one table: stamps still as written, values as numbers."""
+"""Extraction of the wanted columns from one table: timestamps as written, values as numbers."""
 
 import re
 from collections.abc import Iterator
@@ -31,7 +31,10 @@ _DIGITS_OF_DATA = 200
 
 @dataclass
 class Extract:
-    """A table's rows that have stamps. `rows` are their numbers, as a spreadsheet shows them."""
+    """The wanted columns of a table, for the rows that have timestamps.
+
+    `rows` are the row numbers, as a spreadsheet shows them.
+    """
 
     name: str
     format: str
@@ -39,13 +42,13 @@ class Extract:
     positions: dict[str, int]
     zones: list[tzinfo | None]
     rows: Integers
-    stamps: list[Timestamps]
+    timestamps: list[Timestamps]
     values: dict[str, Floats]
     turbines: Integers
 
 
 class Extractor:
-    """Reads table after table for a request, and numbers the turbines that they name."""
+    """A reader of a request's columns, table by table. It numbers the turbines that it meets."""
 
     def __init__(self, request: Request, findings: Findings) -> None:
         self._request, self._findings = request, findings
@@ -70,10 +73,10 @@ class Extractor:
             raise layout.lacks(next(iter(request.numbers.values())), table.name)
 
         keys: list[Cause | str] = [Cause.MALFORMED_ROW, Cause.NO_STAMP, *positions]
-        tallies = {key: Unreadable() for key in keys}
+        unreadable = {key: Unreadable() for key in keys}
         with reading(table.name):
-            pieces = list(self._pieces(table, times, turbine, positions, tallies))
-        rows, stamps, values, turbines = zip(*pieces, strict=True)
+            pieces = list(self._pieces(table, times, turbine, positions, unreadable))
+        rows, timestamps, values, turbines = zip(*pieces, strict=True)
         extract = Extract(
             table.name,
             table.format,
@@ -81,11 +84,11 @@ class Extractor:
             positions,
             [stated_zone(layout, parts, request.zone) for parts in times],
             np.concatenate(rows),
-            [Timestamps.joined(column) for column in zip(*stamps, strict=True)],
+            [Timestamps.joined(column) for column in zip(*timestamps, strict=True)],
             {name: np.concatenate([piece[name] for piece in values]) for name in positions},
             np.concatenate(turbines),
         )
-        self._account(extract, tallies)
+        self._account(extract, unreadable)
         return extract
 
     def _place(self, table: Table, column: Column) -> int:
@@ -100,7 +103,7 @@ class Extractor:
         times: list[list[int]],
         turbine: list[int],
         positions: dict[str, int],
-        tallies: dict[Cause | str, Unreadable],
+        unreadable: dict[Cause | str, Unreadable],
     ) -> Iterator[tuple[Integers, list[Timestamps], dict[str, Floats], Integers]]:
         first_row = table.layout.first_row + 1
         texts = {*turbine, *(position for parts in times for position in parts)}
@@ -109,23 +112,23 @@ class Extractor:
             first_row += len(rows)
             self._count_rows(len(rows), table)
             written = [_joined([chunk.cells[position] for position in parts]) for parts in times]
-            stamps = [parse_timestamps(column) for column in written]
-            undated = [column.dates == NO_DATE for column in stamps]
+            timestamps = [parse_timestamps(column) for column in written]
+            undated = [column.dates == NO_DATE for column in timestamps]
             kept = ~np.any(undated, axis=0) & ~chunk.malformed
 
-            tallies[Cause.MALFORMED_ROW].add(chunk.malformed, rows, written[0])
+            unreadable[Cause.MALFORMED_ROW].add(chunk.malformed, rows, written[0])
             lost = np.flatnonzero(~kept & ~chunk.malformed)
             _refuse_other_header(table, chunk, lost, rows, times[0][0])
             filled = np.any([_filled(cells[lost]) for cells in chunk.cells.values()], axis=0)
             culprits = np.where(undated[0][lost], written[0][lost], written[-1][lost])
-            tallies[Cause.NO_STAMP].add(filled, rows[lost], culprits)
+            unreadable[Cause.NO_STAMP].add(filled, rows[lost], culprits)
 
             rows, values = rows[kept], {}
             for name, position in positions.items():
                 cells = chunk.cells[position][kept]
                 values[name], other = self._numbers(cells, table)
-                tallies[name].add(other, rows, cells)
-            yield rows, [s[kept] for s in stamps], values, self._turbines(chunk, turbine)[kept]
+                unreadable[name].add(other, rows, cells)
+            yield rows, [s[kept] for s in timestamps], values, self._turbines(chunk, turbine)[kept]
 
     def _count_rows(self, count: int, table: Table) -> None:
         self._row_count += count
@@ -151,7 +154,7 @@ class Extractor:
         numbers = [self.turbines.setdefault(printable(name), len(self.turbines)) for name in names]
         return np.array([*numbers, -1])[codes]
 
-    def _account(self, extract: Extract, tallies: dict[Cause | str, Unreadable]) -> None:
+    def _account(self, extract: Extract, unreadable: dict[Cause | str, Unreadable]) -> None:
         """Refuse a table that is largely unreadable; of any other, count what was."""
         section, keys = self._request.section, " and ".join(self._request.times)
         problems: dict[Cause | str, str] = {
@@ -159,24 +162,24 @@ class Extractor:
             "in them, export with semicolons or quotes",
             Cause.NO_STAMP: f"rows have no stamp that can be read; check {section}.{keys}",
         }
-        undated = tallies[Cause.NO_STAMP]
+        undated = unreadable[Cause.NO_STAMP]
         if not len(extract.rows) and 0 < undated.count <= FEW_ROWS:  # notes, or a total of nothing
             raise NoTableError(
                 f"{extract.name}, {undated.examples[0]}: {problems[Cause.NO_STAMP]}",
                 empty=not any(re.search(r"\d:\d", " ".join(row)) for row in extract.layout.sample),
             )
-        for key, tally in tallies.items():
-            examples = [f"{extract.name}, {example}" for example in tally.examples]
+        for key, bad in unreadable.items():
+            examples = [f"{extract.name}, {example}" for example in bad.examples]
             if isinstance(key, Cause):
-                many = tally.is_many(len(extract.rows))
-                self._findings.add(key, tally.count, examples)
+                many = bad.is_many(len(extract.rows))
+                self._findings.add(key, bad.count, examples)
             else:
                 read_count = int(np.isfinite(extract.values[key]).sum())
-                many = tally.numeric and tally.is_many(read_count, share=0.5)
+                many = bad.numeric and bad.is_many(read_count, share=0.5)
                 problems[key] = f"cells of {key} are not numbers; check its column"
-                self._findings.add(Cause.NOT_A_NUMBER, tally.count, examples, signal=key)
+                self._findings.add(Cause.NOT_A_NUMBER, bad.count, examples, signal=key)
             if many:
-                raise DataError(f"{examples[0]}: {tally.count:,} {problems[key]}")
+                raise DataError(f"{examples[0]}: {bad.count:,} {problems[key]}")
 
 
 def _refuse_other_header(

@@ -1,4 +1,4 @@
-"""What the reader set aside or had to decide, kept for `check` to tell."""
+"""Findings of the history reader: what it rejected or had to decide, for `check` to report."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ CHOICES = {"decimal": "point or comma", "date_order": "dmy, mdy or ymd"}
 
 
 class Cause(Enum):
-    """Why something was set aside or changed: what is counted, and its description."""
+    """A cause for rejecting or changing data: what is counted, and its description."""
 
     SKIPPED_FILE = "files or sheets", "not read"
     ABSENT_COLUMN = "files or sheets", "without this column"
@@ -37,7 +37,7 @@ class Cause(Enum):
 
 @dataclass
 class Finding:
-    """One reason, for one signal or for whole rows."""
+    """The count and examples of one cause, for one signal or for whole rows."""
 
     reason: Cause
     signal: str | None
@@ -46,7 +46,7 @@ class Finding:
 
 
 class Findings:
-    """Counts with a few examples each, and `warnings` of what may be a wrong setting."""
+    """All findings of a read: counts with examples, and `warnings` of doubtful settings."""
 
     def __init__(self) -> None:
         self._findings: dict[tuple[Cause, str | None], Finding] = {}
@@ -79,7 +79,10 @@ class Findings:
 
 
 class AmbiguityError(DataError):
-    """A file can be read in two ways. The setting `key` settles it; `guess` is the likelier."""
+    """An error for a file that can be read in two ways.
+
+    The setting `key` decides between them, and `guess` is its likelier value.
+    """
 
     def __init__(self, message: str, *, key: str, guess: str) -> None:
         super().__init__(message)
@@ -87,7 +90,7 @@ class AmbiguityError(DataError):
 
 
 class NoTableError(DataError):
-    """A file or sheet has no rows, or lacks the columns that are asked for."""
+    """An error for a file or sheet that has no rows, or lacks the wanted columns."""
 
     def __init__(self, message: str, *, empty: bool = False) -> None:
         super().__init__(message)

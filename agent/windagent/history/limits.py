@@ -1,4 +1,4 @@
-"""How much the reader takes on. Each limit is far above what a farm's history needs."""
+"""Size limits of the history reader. Each is far above what a farm's history needs."""
 
 MOST_FILES = 50_000
 MOST_ROWS = 100_000_000

@@ -1,4 +1,4 @@
-"""Reads a site's history and weather files."""
+"""Loading of a site's history and weather files."""
 
 import logging
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ _USUAL_PEAK_SHARES = (0.25, 1.1)
 
 @dataclass(frozen=True)
 class History(Observations):
-    """A site's past. `readings` are the farm's screened values before they were binned.
+    """A site's history. `readings` are the farm's screened values before they were binned.
 
     `turbine_count` is 0 unless the files are by turbine.
     """

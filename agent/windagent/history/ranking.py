@@ -1,4 +1,4 @@
-"""Which turbines follow the farm's power most closely (Liu et al., 2025)."""
+"""Ranking of turbines by their correlation with the farm's power (Liu et al., 2025)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The history's rows as each signal's readings: screened, in order, and one for each stamp."""
+"""Each signal's readings from the history: screened, in order, and one for each timestamp."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -24,7 +24,7 @@ _FEWEST_CLASHES = 8
 
 
 class HistoryReadings:
-    """Reads the files once, and then gives one signal at a time."""
+    """The readings in the history files. It reads them once, and gives one signal at a time."""
 
     def __init__(
         self,
@@ -73,7 +73,7 @@ class HistoryReadings:
                     "capacity; if it is in another unit than the rest, export it again"
                 )
 
-        # A mast's files may have other stamps, at another rate, than the meter's.
+        # A mast's files may have other timestamps, at another rate, than the meter's.
         in_file = np.array([name in file.positions for file in rows.files])
         logged = self._repeats.any(in_file[rows.file_of])
         if in_file.tobytes() not in self._intervals:
@@ -94,9 +94,9 @@ class HistoryReadings:
                 lengths_s = periods_s(-timestamps_s[::-1], step_s=self._step_s)[::-1]
                 yield timestamps_s + lengths_s, lengths_s
 
-    def _check_clashes(self, overruled: Integers, clash_count: int, stamp_count: int) -> None:
+    def _check_clashes(self, overruled: Integers, clash_count: int, time_count: int) -> None:
         """Refuse to take the last of several values where having several is the rule."""
-        if len(overruled) < _FEWEST_CLASHES or 2 * clash_count <= stamp_count:
+        if len(overruled) < _FEWEST_CLASHES or 2 * clash_count <= time_count:
             return
         raise DataError(
             f"{self.rows.place(overruled[0])}: most stamps come several times, with different "

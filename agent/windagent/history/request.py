@@ -1,4 +1,4 @@
-"""What is wanted from the files of one section of the site file."""
+"""A read request: the files and columns that one section of the site file names."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from windagent.config.signals import Column
 
 @dataclass(frozen=True)
 class Request:
-    """What to read from the files of a `section` of the site file. `times` are by their key.
+    """A request to read the files of a `section` of the site file. `times` are by their key.
 
     `lead` is the one of the `numbers` that tells the rows of a weather run apart.
     """

@@ -1,4 +1,4 @@
-"""When each row was taken, and which rows are stamped too oddly to be believed."""
+"""The UTC time of each row, and detection of implausible timestamps."""
 
 from functools import partial
 
@@ -24,7 +24,7 @@ def utc_times_s(
     request: Request, extracts: list[Extract], column: int, findings: Findings
 ) -> Floats:
     """One of the request's times for the rows of all the files; NaN where there is no such time."""
-    dates = [(extract.name, extract.stamps[column].dates) for extract in extracts]
+    dates = [(extract.name, extract.timestamps[column].dates) for extract in extracts]
     days = to_days(dates, request.settings.date_order, findings)
     convert = partial(_file_times_s, request, column, findings)
     return np.concatenate(list(map(convert, extracts, days)))
@@ -36,8 +36,8 @@ def _file_times_s(
     def tell(reason: Cause, rows: Integers) -> None:
         findings.add(reason, len(rows), (f"{extract.name}, row {row}" for row in rows))
 
-    stamps = extract.stamps[column]
-    wall_s = days * DAY_S + stamps.clock_s
+    timestamps = extract.timestamps[column]
+    wall_s = days * DAY_S + timestamps.clock_s
     if (closing := closing_midnights(wall_s)).any():
         findings.note("00:00 comes at the end of its date, and is read as 24:00")
         wall_s += DAY_S * closing
@@ -50,8 +50,8 @@ def _file_times_s(
             f"{(~exists).sum() - 1:,} more rows; check {request.section}.date_order and the column"
         )
     tell(Cause.NO_STAMP, extract.rows[~exists])
-    times_s = np.where(exists, wall_s - stamps.offset_s, np.nan)
-    local = exists & np.isnan(stamps.offset_s)
+    times_s = np.where(exists, wall_s - timestamps.offset_s, np.nan)
+    local = exists & np.isnan(timestamps.offset_s)
     if local.any():
         stated = None if request.settings.timezone else extract.zones[column]
         if stated and str(stated) != str(request.zone):
@@ -70,25 +70,25 @@ def _loggers(request: Request, extract: Extract, column: int) -> Integers:
     """Groups of rows in which a time comes once: a turbine's, a weather run's or a lead's."""
     if request.lead and request.lead in extract.values:
         return pd.factorize(extract.values[request.lead])[0]
-    if len(extract.stamps) > 1:
-        return extract.stamps[0 if column else 1].clock_s.astype(np.int64)
+    if len(extract.timestamps) > 1:
+        return extract.timestamps[0 if column else 1].clock_s.astype(np.int64)
     return extract.turbines
 
 
-def day_totals(stamps: Timestamps, times_s: Floats) -> Flags:
+def day_totals(timestamps: Timestamps, times_s: Floats) -> Flags:
     """The rows of a file whose bare date seems to stand for a whole day, and not for a midnight.
 
     Some exports write every midnight bare, but then it stands beside the readings around it.
     """
-    if not stamps.bare.any() or (stamps.clock_s[~stamps.bare] % DAY_S == 0).any():
-        return stamps.bare
-    changes = np.diff(times_s, prepend=np.nan) != 0  # turbines' rows may share a stamp
+    if not timestamps.bare.any() or (timestamps.clock_s[~timestamps.bare] % DAY_S == 0).any():
+        return timestamps.bare
+    changes = np.diff(times_s, prepend=np.nan) != 0  # turbines' rows may share a timestamp
     near = np.r_[False, abs(np.diff(times_s[changes])) <= HOUR_S, False]
-    return np.asarray(stamps.bare & ~(near[:-1] | near[1:])[changes.cumsum() - 1])
+    return np.asarray(timestamps.bare & ~(near[:-1] | near[1:])[changes.cumsum() - 1])
 
 
 def strays(times_s: Floats) -> Flags:
-    """Stamps over a year from the bulk, if they are few, and any that are decades from it."""
+    """Timestamps over a year from the bulk, if they are few, and any that are decades from it."""
     day_of = (times_s // DAY_S).astype(np.int64)
     day_of -= day_of.min()
     counts = np.bincount(day_of)

@@ -1,4 +1,4 @@
-"""The rows of all the files of a section, with their stamps in UTC and their values as written."""
+"""The rows of all of a section's files, with timestamps in UTC and values as written."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -105,7 +105,7 @@ def read_rows(
             name: np.concatenate([_take(extract, name) for extract in extracts])
             for name in request.numbers
         },
-        np.concatenate(list(map(day_totals, (e.stamps[0] for e in extracts), by_file_s))),
+        np.concatenate(list(map(day_totals, (e.timestamps[0] for e in extracts), by_file_s))),
     )
     rows = rows.where(np.isfinite(np.sum(times_s, axis=0)))
     if not len(rows):

@@ -1,4 +1,4 @@
-"""How much of a table could not be read."""
+"""A count of the rows or cells of a table that could not be read."""
 
 import re
 from dataclasses import dataclass, field

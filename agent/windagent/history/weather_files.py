@@ -30,7 +30,7 @@ def labelled(weather: WeatherSettings) -> dict[str, SignalSettings]:
 def read_runs(
     config: SiteConfig, weather: WeatherSettings, findings: Findings
 ) -> tuple[WeatherRows, list[FileRead]]:
-    """The runs in the weather's own files."""
+    """The weather runs in the section's own files."""
     assert weather.issued is not None
     signals = labelled(weather)
     times = {"issued": weather.issued, "time": weather.time, "arrived": weather.arrived}
@@ -70,7 +70,7 @@ def read_runs(
 def from_columns(
     config: SiteConfig, weather: WeatherSettings, signals: list[list[Readings]]
 ) -> WeatherRows:
-    """Each stamp as a run of its own, issued a horizon ahead. Turbines' rows are averaged."""
+    """Each timestamp as a weather run, issued a horizon ahead. Turbines' rows are averaged."""
     held = [_held(signal, config.grid.step_s) for signal in signals]
     valid_s = np.unique(np.concatenate([timestamps_s for timestamps_s, _ in held]))
     columns = []
@@ -82,13 +82,12 @@ def from_columns(
 
 
 def _held(signal: list[Readings], step_s: int) -> tuple[Floats, Floats]:
-    """A column's stamps and values. An hourly one is held through the steps until its next."""
+    """A column's timestamps and values. An hourly one is held through the steps until its next."""
     values = np.concatenate([own.values for own in signal])
     present = np.isfinite(values)
     timestamps_s = np.concatenate([own.ends_s for own in signal])[present]
-    period_s = min(
-        usual_period_s(np.unique(timestamps_s), default_s=step_s), LONGEST_INTERPOLATION_S
-    )
+    usual_s = usual_period_s(np.unique(timestamps_s), default_s=step_s)
+    period_s = min(usual_s, LONGEST_INTERPOLATION_S)
     offsets_s = step_s * np.arange(max(1, period_s // step_s))
     return (timestamps_s[:, None] + offsets_s).ravel(), values[present].repeat(len(offsets_s))
 

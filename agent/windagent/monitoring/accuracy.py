@@ -1,4 +1,4 @@
-"""How the latest forecasts have fared."""
+"""The accuracy of the latest forecasts."""
 
 from collections import deque
 
@@ -12,7 +12,7 @@ SCORED_ORIGINS = 96
 
 
 class Accuracy:
-    """Scores the main target's last forecasts, when asked. `series` has their outcomes."""
+    """The rolling accuracy of the main target, scored on demand. `series` has the outcomes."""
 
     def __init__(self, config: SiteConfig, store: Store, origin_s: int | None) -> None:
         self._config = config

@@ -1,4 +1,4 @@
-"""The ramp alert: a state for each direction that follows the chances without chatter.
+"""The ramp alert's rule: a state for each direction, which follows the chances with hysteresis.
 
 Its only clock is the forecasts' origins, so a backlog or a backtest gives what live data would.
 """
@@ -16,7 +16,7 @@ from windagent.forecast.results import Forecasts
 
 
 class Level(StrEnum):
-    """What the alert says of one direction."""
+    """The alert's level for one direction."""
 
     UNKNOWN = "unknown"
     CLEAR = "clear"
@@ -24,7 +24,7 @@ class Level(StrEnum):
 
 
 class Alert(NamedTuple):
-    """One direction's `level`, the origin that set it, and the last origin that had a chance."""
+    """One direction's alert: its `level`, the origin that set it, and the last one judged."""
 
     level: Level = Level.UNKNOWN
     since_s: int = 0

@@ -25,7 +25,10 @@ class _AlertState(Document):
 
 
 class Alerts:
-    """Follows every forecast of power, sent or not. It is committed together with them."""
+    """The agent's ramp alert, for both directions.
+
+    It follows every forecast of power, sent or not, and is committed together with them.
+    """
 
     def __init__(self, config: SiteConfig, store: Store) -> None:
         self._config, self._store = config, store

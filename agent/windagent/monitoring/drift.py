@@ -1,4 +1,4 @@
-"""Whether a model has slipped for days. There is no I/O here.
+"""Drift detection: whether a model's scores have been poor for days. It does no I/O.
 
 Time is counted in scored days, each a day's worth of forecasts that say something of the model.
 So a calm or an outage only stops the count. The limits are from `benchmarks/drift.py`.
@@ -37,7 +37,7 @@ class ErrorSums(NamedTuple):
 
     @classmethod
     def total(cls, error_sums: Iterable[Self]) -> Self:
-        """Tallies as one."""
+        """Several sums added together."""
         return cls(*map(sum, zip(*error_sums, strict=True)))
 
     def skill(self) -> float:
@@ -52,6 +52,8 @@ class ErrorSums(NamedTuple):
 
 
 class _Limits(NamedTuple):
+    """A score, and its thresholds for a poor day and for drift."""
+
     score: Callable[[ErrorSums], float]
     poor_below: float
     slipped_below: float
@@ -91,7 +93,7 @@ class DriftRecord(Document):
 
 
 def error_sums(outcomes: Outcomes) -> list[ErrorSums]:
-    """Each origin's tally, which is empty unless the forecast is a fair test of the model."""
+    """Each origin's sums, which are empty unless the forecast is a fair test of the model."""
     config = outcomes.config
     errors, persistence_errors = (
         outcomes.errors(name) / config.target.full_scale for name in ("mean", "persistence")

@@ -1,4 +1,4 @@
-"""Keeps the serving model's drift record in the store, and tells of it in the status."""
+"""Drift monitoring of the model in service: its stored record, and its part of the status."""
 
 import logging
 from typing import Any
@@ -18,7 +18,10 @@ _SLIPS = {"skill": "skill over persistence", "coverage_90": "the 90% interval's 
 
 
 class DriftMonitor:
-    """Scores each stored forecast once its last outcome is in, so a start reads only sums."""
+    """The monitor of model drift.
+
+    It scores each stored forecast once its last outcome is known, so a restart reads only sums.
+    """
 
     def __init__(self, config: SiteConfig, store: Store) -> None:
         self._config, self._store = config, store

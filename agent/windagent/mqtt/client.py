@@ -10,7 +10,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from windagent.config.mqtt import MqttSettings, TlsSettings
-from windagent.errors import ConfigError
+from windagent.errors import ConfigError, os_errors_as
 
 PASSWORD_CREDENTIAL = "mqtt-password"
 
@@ -61,7 +61,10 @@ def _password(settings: MqttSettings) -> str | None:
 
 
 class _TlsSocket(ssl.SSLSocket):
-    """paho leaves the socket of a failed handshake open, and retries can go on for months."""
+    """A TLS socket that closes itself after a failed handshake.
+
+    paho leaves such a socket open, and retries can go on for months.
+    """
 
     def do_handshake(self, block: bool = False) -> None:
         try:
@@ -72,15 +75,12 @@ class _TlsSocket(ssl.SSLSocket):
 
 
 def _tls_context(tls: TlsSettings) -> ssl.SSLContext:
-    place = f"mqtt.tls.ca_file: cannot load {tls.ca_file}"
-    try:
+    fix = "give readable PEM files without a passphrase"
+    with os_errors_as(ConfigError, f"mqtt.tls.ca_file: cannot load {tls.ca_file}", fix):
         context = ssl.create_default_context(cafile=tls.ca_file)
-        if tls.cert_file:
-            place = f"mqtt.tls: cannot load {tls.cert_file} with {tls.key_file or 'its own key'}"
+    if tls.cert_file:
+        problem = f"mqtt.tls: cannot load {tls.cert_file} with {tls.key_file or 'its own key'}"
+        with os_errors_as(ConfigError, problem, fix):
             context.load_cert_chain(tls.cert_file, tls.key_file, password="")  # never prompt
-    except OSError as error:
-        raise ConfigError(
-            f"{place}: {error.strerror or error}; give readable PEM files without a passphrase"
-        ) from error
     context.sslsocket_class = _TlsSocket
     return context

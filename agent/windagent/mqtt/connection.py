@@ -1,4 +1,4 @@
-"""Connects to the broker, in the newest MQTT version that it speaks."""
+"""Connection to the broker, in the newest MQTT version that it supports."""
 
 import select
 import time

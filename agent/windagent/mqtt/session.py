@@ -27,7 +27,7 @@ _MOST_MESSAGES_A_POLL, _MOST_BYTES_A_POLL = 500, 1 << 17
 
 @dataclass
 class Events:
-    """What one `poll` brought.
+    """The events of one `poll`: messages, acknowledgements and changes of the connection.
 
     `answers` has, for each publication that the broker answered, its id and any refusal.
     `began` says that a new connection is ready, `lost` that a connection or an attempt has failed,
@@ -77,8 +77,8 @@ class Session:
         self._unacknowledged: list[tuple[int, int]] = []
 
     def __enter__(self) -> Self:
-        self._alarm, self._bell = socket.socketpair()
-        self._bell.setblocking(False)
+        self._wake_reader, self._wake_writer = socket.socketpair()
+        self._wake_writer.setblocking(False)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -88,8 +88,8 @@ class Session:
             self._connecting.add_done_callback(
                 lambda done: done.exception() or done.result().client.disconnect()
             )
-        self._alarm.close()
-        self._bell.close()
+        self._wake_reader.close()
+        self._wake_writer.close()
 
     @property
     def unacknowledged_count(self) -> int:
@@ -99,7 +99,7 @@ class Session:
     def wake(self) -> None:
         """End the wait in `poll`. Any thread may call it."""
         with suppress(OSError):
-            self._bell.send(b"!")
+            self._wake_writer.send(b"!")
 
     def poll(self, timeout_s: float) -> Events:
         """Wait for the broker or for `wake`, and take in what has come."""
@@ -108,12 +108,12 @@ class Session:
             timeout_s = min(timeout_s, self._keep_connecting())
         client = self._client
         connection: Any = client.socket() if client else None
-        reading = [self._alarm] if connection is None else [self._alarm, connection]
+        reading = [self._wake_reader] if connection is None else [self._wake_reader, connection]
         writing = [connection] if client and connection and client.want_write() else []
         buffered = hasattr(connection, "pending") and connection.pending()  # inside TLS
         readable, writable, _ = select.select(reading, writing, [], 0 if buffered else timeout_s)
-        if self._alarm in readable:
-            self._alarm.recv(4096)
+        if self._wake_reader in readable:
+            self._wake_reader.recv(4096)
         if client:
             try:
                 if buffered or connection in readable:
@@ -159,9 +159,7 @@ class Session:
         """Start or finish an attempt to connect. Returns how long there is nothing more to do."""
         if self._connecting is None and time.monotonic() >= self._connect_at_s:
             self._connecting = Future()
-            threading.Thread(
-                target=self._connect_in_background, args=[self._connecting], daemon=True
-            ).start()
+            threading.Thread(target=self._connect, args=[self._connecting], daemon=True).start()
         elif self._connecting and self._connecting.done():
             attempt, self._connecting = self._connecting, None
             if error := attempt.exception():
@@ -171,7 +169,7 @@ class Session:
         idle = self._connecting is None and self._client is None
         return max(0.0, self._connect_at_s - time.monotonic()) if idle else _LONGEST_BACK_OFF_S
 
-    def _connect_in_background(self, attempt: "Future[Connection]") -> None:
+    def _connect(self, attempt: "Future[Connection]") -> None:
         """Names, TCP and TLS can each block for long, so this has a thread to itself."""
         try:
             connection = connect(self._settings, self._client_id, self._will, afresh=self._afresh)

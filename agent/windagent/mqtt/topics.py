@@ -1,47 +1,21 @@
-"""The topics of one site."""
-
-from dataclasses import dataclass
+"""The MQTT topic names of one site."""
 
 
-@dataclass(frozen=True)
 class Topics:
     """Topic names under `windagent/<site name>/`."""
 
-    site: str
+    def __init__(self, site: str) -> None:
+        self.site = site
+        self.scada = self.named("scada")  # in: readings
+        self.weather = self.named("weather")  # in: weather runs
+        self.update = self.named("update")  # in: any message prompts a poll of the feed of models
+        self.forecast = self.named("forecast")  # out: forecasts
+        self.status = self.named("status")  # out: the agent's status
+        self.alert = self.named("alert")  # out: the ramp alert
 
     def named(self, leaf: str) -> str:
         """Any topic of the site."""
         return f"windagent/{self.site}/{leaf}"
-
-    @property
-    def scada(self) -> str:
-        """Readings, in."""
-        return self.named("scada")
-
-    @property
-    def weather(self) -> str:
-        """Weather runs, in."""
-        return self.named("weather")
-
-    @property
-    def forecast(self) -> str:
-        """Forecasts, out."""
-        return self.named("forecast")
-
-    @property
-    def status(self) -> str:
-        """The agent's status, out."""
-        return self.named("status")
-
-    @property
-    def alert(self) -> str:
-        """The ramp alert, out."""
-        return self.named("alert")
-
-    @property
-    def update(self) -> str:
-        """Any message here prompts a look at the feed of models."""
-        return self.named("update")
 
     def forecast_of(self, target: str) -> str:
         """Forecasts of a further target, out."""

@@ -1,4 +1,4 @@
-"""Keeps the broker's retained ramp alert equal to the agent's."""
+"""Publication of the ramp alert, which keeps the broker's retained copy up to date."""
 
 import json
 import logging
@@ -23,8 +23,9 @@ _RETAINED_KEY = "alert is retained"
 
 
 class AlertSender:
-    """Only the present state is sent. Changes that an outage or a backlog hid are of no use.
+    """The publisher of the ramp alert.
 
+    It sends only the present state. Changes that an outage or a backlog hid are of no use.
     Each connection gets it anew: a killed broker is back at its last save, session and all.
     """
 
@@ -39,10 +40,8 @@ class AlertSender:
         self.refusal: str | None = None
         """The complaint, if the broker refused the last alert."""
         self._config, self._store, self._session, self._clock = config, store, session, clock
-        self._alerts, self._topics = (
-            alerts if config.ramps.alert else None,
-            Topics(config.site.name),
-        )
+        self._alerts = alerts if config.ramps.alert else None
+        self._topics = Topics(config.site.name)
         self._sent: list[Level] | None = None
         self._awaited_id: int | None = None
         self._retry_at_s = 0.0

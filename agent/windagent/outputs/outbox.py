@@ -1,4 +1,4 @@
-"""Takes stored forecasts to the broker, oldest first, until it has confirmed each."""
+"""The outbox: publishes stored forecasts, oldest first, until the broker confirms each."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -23,7 +23,10 @@ _MOST_IN_FLIGHT = 16
 
 
 class Outbox:
-    """Only a target's newest forecast is retained, so one that is sent late displaces nothing."""
+    """The publisher of stored forecasts and the alert.
+
+    Only a target's newest forecast is retained, so one that is sent late displaces nothing.
+    """
 
     def __init__(
         self,

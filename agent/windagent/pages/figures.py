@@ -1,4 +1,4 @@
-"""What reports share: one HTML file that needs no network and no script, and its plots."""
+"""The style and helpers of the reports' plots, which are embedded in the HTML file."""
 
 import base64
 import io

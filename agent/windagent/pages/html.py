@@ -1,4 +1,4 @@
-"""Writes a report as one HTML file that needs no network and no script."""
+"""HTML output: a report as one file that needs no network and no script."""
 
 from pathlib import Path
 

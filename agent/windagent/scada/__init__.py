@@ -1,1 +1,1 @@
-"""The plant's side of the agent: the MQTT link, payload decoders, and the replay of history."""
+"""SCADA input: decoders for JSON and Sparkplug B, sample and hold, and the replay of history."""

@@ -1,4 +1,4 @@
-"""Sources that report by exception, as state machines that are told the time."""
+"""Consumers of report-by-exception sources: state machines that are given the time."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -11,7 +11,10 @@ from windagent.timeseries.readings import Reading
 
 
 class Consumer(ABC):
-    """Takes a connection's events, and gives regular readings and commands. It does no I/O."""
+    """A consumer of a report-by-exception source.
+
+    It takes a connection's events, and gives regular readings and commands. It does no I/O.
+    """
 
     subscriptions: list[str]
 
@@ -37,7 +40,7 @@ class Consumer(ABC):
 
 
 class HeldGateways(Consumer):
-    """The gateways that have `hold`."""
+    """The consumer for the gateways that have `hold`, which send only changes."""
 
     def __init__(self, config: SiteConfig) -> None:
         self._gateways = Gateways(config, TurbineRegistry(config))

@@ -1,4 +1,4 @@
-"""From a message on the agent's connection to readings and weather runs."""
+"""Decoding of the messages on the agent's own connection into readings and weather runs."""
 
 from windagent.config import SiteConfig
 from windagent.mqtt.topics import Topics
@@ -9,7 +9,7 @@ from windagent.timeseries.readings import Decoded
 
 
 class Decoder:
-    """Decodes the topics in `subscriptions`. It does no I/O and reads no clock.
+    """The decoder of the topics in `subscriptions`. It does no I/O and reads no clock.
 
     Gateways with `hold` need a clock, so they run among the sources and not here.
     """

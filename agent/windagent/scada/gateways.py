@@ -1,4 +1,4 @@
-"""Decodes any gateway's JSON by the mapping in the site file."""
+"""Decoders of any gateway's JSON, by the mapping in the site file."""
 
 import math
 import re
@@ -23,7 +23,7 @@ _FLAGS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 
 
 class Gateway:
-    """One entry of `scada.gateways`."""
+    """The decoder for one entry of `scada.gateways`."""
 
     def __init__(
         self, settings: GatewaySettings, config: SiteConfig, registry: TurbineRegistry
@@ -52,7 +52,7 @@ class Gateway:
             try:
                 time_s = self._time_s(sample, channel, arrived_s)
             except BadMessageError:
-                if not failed:  # a sample that was never taken often has a null stamp
+                if not failed:  # a sample that was never taken often has a null timestamp
                     raise
             else:
                 readings.append(Reading(channel.signal, time_s, value, channel.turbine))
@@ -133,7 +133,7 @@ class Gateways:
 
 
 class _Qualities:
-    """A set of flags, numbers, words in any case, and ranges."""
+    """The set of good quality codes: flags, numbers, words in any case, and ranges."""
 
     def __init__(self, members: Sequence[Scalar]) -> None:
         self._members = {self._plain(member) for member in members}

@@ -1,4 +1,4 @@
-"""From messages to their content. Whatever a message holds, the agent goes on."""
+"""Message intake: decoding that no bad message can stop."""
 
 import logging
 from collections import Counter
@@ -20,7 +20,7 @@ _LONGEST_COMPLAINT = 300
 
 
 class Intake:
-    """Decodes messages. A bad one is counted and logged, and changes nothing."""
+    """The intake of MQTT messages. A bad one is counted and logged, and changes nothing."""
 
     def __init__(self, config: SiteConfig, on_update: Callable[[], None]) -> None:
         self.counts = Counter[str]()

@@ -1,4 +1,4 @@
-"""Finds samples and their fields in JSON, by the paths of a gateway's settings."""
+"""JSON paths, which find samples and their fields by a gateway's settings."""
 
 import re
 from collections.abc import Sequence
@@ -77,7 +77,7 @@ def _with_record(node: Any, records: Records) -> Records:
 
 
 class Fields:
-    """The places where a field can be."""
+    """The JSON paths at which a field may be found."""
 
     def __init__(self, paths: Sequence[str]) -> None:
         self._paths = [path.split(".") for path in paths]
@@ -95,7 +95,7 @@ class Fields:
 
 
 class Template:
-    """Text with fields in braces."""
+    """A template for a tag's name: text with fields in braces."""
 
     def __init__(self, text: str) -> None:
         parts = re.split(r"[{}]", text)

@@ -1,4 +1,4 @@
-"""Runs a report-by-exception `Consumer` on a broker connection of its own."""
+"""A background source that runs a report-by-exception `Consumer` on its own connection."""
 
 import time
 from typing import Any

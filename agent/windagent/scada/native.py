@@ -1,4 +1,4 @@
-"""Decodes windagent's own `scada` and `weather` messages."""
+"""The decoder of windagent's own `scada` and `weather` messages."""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from windagent.timeseries.timestamps import LATEST_S, TimestampReader
 
 
 class NativeDecoder:
-    """Rows of `time` and signals, under the site file's names and in its units."""
+    """A decoder for rows of `time` and signals, with the site file's names and units."""
 
     def __init__(self, config: SiteConfig, registry: TurbineRegistry) -> None:
         self._zone, self._limits, self._registry = config.zone, config.scada.limits, registry

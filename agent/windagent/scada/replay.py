@@ -1,4 +1,4 @@
-"""Publishes a site's history no faster than an agent can take it."""
+"""Replay: publishes a site's history no faster than an agent can take it."""
 
 import json
 import logging
@@ -76,8 +76,9 @@ def replay(
 
 
 class _Sender:
-    """Takes each forecast as the agent's receipt for the messages up to its origin.
+    """The replay's publisher, with flow control.
 
+    It takes each forecast as the agent's receipt for the messages up to its origin.
     With no agent that follows the replay there are no receipts, and it keeps to a gentle rate.
     """
 

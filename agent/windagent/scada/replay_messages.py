@@ -52,7 +52,7 @@ def _scada(
     most_rows = _most_rows(config.signals, config)
     dense = np.min(history.readings[POWER].period_s) * _MOST_SINGLE_ROWS_A_STEP < grid.step_s
     columns = [
-        _stamped(name, readings.ends_s, readings.values, from_s, until_s)
+        _in_span(name, readings.ends_s, readings.values, from_s, until_s)
         for name, readings in history.readings.items()
     ]
     rows = (
@@ -67,7 +67,7 @@ def _scada(
             yield Publication(batch[-1][0], topic, [row for _, row in batch])
 
 
-def _stamped(
+def _in_span(
     name: str, ends_s: Floats, values: Floats, from_s: float, until_s: float
 ) -> Iterator[tuple[float, str, float]]:
     """One signal's readings in the span, one at a time: a year at 1 Hz would not fit as objects."""

@@ -1,7 +1,7 @@
-"""Turns values that are reported only when they change into regular readings.
+"""Sample and hold: regular readings from values that are reported only when they change.
 
-A change is in force from its stamp onwards, whereas a reading stands for the period before its
-stamp. So each period gets one reading at its end: the mean by time of what was in force.
+A change is in force from its timestamp onwards, whereas a reading stands for the period before its
+timestamp. So each period gets one reading at its end: the mean by time of what was in force.
 """
 
 import math
@@ -51,9 +51,10 @@ class _HeldValue:
 
 
 class SampleAndHold:
-    """Holds one source's values. Its periods divide the step, so each step's end has a reading.
+    """Sample and hold for one source's values.
 
-    It follows the wall clock, or with `agent.clock: data` the newest stamp. Values lapse when
+    Its periods divide the step, so each step's end has a reading.
+    It follows the wall clock, or with `agent.clock: data` the newest timestamp. Values lapse when
     the source has been silent for `lifetime_s`.
     """
 
@@ -61,7 +62,7 @@ class SampleAndHold:
         grid = config.grid
         self._periods = Grid(math.gcd(grid.step_s, LONGEST_PERIOD_S), grid.offset_s)
         self._step_s, self._kinds, self._lifetime_s = grid.step_s, config.kinds, lifetime_s
-        self._follows_stamps = config.agent.clock == "data"
+        self._on_data_clock = config.agent.clock == "data"
         self._held: dict[StreamKey, _HeldValue] = {}
         self._backfills: dict[StreamKey, _HeldValue] = {}
         self._ready: list[Reading] = []
@@ -80,7 +81,7 @@ class SampleAndHold:
             if held is None:
                 held = _HeldValue(self._kinds[signal], self._end_s - self._periods.step_s)
                 self._held[signal, turbine] = held
-            # A stamp outside the open period is old news or from a wrong clock. Either way the
+            # A timestamp outside the open period is outdated or from a wrong clock. Either way the
             # value is in force now.
             held.change(time_s if held.since_s <= time_s <= self._now_s else self._now_s, value)
             self._lapse_s = self._now_s + self._lifetime_s
@@ -95,9 +96,9 @@ class SampleAndHold:
                 self._held[stream].change(self._now_s, math.nan)
 
     def backfill(self, changes: Iterable[Reading], wall_s: float) -> None:
-        """File past changes under their own stamps. Each holds until the next within a step."""
+        """File past changes under their own timestamps. Each holds until the next within a step."""
         for signal, time_s, value, turbine in sorted(changes, key=attrgetter("time_s")):
-            if time_s == -math.inf or (time_s > wall_s and not self._follows_stamps):
+            if time_s == -math.inf or (time_s > wall_s and not self._on_data_clock):
                 continue
             held = self._backfills.get((signal, turbine))
             full = len(self._ready) >= _MOST_BACKFILLED  # one change can fill a step of periods
@@ -108,7 +109,7 @@ class SampleAndHold:
             held.change(time_s, value)
             # Its own period is filed now, in case no later change comes to close it.
             end_s = self._end_of(time_s)
-            if end_s <= wall_s or self._follows_stamps:
+            if end_s <= wall_s or self._on_data_clock:
                 self._ready.append(Reading(signal, end_s, copy(held).close(end_s), turbine))
 
     def take(self, wall_s: float) -> list[Reading]:
@@ -120,9 +121,9 @@ class SampleAndHold:
         return list(newest.values())
 
     def _follow(self, *, wall_s: float = -math.inf, timestamp_s: float = -math.inf) -> None:
-        if self._follows_stamps and timestamp_s > self._now_s:
+        if self._on_data_clock and timestamp_s > self._now_s:
             self._move_to(timestamp_s, longest_s=DAY_S)
-        elif not self._follows_stamps and wall_s > -math.inf:
+        elif not self._on_data_clock and wall_s > -math.inf:
             self._move_to(wall_s, longest_s=_LONGEST_PAUSE_S)
 
     def _move_to(self, now_s: float, *, longest_s: float) -> None:

@@ -1,4 +1,4 @@
-"""From a plant's tags and units to signals, turbines and standard units."""
+"""Tag mapping: from a plant's tags and units to signals, turbines and standard units."""
 
 import logging
 import re
@@ -22,7 +22,7 @@ _MOST_LOGGED_TAGS = 10
 
 
 class Channel(NamedTuple):
-    """Where one tag's numbers go."""
+    """The destination of one tag's values: a signal, a turbine and a unit conversion."""
 
     signal: str
     turbine: str
@@ -30,7 +30,7 @@ class Channel(NamedTuple):
 
 
 class TagMap:
-    """Finds a tag's channel. A tag that is listed in full comes before any with `{turbine}`."""
+    """A map from tags to channels. A tag listed in full comes before any with `{turbine}`."""
 
     def __init__(self, tags: Tags, config: SiteConfig) -> None:
         self._exact: dict[str, Channel] = {}

@@ -1,1 +1,1 @@
-"""The agent as a service: its loop, its store and its status."""
+"""The agent as a service: its process, main loop, warm start and status."""

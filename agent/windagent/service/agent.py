@@ -1,4 +1,4 @@
-"""The agent's decisions: what is kept of its input, and which forecasts are due.
+"""The agent's logic: which input is stored, and which forecasts are due.
 
 It has no socket and reads no clock, so a test can take it through a year in moments.
 """
@@ -36,8 +36,9 @@ _PRUNE_EVERY_STEPS = 16
 
 
 class Agent:
-    """Takes readings and the time, and puts each step's forecasts in the store's outbox.
+    """The agent without its network I/O.
 
+    It takes readings and the time, and puts each step's forecasts in the store's outbox.
     `closed_s` is the last origin. `latest` has each target's newest message.
     """
 
@@ -108,7 +109,7 @@ class Agent:
             self._begin(self.closed_s, now)
 
     def add_weather(self, run: WeatherRun, arrived_s: float) -> None:
-        """Store a run that forecasts may use from `arrived_s` on."""
+        """Store a weather run that forecasts may use from `arrived_s` on."""
         self._store.put_weather(run, arrived_s)
         self._weather = None
         if run.issued_s > (self.weather_issued_s or -math.inf):
@@ -166,7 +167,7 @@ class Agent:
             return
         self.aggregator.load(self.lookback_s)
         self.aggregator.rebin_late()
-        if self.accuracy.series is None:  # after a start, the next forecast may be a step away
+        if self.accuracy.series is None:  # after startup, the next forecast may be a step away
             self.accuracy.see(self.aggregator.series(self.lookback_s))
         step_s, in_memory = self._grid.step_s, self._store.database.error is not None
         self._store.thin(self.closed_s - (step_s if in_memory else FAST_READINGS_KEPT_S))

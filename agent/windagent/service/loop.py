@@ -1,4 +1,4 @@
-"""One site file's agent on its broker: read, commit, acknowledge, forecast, send."""
+"""The agent's main loop: read, commit, acknowledge, forecast, send."""
 
 import json
 import logging
@@ -35,11 +35,11 @@ _COMMIT_WITHIN_S = 0.1
 _BROKER_WINDOW = 20  # brokers send no more than this unacknowledged, unless told otherwise
 _MOST_FORECASTS_A_TURN = 8
 _TIDY_EVERY_S = 0.25
-_CHORES_SHARE = 0.05  # of a core, so that a flood of late readings cannot crowd out the rest
+_MAINTENANCE_SHARE = 0.05  # of a core, so that a flood of late readings cannot crowd out the rest
 _RECOVER_EVERY_S = 5
 _HEARTBEAT_S = 10
 _STALLED_AFTER_S = 60
-_FAREWELL_S = 2
+_SHUTDOWN_WAIT_S = 2
 
 
 def _now() -> Now:
@@ -47,7 +47,10 @@ def _now() -> Now:
 
 
 class Loop:
-    """Opens everything on `stack`; `turn` then does the work, all of it on the caller's thread."""
+    """The main loop for one site file.
+
+    It opens everything on `stack`. `turn` then does the work, all of it on the caller's thread.
+    """
 
     def __init__(
         self, config: SiteConfig, bundle: Path | None, notifier: Notifier, stack: ExitStack
@@ -68,12 +71,10 @@ class Loop:
         self._delivered: queue.SimpleQueue[Decoded] = queue.SimpleQueue()
         self._open_sources = stack.enter_context(ExitStack())
         self._sources = self._open_sources.enter_context(open_sources(config, self._deliver))
-        self._behind, self._chores_at_s = False, 0.0
+        self._behind, self._maintain_at_s = False, 0.0
         self._commit_at_s = math.inf
-        self._turned_at_s = self._tidy_at_s = self._recover_at_s = self._beat_at_s = (
-            time.monotonic()
-        )
-        self._forecast_at_s = self._turned_at_s
+        self._turned_at_s = self._forecast_at_s = time.monotonic()
+        self._tidy_at_s = self._recover_at_s = self._heartbeat_at_s = self._turned_at_s
         self._status: dict[str, Any] = {}
         self._report(_now())
         if config.agent.http:
@@ -116,7 +117,7 @@ class Loop:
         if for_good:
             self._report(_now())
             awaited = {self._publish_status(self._status | {"online": False})}
-        deadline_s = time.monotonic() + _FAREWELL_S
+        deadline_s = time.monotonic() + _SHUTDOWN_WAIT_S
         while self._session.ready and (awaited or self._outbox.is_waiting):
             if time.monotonic() > deadline_s:
                 break
@@ -165,19 +166,21 @@ class Loop:
         if self._sources.alive():
             self._notifier.feed_watchdog(now.steady_s)
         if announce:
-            self._beat_at_s = now.steady_s
+            self._heartbeat_at_s = now.steady_s
         self._report(now)
         self._outbox.send(now)
-        if now.steady_s >= self._chores_at_s:
+        if now.steady_s >= self._maintain_at_s:
             started_s = time.thread_time()
             self._agent.tidy()
             if now.steady_s >= self._recover_at_s:
                 self._recover_at_s = now.steady_s + _RECOVER_EVERY_S
                 self._store.database.recover()
-            self._chores_at_s = now.steady_s + (time.thread_time() - started_s) / _CHORES_SHARE
+            self._maintain_at_s = (
+                now.steady_s + (time.thread_time() - started_s) / _MAINTENANCE_SHARE
+            )
 
     def _report(self, now: Now) -> None:
-        """Renew the status, and publish it if it has news or has not gone out for a while."""
+        """Renew the status, and publish it if it has changed or has not gone out lately."""
         session, updates = self._session, self._manager.status()
         counts = {**self._intake.counts, "connections": session.connection_count}
         status = status_of(self._agent, now, counts, list(self._checks(updates["error"]))) | {
@@ -191,8 +194,10 @@ class Loop:
             "sources": self._sources.status(),
             "updates": updates,
         }
-        if now.steady_s >= self._beat_at_s or _news(status) != _news(self._status):
-            self._beat_at_s = now.steady_s + _HEARTBEAT_S
+        if now.steady_s >= self._heartbeat_at_s or _notable_parts(status) != _notable_parts(
+            self._status
+        ):
+            self._heartbeat_at_s = now.steady_s + _HEARTBEAT_S
             self._publish_status(status)
             self._notifier.describe(summary(status))
         self._status = status
@@ -229,7 +234,7 @@ class Loop:
         )
 
 
-def _news(status: dict[str, Any]) -> list[object]:
+def _notable_parts(status: dict[str, Any]) -> list[object]:
     """The parts of a status whose change is worth a message of its own."""
     routine = ("messages", "readings", "late_readings")
     counts = [count for name, count in status.get("counts", {}).items() if name not in routine]

@@ -1,4 +1,4 @@
-"""The forecasting cores that the agent drives: one for each target."""
+"""The models in service: one forecaster for each target."""
 
 import logging
 from contextlib import suppress
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 class ServedModel:
-    """One target's core. What it has learnt outlives a restart and a change of bundle."""
+    """One target's forecaster. What it has learnt survives a restart and a change of bundle."""
 
     def __init__(self, config: SiteConfig, bundle: Bundle | None, store: Store) -> None:
         self.config, self.target = config, config.target.name
@@ -43,7 +43,7 @@ class ServedModel:
             return spare.forecast(observations, origins_s)
 
     def save(self) -> None:
-        """Hand the core's state to the store."""
+        """Hand the forecaster's state to the store."""
         self._store.remember(f"core/{self.target}", self.forecaster.dump_state())
 
     def _start(self, bundle: Bundle | None, state: object) -> Forecaster:

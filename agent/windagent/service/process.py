@@ -1,4 +1,4 @@
-"""The agent as a process: its signals, and its word to systemd."""
+"""The agent as a process: Unix signals, reloading, and notifications to systemd."""
 
 import logging
 import signal
@@ -72,7 +72,7 @@ def _try_files(config: SiteConfig, bundle: Path | None) -> None:
 
 
 def _check_paths(config: SiteConfig, bundle: Path | None) -> None:
-    """At the start, a path with nothing at it is a slip of the pen, and not a damaged model."""
+    """At the start, a path with nothing at it is a typing mistake, and not a damaged model."""
     given = [bundle] if bundle and not config.updates else []
     for path in (*given, *config.agent.extra_bundles):
         if not path.exists():

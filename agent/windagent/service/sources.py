@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing
 from typing import Any
 
 from windagent.common.background import BackgroundSource
@@ -40,14 +40,9 @@ class Sources:
             thread.join(max(0, deadline_s - time.monotonic()))
 
 
-@contextmanager
-def open_sources(config: SiteConfig, deliver: Deliver) -> Iterator[Sources]:
+def open_sources(config: SiteConfig, deliver: Deliver) -> closing[Sources]:
     """Run the sources that the site file names. Each calls `deliver` from its own thread."""
-    sources = Sources(list(_workers(config, deliver)))
-    try:
-        yield sources
-    finally:
-        sources.close()
+    return closing(Sources(list(_workers(config, deliver))))
 
 
 def _workers(config: SiteConfig, deliver: Deliver) -> Iterator[BackgroundSource]:

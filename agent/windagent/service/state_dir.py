@@ -1,4 +1,4 @@
-"""The state folder: who owns it, and the copy of the status that other commands read."""
+"""The state folder: its lock, and the copy of the status that other commands read."""
 
 import fcntl
 import json
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from windagent.common.migrations import check_version
-from windagent.errors import ConfigError, FormatError
+from windagent.errors import ConfigError, FormatError, os_errors_as
 
 STATUS_FILE = "status.json"
 STATUS_SCHEMA = 1
@@ -22,13 +22,9 @@ _STATUS_ROOM_BYTES = 8192
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """Hold the folder for one agent. The lock needs no room on the disk, and dies with us."""
-    try:
+    with os_errors_as(ConfigError, f"cannot use {folder}", "check agent.state_dir"):
         folder.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(folder, os.O_RDONLY)
-    except OSError as error:
-        raise ConfigError(
-            f"cannot use {folder}: {error.strerror}; check agent.state_dir"
-        ) from error
     try:
         for _ in range(_LOCK_ATTEMPTS):  # `is_claimed` holds it for a moment
             if _try_lock(descriptor, fcntl.LOCK_EX):
@@ -67,13 +63,11 @@ def write_status(folder: Path, payload: bytes) -> None:
 def read_status(folder: Path) -> dict[str, Any]:
     """The agent's last status, with `online` as it is now."""
     path = folder / STATUS_FILE
+    fix = "has the agent run with this agent.state_dir?"
     try:
-        status = dict(json.loads(path.read_bytes()))
-        running = is_claimed(folder)
-    except OSError as error:
-        raise ConfigError(
-            f"cannot read {path}: {error.strerror}; has the agent run with this agent.state_dir?"
-        ) from error
+        with os_errors_as(ConfigError, f"cannot read {path}", fix):
+            status = dict(json.loads(path.read_bytes()))
+            running = is_claimed(folder)
     except (ValueError, TypeError) as error:
         raise FormatError(f"{path} is damaged; the agent writes it anew as it runs") from error
     check_version(status.get("schema"), STATUS_SCHEMA, source=path)

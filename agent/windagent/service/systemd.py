@@ -1,4 +1,4 @@
-"""Tells systemd how the agent is doing, by the sd_notify protocol."""
+"""Status notifications to systemd, by the sd_notify protocol."""
 
 import math
 import os
@@ -8,7 +8,7 @@ from contextlib import suppress
 
 
 class Notifier:
-    """Does nothing unless systemd has set NOTIFY_SOCKET."""
+    """A sender of notifications to systemd. It does nothing unless NOTIFY_SOCKET is set."""
 
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
@@ -38,7 +38,7 @@ class Notifier:
             self._send(f"STATUS={' '.join(summary.split())}")
 
     def feed_watchdog(self, steady_s: float) -> None:
-        """Say that the loop goes round."""
+        """Say that the loop is running."""
         if self._feed_every_s < math.inf and steady_s - self._fed_at_s >= self._feed_every_s:
             self._fed_at_s = steady_s
             self._send("WATCHDOG=1")

@@ -1,4 +1,4 @@
-"""Fills a new store from the history files, so that the first forecast has its context."""
+"""Warm start: fills a new store from the history files, to give the first forecast context."""
 
 import glob
 import logging

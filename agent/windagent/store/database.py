@@ -21,7 +21,7 @@ _CACHE_KIB = 256  # writes go to the tables' ends, and the system caches the fil
 
 
 class Database:
-    """Reads and writes that do not fail.
+    """An SQLite database whose reads and writes survive a full disk or a damaged file.
 
     When the file cannot be used, its newest rows are taken into memory, and work goes on there
     until `recover` can write them back. A damaged file is put aside, and a new one is begun.
@@ -99,7 +99,7 @@ class Database:
         connection = sqlite3.connect(self._path, timeout=1)
         try:
             self._schema.steps_for(connection, self._path)  # a newer file is left untouched
-            # Checking a large file would delay the start; its damage shows when it is touched.
+            # Checking a large file would delay startup; its damage shows when it is touched.
             if self._path.stat().st_size <= _LARGEST_CHECKED_BYTES:
                 (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
                 if verdict != "ok":

@@ -1,4 +1,4 @@
-"""Which forecasts went out a step or more after their origin, as those of an outage do."""
+"""The record of forecasts sent a step or more after their origin, as after an outage."""
 
 import numpy as np
 

@@ -47,9 +47,8 @@ class Schema:
             self._copy_readable(old, target)
 
     def _copy_readable(self, source: sqlite3.Connection, target: sqlite3.Connection) -> None:
-        for (table,) in target.execute(
-            "SELECT name FROM sqlite_master WHERE type = 'table'"
-        ).fetchall():
+        tables = target.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+        for (table,) in tables:
             with suppress(sqlite3.Error):
                 copy_rows(source, target, table, self.salvage.get(table, ""))
 

@@ -1,4 +1,4 @@
-"""What the agent keeps, and for how long. Every write may be repeated without harm."""
+"""The queries of the agent's database, and its retention. Every write is safe to repeat."""
 
 import json
 import logging
@@ -84,23 +84,23 @@ class Store:
         return None
 
     def put_stream(self, stream: int, signal: str, turbine: str, period_s: float | None) -> None:
-        """Name a track, and keep its usual period once that is known."""
+        """Name a stream, and keep its usual period once that is known."""
         self._write(
             "REPLACE INTO tracks VALUES (?, ?, ?, ?)", [(stream, signal, turbine, period_s)]
         )
 
     def streams(self) -> list[tuple[str, str, float | None]]:
-        """Each track's signal, turbine and period."""
+        """Each stream's signal, turbine and period."""
         return self._read("SELECT signal, turbine, period_s FROM tracks ORDER BY 1, 2")
 
     def put_readings(self, rows: Sequence[tuple[float, int, float]]) -> None:
-        """Keep (stamp, track, value) rows. A repeated stamp replaces the earlier value."""
+        """Keep (timestamp, stream, value) rows. A repeated timestamp replaces the earlier value."""
         self._write("REPLACE INTO readings VALUES (?, ?, ?)", rows)
 
     def readings(
         self, after_s: float, last_s: float, streams: Sequence[int] = ()
     ) -> Iterator[tuple[float, int, float | None]]:
-        """(stamp, track, value) rows in order, of some tracks or all, fetched a page at a time."""
+        """(timestamp, stream, value) rows in order, of some streams or all, fetched in pages."""
         only = f"AND +track IN ({_slots(streams)})" if streams else ""
         query = (
             "SELECT * FROM readings WHERE (time_s, track) > (?, ?) AND time_s <= ? "
@@ -135,7 +135,7 @@ class Store:
         )
 
     def steps(self, first_s: int, last_s: int) -> Floats:
-        """Rows of end, track, value, value at the close, settling time and reading count."""
+        """Rows of end, stream, value, value at the close, settling time and reading count."""
         rows = self._read(
             "SELECT end_s, track, value, at_close, settled_s, reading_count FROM steps "
             "WHERE end_s BETWEEN ? AND ?",
@@ -145,7 +145,7 @@ class Store:
         return np.array(rows, float).reshape(-1, 6)
 
     def mark_late(self, steps: Iterable[tuple[int, int]]) -> None:
-        """Note (end, track) pairs whose means are out of date."""
+        """Note (end, stream) pairs whose means are out of date."""
         self._write("REPLACE INTO late VALUES (?, ?)", list(steps))
 
     def newest_late(self, last_s: int, step_count: int) -> list[tuple[int, int]]:
@@ -159,7 +159,7 @@ class Store:
         self._write("DELETE FROM late WHERE end_s = ? AND track = ?", steps)
 
     def put_weather(self, run: WeatherRun, arrived_s: float) -> None:
-        """Keep a run. A repeated row keeps its first value and its first arrival."""
+        """Keep a weather run. A repeated row keeps its first value and its first arrival."""
         rows = [(r.time_s, run.issued_s, r.signal, arrived_s, r.value) for r in run.readings]
         self._write("INSERT OR IGNORE INTO weather VALUES (?, ?, ?, ?, ?)", rows)
 

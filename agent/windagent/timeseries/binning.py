@@ -15,9 +15,9 @@ GAPS_THAT_SET_A_RATE = 6
 
 @dataclass(frozen=True)
 class Readings:
-    """One signal's readings in its standard unit, with rising, distinct stamps.
+    """One signal's readings in its standard unit, with rising, distinct timestamps.
 
-    A reading stands for the `period_s` before its stamp, cut short by the reading before it.
+    A reading stands for the `period_s` before its timestamp, cut short by the reading before it.
     """
 
     kind: Kind
@@ -27,18 +27,18 @@ class Readings:
 
 
 def usual_period_s(timestamps_s: Floats, *, default_s: float) -> float:
-    """The commonest gap between rising stamps; `default_s` if there are too few to tell."""
+    """The commonest gap between rising timestamps; `default_s` if there are too few to tell."""
     gaps_s = np.diff(timestamps_s)
     if len(gaps_s) < 3:
         return float(min([default_s, *gaps_s]))
     lengths_s, counts = np.unique(gaps_s.round(3), return_counts=True)
-    # Stamps that jitter have no commonest gap.
+    # Timestamps that jitter have no commonest gap.
     regular = counts.max() * 4 >= len(gaps_s)
     return float(lengths_s[counts.argmax()] if regular else np.median(gaps_s))
 
 
 def periods_s(timestamps_s: Floats, *, step_s: float) -> Floats:
-    """How long each reading before rising stamps lasts, where the sampling rate may change.
+    """How long each reading before rising timestamps lasts, where the sampling rate may change.
 
     A run of equal gaps sets the rate, which then holds until the next such run. Other long
     gaps are missing data, and so are gaps of over an hour unless those are the usual ones.

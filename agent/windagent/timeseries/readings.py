@@ -1,4 +1,4 @@
-"""What every live source yields, whatever its protocol."""
+"""Readings and weather runs: the output of every live source, whatever its protocol."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple

@@ -79,7 +79,7 @@ _OTHER_SPELLINGS = {
 POWER_KINDS = frozenset({Kind.POWER, Kind.AVAILABLE_CAPACITY, Kind.SETPOINT})
 
 CONTROL_KINDS = frozenset({Kind.AVAILABLE_CAPACITY, Kind.SETPOINT, Kind.CURTAILED})
-"""Signals that say what the farm may produce. The core applies them; models do not see them."""
+"""Signals that say what the farm may produce. The forecaster applies them, not the model."""
 
 
 def standard_unit(kind: Kind) -> str:

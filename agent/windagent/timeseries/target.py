@@ -8,9 +8,9 @@ WIND_FULL_SCALE_MS = 40.0
 
 
 class Target(Record):
-    """Forecasts lie between 0 and `full_scale`, which for power is the capacity.
+    """The forecast target. It lies between 0 and `full_scale`, which for power is the capacity.
 
-    Models, corrections and scores work in shares of it.
+    Models, corrections and scores work in shares of `full_scale`.
     """
 
     name: str

@@ -73,7 +73,7 @@ def format_time(time_s: float, zone: ZoneInfo) -> str:
 
 
 class Now(NamedTuple):
-    """The time of day, which can be stepped, and a count of seconds, which cannot."""
+    """The present on two clocks: wall time, which can be stepped, and monotonic time."""
 
     wall_s: float
     steady_s: float

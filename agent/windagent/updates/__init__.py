@@ -1,1 +1,1 @@
-"""The feed client: verify, stage, switch and roll back."""
+"""Model updates: the feed client, verification, deployment, probation and rollback."""

@@ -1,4 +1,4 @@
-"""The agent's own bundles on disk, in `updates/` of its state folder."""
+"""The bundle cache: the agent's own bundles on disk, in `updates/` of its state folder."""
 
 import os
 import shutil
@@ -19,7 +19,7 @@ _ANY_BUNDLE = "[0-9a-f]" * 12
 
 
 class BundleCache:
-    """The state, whole bundles, parts on their way in, and requests to roll back.
+    """The cache folder: the update state, bundles, partial downloads and rollback requests.
 
     The agent alone writes the state. An operator's request is an empty file named for the
     unwanted bundle, which needs no lock, no disk space and no particular owner.

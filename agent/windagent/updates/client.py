@@ -1,4 +1,4 @@
-"""Brings a feed's newest release onto the shelf."""
+"""The feed client, which downloads the newest release into the bundle cache."""
 
 import shutil
 from collections.abc import Iterator
@@ -21,11 +21,14 @@ from windagent.updates.release import (
 )
 from windagent.updates.sources import FeedSource, FolderSource
 from windagent.updates.state import UpdateState
-from windagent.updates.verify import check_part, check_release, open_release
+from windagent.updates.verify import check_release, open_release
 
 
 class FeedClient:
-    """Fetches and verifies. A key or a CA file that cannot be read raises `ConfigError`."""
+    """A client that downloads and verifies releases.
+
+    A key or a CA file that cannot be read raises `ConfigError`.
+    """
 
     def __init__(self, config: SiteConfig, settings: UpdateSettings, cache: BundleCache) -> None:
         self._config, self._settings, self._cache = config, settings, cache
@@ -42,7 +45,7 @@ class FeedClient:
         return release
 
     def stage(self, release: Release) -> Bundle:
-        """Fetch the parts that the shelf lacks, and shelve and load the release's bundle.
+        """Fetch the parts that the cache lacks, and store and load the release's bundle.
 
         What was downloaded stays until that succeeds, so the next attempt goes on from there.
         """
@@ -86,14 +89,12 @@ class FeedClient:
                 f"the feed's {name} was cut off after {len(content)} of {part.size_bytes} bytes; "
                 "the next poll goes on from there"
             )
-        try:
-            check_part(name, part, content)
-        except FeedError:
-            path.unlink()
-            if not held_bytes:
-                raise
-            return self._download(name, part)  # the fault may lie in what was held
-        return content
+        if Part.of(content) == part:
+            return content
+        path.unlink()
+        if not held_bytes:
+            raise FeedError(f"the feed's {name} does not match its signed hash; publish again")
+        return self._download(name, part)  # the fault may lie in what was held
 
     def _read(self, name: str, path: str, start: int, largest_bytes: int) -> Iterator[bytes]:
         """A file's chunks from `start` on, given up as soon as they pass `largest_bytes`."""

@@ -1,4 +1,4 @@
-"""Keeps the loaded bundles in step with the stored state."""
+"""The deployment of models: keeps the loaded bundles consistent with the stored state."""
 
 import logging
 import os
@@ -34,7 +34,10 @@ class LoadedModels:
 
 
 class Deployment:
-    """Any thread may read `now`, which is replaced whole. Changes take turns."""
+    """The deployment: the bundle in service, its probation, and switches and rollbacks.
+
+    Any thread may read `now`, which is replaced whole. A lock serialises the changes.
+    """
 
     def __init__(
         self, config: SiteConfig, settings: UpdateSettings, cache: BundleCache, given: Path | None
@@ -80,7 +83,7 @@ class Deployment:
             self._store()
 
     def switch(self, release: Release, bundle: Bundle) -> None:
-        """Serve a shelved release. If that cannot be stored, it raises and nothing changes."""
+        """Serve a cached release. If that cannot be stored, it raises and nothing changes."""
         with self._turn:
             now = self.now
             if bundle.id in now.state.rejected:  # while it was being fetched again

@@ -1,4 +1,4 @@
-"""Decides which bundle the agent serves."""
+"""The model manager, which decides which bundle the agent serves."""
 
 import logging
 from pathlib import Path
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 class ModelManager:
-    """The run loop's one view of models. Once it is entered, no method raises or waits on a feed.
+    """The main loop's source of models. Once entered, no method raises or waits on a feed.
 
     `given` is the bundle named on the command line. One that does not fit the site raises
     `ConfigError`; a damaged one is reported in `status`. Without `updates` in the site file it is

@@ -1,4 +1,4 @@
-"""Judges a new model against the one that it replaced, on the farm's own data. No I/O."""
+"""Probation: compares a new model with the one it replaced, on the farm's data. No I/O."""
 
 import math
 
@@ -20,8 +20,9 @@ _SMALLEST_RMSE_SHARE = 0.1
 
 
 class Probation:
-    """Once an origin's outcomes are all in, both models forecast from what was known at it.
+    """The comparison of a new model with the old one, which runs in shadow.
 
+    Once an origin's outcomes are all in, both models forecast from what was known at it.
     Neither gets online corrections, which were learnt from one of them alone. So nothing but
     a `ProbationRecord`'s sums has to outlive a restart.
     """

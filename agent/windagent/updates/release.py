@@ -17,7 +17,7 @@ BundleId = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{12}$")]
 
 
 class FeedError(WindagentError):
-    """A feed cannot be read, or offers something that must not be taken."""
+    """An error for a feed that cannot be read, or that offers something unacceptable."""
 
 
 class Release(Document):

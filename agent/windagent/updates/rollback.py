@@ -1,9 +1,9 @@
-"""An operator's way back to the model before, whether or not the agent is running."""
+"""Manual rollback to the previous model, whether or not the agent is running."""
 
 import time
 
 from windagent.config import SiteConfig
-from windagent.errors import ConfigError, FormatError
+from windagent.errors import ConfigError, FormatError, os_errors_as
 from windagent.updates.cache import BundleCache
 
 ANSWER_WAIT_S = 3.0
@@ -30,12 +30,8 @@ def roll_back(config: SiteConfig) -> str:
         )
     unwanted, wanted = state.current, cache.load(state.earlier[0]).id
     request = cache.request_file(unwanted)
-    try:
+    with os_errors_as(ConfigError, f"cannot write {request}", "run this as the agent's user"):
         request.touch()
-    except OSError as error:
-        raise ConfigError(
-            f"cannot write {request}: {error.strerror}; run this as the agent's user"
-        ) from error
 
     deadline_s = time.monotonic() + ANSWER_WAIT_S
     while request.exists():

@@ -1,4 +1,4 @@
-"""Where a feed's bytes come from. A source is trusted with nothing."""
+"""Sources of a feed's bytes. Nothing that a source gives is trusted."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ CHUNK_BYTES = 65_536
 
 
 class FeedSource(Protocol):
-    """A feed's files."""
+    """The interface for reading a feed's files."""
 
     def read(self, name: str, start: int) -> Generator[bytes, None, None]:
         """A file's bytes from `start` on, in chunks. Any fault raises `FeedError`."""

@@ -1,4 +1,4 @@
-"""What the agent remembers of its models, and each way in which that can change."""
+"""The agent's stored update state, and its transitions."""
 
 from typing import Self
 
@@ -14,7 +14,7 @@ _KEPT_REJECTED = 100
 
 
 class ProbationRecord(Record):
-    """How far a probation has come. Errors are shares of full scale."""
+    """The progress of a probation. Errors are shares of full scale."""
 
     shadow: BundleId
     first_origin_s: int | None = None
@@ -26,7 +26,7 @@ class ProbationRecord(Record):
 
 
 class UpdateState(Document):
-    """The agent's models. Storing a new state is the one step that makes a switch."""
+    """The record of the agent's models. Storing a new one is the step that makes a switch."""
 
     KIND = "windagent update state"
 

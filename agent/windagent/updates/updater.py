@@ -1,4 +1,4 @@
-"""The threads that look at the feed and at an operator's requests, off the forecasting path."""
+"""Background threads that poll the feed and rollback requests, off the forecasting path."""
 
 import ctypes
 import logging
@@ -27,7 +27,10 @@ _STOP_WAIT_S = 2
 
 
 class Updater:
-    """Requests have a thread of their own, so that a slow download holds up no rollback."""
+    """The background updater, which polls the feed and carries out rollback requests.
+
+    Requests have a thread of their own, so that a slow download delays no rollback.
+    """
 
     def __init__(self, config: SiteConfig, settings: UpdateSettings, given: Path | None) -> None:
         self._config, self._interval_s = config, settings.interval.total_seconds()
@@ -136,7 +139,7 @@ class Updater:
             if not self._stopping.is_set():
                 self.deployment.switch(release, bundle)
         finally:
-            if not self._stopping.is_set():  # by now the shelf may have another keeper
+            if not self._stopping.is_set():  # by now another manager may own the cache
                 self.deployment.note_fetching(None)
                 self._prune()
             _return_freed_memory()

@@ -1,4 +1,4 @@
-"""Whether to trust what a feed gave. No I/O, and nothing is parsed before it is verified."""
+"""Verification of a feed's releases. No I/O, and nothing is parsed before it is verified."""
 
 import re
 from collections.abc import Sequence
@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-from windagent.forecast.bundle.parts import Part
 from windagent.updates.release import RELEASE_FILE, FeedError, Release
 from windagent.updates.state import UpdateState
 
@@ -60,9 +59,3 @@ def check_release(release: Release, state: UpdateState, *, site: str, largest_mb
         raise FeedError(
             f"{name} is too large: {size_mb:g} MB, and updates.max_bundle_mb is {largest_mb:g}"
         )
-
-
-def check_part(name: str, part: Part, content: bytes) -> None:
-    """Raise `FeedError` unless `content` is the part that the release signed for."""
-    if Part.of(content) != part:
-        raise FeedError(f"the feed's {name} does not match its signed hash; publish again")

@@ -14,7 +14,7 @@ from urllib.error import HTTPError, URLError
 from urllib.parse import quote, urlsplit
 
 from windagent.config.updates import UpdateSettings
-from windagent.errors import ConfigError
+from windagent.errors import ConfigError, os_errors_as
 from windagent.updates.release import FeedError
 from windagent.updates.sources import CHUNK_BYTES
 
@@ -22,18 +22,14 @@ _SLOWEST_BYTES_PER_S = 200
 
 
 class WebSource:
-    """Reads from the one server that the site file names."""
+    """A feed source that reads from the one web server that the site file names."""
 
     def __init__(self, settings: UpdateSettings) -> None:
         self._address = quote(str(settings.source), safe=string.punctuation).rstrip("/")
         self._timeout_s = settings.timeout.total_seconds()
-        try:
+        problem = f"updates.ca_file: cannot read a PEM certificate from {settings.ca_file}"
+        with os_errors_as(ConfigError, problem):
             context = ssl.create_default_context(cafile=settings.ca_file)
-        except OSError as error:
-            raise ConfigError(
-                f"updates.ca_file: cannot read a PEM certificate from {settings.ca_file}: "
-                f"{error.strerror}"
-            ) from error
         self._opener = request.build_opener(
             request.ProxyHandler(None if settings.use_proxy else {}),
             _SameServerRedirects(),
@@ -63,6 +59,8 @@ class WebSource:
 
 
 class _SameServerRedirects(request.HTTPRedirectHandler):
+    """A redirect handler that refuses to leave the server."""
+
     def redirect_request(self, *redirect: Any, **named: Any) -> request.Request | None:
         asked, response, *_, new_url = redirect
         response.close()  # or urllib would read its body, however long
@@ -77,7 +75,10 @@ def _server(url: str) -> tuple[str, str | None, int]:
 
 
 class _PacedStream(io.RawIOBase):
-    """Times out on a trickle too. A socket's own timeout starts anew with every byte."""
+    """A stream that also times out when data comes too slowly.
+
+    A socket's own timeout starts again with every byte.
+    """
 
     def __init__(self, stream: io.RawIOBase, timeout_s: float) -> None:
         self._stream, self._deadline_s = stream, time.monotonic() + timeout_s
@@ -98,12 +99,16 @@ class _PacedStream(io.RawIOBase):
 
 
 class _PacedResponse(HTTPResponse):
+    """An HTTP response that is read through a `_PacedStream`."""
+
     def __init__(self, sock: socket.socket, *args: Any, **kwargs: Any) -> None:
         super().__init__(sock, *args, **kwargs)
         self.fp = io.BufferedReader(_PacedStream(self.fp.detach(), sock.gettimeout() or 0))
 
 
 class _PacedHandler(request.HTTPSHandler, request.HTTPHandler):
+    """An HTTP and HTTPS handler whose responses are `_PacedResponse`s."""
+
     def do_open(self, http_class: Any, req: request.Request, **options: Any) -> HTTPResponse:
         def connect(*args: Any, **kwargs: Any) -> HTTPConnection:
             connection: HTTPConnection = http_class(*args, **kwargs)

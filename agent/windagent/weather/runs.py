@@ -57,7 +57,7 @@ class _GriddedSignal:
 
 
 class Weather:
-    """Runs laid on the step grid, interpolated within a run and never across runs."""
+    """Weather runs on the step grid, interpolated within a run and never across runs."""
 
     def __init__(self, rows: WeatherRows, grid: Grid) -> None:
         self.rows = rows

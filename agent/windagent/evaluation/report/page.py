@@ -1,4 +1,4 @@
-"""Puts the report together, from a backtest or from what an agent stored."""
+"""The report's page, built from a backtest or from what an agent stored."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -35,7 +35,7 @@ def write_report(
 ) -> None:
     """Write the report of a backtest or a replay.
 
-    With the `bundle` it warns of leaks, and with the `observations` too it plots any front.
+    With the `bundle` it warns of leaks, and with the `observations` too it plots any Pareto front.
     """
     config = outcomes.config
     bounds, front_plots = Bounds.of(config, bundle), []

@@ -1,4 +1,4 @@
-"""The report's plots of a front of intervals."""
+"""The report's plots of a Pareto front of intervals."""
 
 from functools import partial
 

@@ -114,7 +114,7 @@ def reason_rows(outcomes: Outcomes) -> list[Row]:
 
 
 def gap_rows(delivery: Delivery, config: SiteConfig) -> list[Row]:
-    """The runs of forecasts that were not delivered on time, the longest first."""
+    """The series of forecasts that were not delivered on time, the longest first."""
     return [
         {
             "From": moment(run_s[0], config),

@@ -21,7 +21,7 @@ _MOST_FALLBACK_SHARE = 0.01
 
 
 class Verdict(NamedTuple):
-    """A figure, what it means in a few words, and why."""
+    """One finding of a report: a figure, its meaning in a few words, and the reason."""
 
     topic: str
     figure: str

@@ -41,7 +41,7 @@ class Bundle:
     front_graph: Graph | None = None
 
     def bounds(self, windows: Windows, member: int) -> Floats:
-        """One member of the front's lower and upper [2, origin, lead], in the target's unit."""
+        """A Pareto front member's lower and upper [2, origin, lead], in the target's unit."""
         assert self.front_graph is not None
         outputs = self.front_graph.run(windows, member=np.array([member], np.int64))
         return np.array([outputs["lower"], outputs["upper"]], float)

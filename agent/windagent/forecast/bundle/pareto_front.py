@@ -1,4 +1,4 @@
-"""A front of interval models, from narrow and risky to wide and safe, and the choice of one."""
+"""A Pareto front of interval models, from narrow to wide, and the choice of one member."""
 
 import numpy as np
 from pydantic import Field, PositiveInt
@@ -8,7 +8,7 @@ from windagent.config.intervals import IntervalSettings
 
 
 class FrontShape(Record):
-    """The leads that a front's LSTMs bound, the past steps they read, and their hidden size."""
+    """The shape of a Pareto front's LSTMs: their leads, past steps and hidden size."""
 
     leads: tuple[PositiveInt, ...] = Field(min_length=1)
     lags: PositiveInt
@@ -29,7 +29,7 @@ class Member(Record):
 
 
 class ParetoFront(Record):
-    """The members that no other beat on both width and error, narrowest first."""
+    """A Pareto front: the models that no other beat on both width and error, narrowest first."""
 
     shape: FrontShape
     optimiser: str

@@ -1,4 +1,4 @@
-"""Reads the folders whose index lists their parts by hash: bundles and runs."""
+"""Folders whose index lists their files by hash: bundles and training runs."""
 
 import hashlib
 from collections.abc import Mapping
@@ -9,13 +9,13 @@ from typing import Annotated, Self
 from pydantic import NonNegativeInt, StringConstraints
 
 from windagent.common.formats import Record
-from windagent.errors import FormatError
+from windagent.errors import FormatError, os_errors_as
 
 PartName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_.-]{0,63}$")]
 
 
 class Part(Record):
-    """One file of a bundle."""
+    """The size and hash of one file of a bundle."""
 
     size_bytes: NonNegativeInt
     sha256: Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
@@ -36,13 +36,9 @@ class StoredFolder:
 
     def read(self, name: str) -> bytes:
         """One file's content."""
-        try:
+        fix = f"a {self.kind} is a folder from `windagent {self.command}`"
+        with os_errors_as(FormatError, f"cannot read {self.path / name}", fix):
             return (self.path / name).read_bytes()
-        except OSError as error:
-            raise FormatError(
-                f"cannot read {self.path / name}: {error.strerror}; "
-                f"a {self.kind} is a folder from `windagent {self.command}`"
-            ) from error
 
     def read_parts(self, parts: Mapping[str, Part]) -> dict[str, bytes]:
         """Each part's content, checked against its size and hash."""

@@ -1,4 +1,4 @@
-"""Runs a bundle's graph on onnxruntime."""
+"""Inference: runs a bundle's graph on onnxruntime."""
 
 import logging
 import os

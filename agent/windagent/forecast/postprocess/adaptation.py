@@ -1,4 +1,4 @@
-"""Follows the season: an online regression of the model's errors on a few slow effects."""
+"""Seasonal adaptation: an online regression of the model's errors on a few slow effects."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A forecast's `lower` and `upper`."""
+"""The prediction interval of a forecast: its `lower` and `upper`."""
 
 import logging
 from dataclasses import dataclass
@@ -20,9 +20,9 @@ _COVERAGE_WITHOUT_FRONT = 0.9
 
 @dataclass(frozen=True)
 class Bounds:
-    """The chosen `member` of a bundle's front, if there is one, and the `coverage` it aims at.
+    """The source of `lower` and `upper`: a Pareto front's `member`, if any, and a `coverage`.
 
-    Wherever the front has nothing to say, the forecast's central interval of that coverage
+    Wherever the Pareto front gives no bounds, the forecast's central interval of that coverage
     stands in, so that every point has both values.
     """
 
@@ -32,7 +32,7 @@ class Bounds:
 
     @classmethod
     def of(cls, config: SiteConfig, bundle: Bundle | None) -> Self | None:
-        """None, unless the bundle has a front or the site file asks for intervals."""
+        """None, unless the bundle has a Pareto front or the site file asks for intervals."""
         wanted, front = config.intervals, bundle.manifest.front if bundle else None
         coverage = wanted.coverage if wanted else None
         if front:
@@ -69,7 +69,7 @@ class Bounds:
         except FormatError as error:
             log.error("the front failed, so `lower` and `upper` are quantiles: %s", error)
             return bounds
-        # The front has learnt from fresh readings alone, and would be too sure of an old one.
+        # The Pareto front was fitted on fresh readings, and would be too sure of an old one.
         usable = modelled & np.isfinite(windows.history[:, -1, 0])
         usable &= np.isfinite(evolved).all(axis=(0, 2))
         columns = np.array(manifest.front.shape.leads) - 1

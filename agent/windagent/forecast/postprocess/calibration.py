@@ -58,9 +58,8 @@ class Calibration:
         moves = np.where(outcome - _EDGE_SHARE < quantiles, self._after_below, self._after_above)
         self.coverage_errors += moves if mask is None else moves * mask
         _clamp(self.coverage_errors, -_LARGEST_COVERAGE_ERROR, _LARGEST_COVERAGE_ERROR)
-        self.integrals += (
-            self.coverage_errors if mask is None else self.coverage_errors * mask
-        ) / SETTLING_STEPS
+        errors = self.coverage_errors if mask is None else self.coverage_errors * mask
+        self.integrals += errors / SETTLING_STEPS
         _clamp(self.integrals, self._lowest, self._highest)
 
 

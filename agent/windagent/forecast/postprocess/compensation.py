@@ -11,7 +11,9 @@ _SMALLEST_VARIANCE = 0.02**2
 
 
 class Compensation:
-    """For each lead, with e the forecast's newest error, as a share:
+    """Error compensation, with a gain for each lead.
+
+    With e the forecast's newest error, as a share:
 
     compensated = forecast + gain · e
     gain ← gain + rate · (outcome - compensated) · e / variance of e

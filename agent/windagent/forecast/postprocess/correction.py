@@ -1,4 +1,4 @@
-"""Corrects a model's forecasts from their own outcomes, once those are known."""
+"""Online correction of a model's forecasts from their own errors, once those are known."""
 
 import io
 import zipfile
@@ -18,7 +18,7 @@ from windagent.timeseries.times import DAY_S
 STATE_VERSION = 1
 _IDLE_SHARE = 0.01
 
-# What is kept of each lead of a forecast, until its outcome comes. All 0 where nothing was said.
+# What is kept of each lead of a forecast, until its outcome comes. All 0 where none was made.
 _EFFECTS = slice(EFFECT_COUNT)
 _RAW_MEAN, _PER_UNIT, _ADAPTED_MEAN, _EARLIER_ERROR, _WAS_FORECAST = range(
     EFFECT_COUNT, EFFECT_COUNT + 5
@@ -29,7 +29,7 @@ _COLUMN_COUNT = _WAS_FORECAST + 1 + len(LEVELS)
 
 @dataclass(frozen=True, kw_only=True)
 class Corrections:
-    """Which corrections are on. They apply in this order."""
+    """The switches of the online corrections, which apply in this order."""
 
     adapt: bool = False
     compensate: bool = False
@@ -37,7 +37,10 @@ class Corrections:
 
 
 class Corrector:
-    """Remembers what was said of each step until its outcome comes. Values are shares."""
+    """The online corrector, which applies adaptation, compensation and calibration.
+
+    It keeps the forecasts of each step until the outcome is known. Values are shares of full scale.
+    """
 
     def __init__(self, horizon: int, step_s: int, corrections: Corrections) -> None:
         self._horizon, self._step_s, self._on = horizon, step_s, corrections

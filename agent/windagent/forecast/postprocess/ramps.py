@@ -1,4 +1,4 @@
-"""The chance of a ramp: that some step of a window is further from the present power than a share.
+"""Ramp probability: the chance that power moves by more than a share of capacity in a window.
 
 A forecast's quantiles give the chance of being beyond that line at each lead. `any_lead` joins
 those into the chance of being beyond it at all.
@@ -37,9 +37,10 @@ _TINY = 1e-12
 
 @dataclass(frozen=True)
 class Ramps:
-    """The `chances` [origin, window, direction] of a move by over `share` from `from_mw` [origin].
+    """The ramp probabilities of a batch of forecasts.
 
-    Both are NaN where there is no power to start from.
+    `chances` [origin, window, direction] are those of a move by over `share` from `from_mw`
+    [origin]. Both are NaN where there is no power to start from.
     """
 
     share: float
@@ -86,7 +87,7 @@ class Ramps:
 
 
 class RampRisk:
-    """Reads a site's ramps off its forecasts of power."""
+    """The estimator of a site's ramp probabilities, from the quantiles of its power forecasts."""
 
     def __init__(self, config: SiteConfig) -> None:
         self._config, self._curtailable = config, can_be_curtailed(config)

@@ -18,7 +18,7 @@ _SHORTEST_OUTAGE_STEPS, _SHORTEST_CURTAILMENT_STEPS = 2, 4
 
 @dataclass(frozen=True)
 class PowerCurve:
-    """Power by wind speed when nothing holds the farm back, and the steps when something did."""
+    """The farm's normal power curve, and the steps of suspected outage or curtailment."""
 
     speeds_ms: Floats
     power_mw: Floats

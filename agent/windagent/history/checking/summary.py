@@ -1,4 +1,4 @@
-"""What `check` says of a history: as plain values for JSON, and as text."""
+"""The summary that `check` gives of a history, as plain values for JSON and as text."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator

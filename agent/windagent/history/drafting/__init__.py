@@ -1,1 +1,1 @@
-"""`init`: a site file from history files."""
+"""The `init` command's draft of a site file, made from history files."""

@@ -44,9 +44,8 @@ class Columns:
     def column(self, place: int) -> Column:
         """How a site file names a column: by its header, if that is its own."""
         header = self.headers[place]
-        return (
-            header if header and list(map(fold, self.headers)).count(fold(header)) == 1 else place
-        )
+        is_unique = list(map(fold, self.headers)).count(fold(header)) == 1
+        return header if header and is_unique else place
 
     def unit(self, place: int, kind: Kind) -> str | None:
         """The unit that the file states."""
@@ -92,14 +91,12 @@ class Columns:
     def _time(self) -> list[int]:
         candidates = []
         for place, cells in enumerate(self._cells):
-            stamps = parse_timestamps(np.array(cells, object))
-            if cells and np.mean(stamps.dates != NO_DATE) > 0.5:
-                named, dated = (
-                    glossary.is_time(self.headers[place]),
-                    has_date(cells[len(cells) // 2]),
-                )
+            timestamps = parse_timestamps(np.array(cells, object))
+            if cells and np.mean(timestamps.dates != NO_DATE) > 0.5:
+                named = glossary.is_time(self.headers[place])
+                dated = has_date(cells[len(cells) // 2])
                 if named or dated or place == 0:
-                    candidates.append((dated, stamps.clock_s.any(), named, -place))
+                    candidates.append((dated, timestamps.clock_s.any(), named, -place))
         if not candidates:
             if len(calendar := glossary.calendar_columns(self.headers)) > 3:
                 return calendar

@@ -99,7 +99,7 @@ def _history(found: Survey, paths: Sequence[Path], folder: Path | None) -> Itera
         within = folder is not None and path.is_relative_to(folder)
         yield f"    - {_yaml((path.relative_to(folder) if folder and within else path).as_posix())}"
     yield _line(f"  time: {_yaml(found.time if len(found.time) > 1 else found.time[0])}", "GUESS")
-    if found.stamps_at_start:
+    if found.marks_start:
         yield _line("  stamps: start", "GUESS: Greenbyte stamps the start of an interval")
     else:
         yield _line("  stamps: end", "GUESS: a stamp marks the end of its interval; or `start`")
@@ -124,9 +124,8 @@ def _signals(found: Survey, *, power_is_given: bool) -> Iterator[str]:
         yield "  # GUESS: if these columns are turbines, `power` is only one of them. They are not"
         yield "  # summed: export the farm's total, or a row for each turbine and stamp."
     for name, signal in found.signals.items():
-        guessed = ["column"] * (name != POWER or not power_is_given) + ["unit"] * (
-            not signal.stated
-        )
+        guessed = ["column"] * (name != POWER or not power_is_given)
+        guessed += ["unit"] * (not signal.stated)
         line = f"  {name}: {{column: {_yaml(signal.column)}, unit: {signal.unit}}}"
         yield _line(line, f"GUESS: {' and '.join(guessed)}" if guessed else None)
     if found.others:

@@ -1,4 +1,4 @@
-"""What a column holds, going by its header in English, German or Chinese."""
+"""A glossary of column headers in English, German and Chinese, and what each one means."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""What `init` learns from a user's files. It reads them as `check` later will."""
+"""The survey of a user's files for `init`. It reads them as `check` later will."""
 
 import os
 import re
@@ -54,7 +54,7 @@ class Survey:
     turbine: Column | None
     turbine_from_file: bool | str
     turbine_count: int
-    stamps_at_start: bool
+    marks_start: bool
     settled: dict[str, str]
     period_s: float
     peak_mw: float
@@ -86,10 +86,7 @@ def survey(
     turbine = turbine if len(rows.turbines) > 1 else None
     from_file = turbine is None and _files_as_turbines(rows)
     if from_file:
-        names, codes = np.unique(
-            [turbine_in_path(from_file, file.name) for file in rows.files], return_inverse=True
-        )
-        rows = replace(rows, turbines=names.tolist(), turbine_of=codes[rows.file_of])
+        rows = _by_file(rows, from_file)
     rows = without_totals(rows, Findings())
     count = producing_count(rows) if from_file or turbine is not None else 1
     peak = _peak(rows.values[POWER], rows.files[0].name)
@@ -100,7 +97,7 @@ def survey(
         if name == POWER or _is_usable(rows.values[name], kind, unit):
             signals[name] = Signal(numbers[name], unit, stated is not None)
     taken = [places[name] for name in signals]
-    own_stamps_s = np.unique(rows.times_s[0][rows.turbine_of == rows.turbine_of.max()])
+    own_times_s = np.unique(rows.times_s[0][rows.turbine_of == rows.turbine_of.max()])
     return Survey(
         time,
         turbine,
@@ -108,7 +105,7 @@ def survey(
         count,
         "greenbyte" in table.layout.preamble.lower(),
         settled,
-        usual_period_s(own_stamps_s, default_s=900),
+        usual_period_s(own_times_s, default_s=900),
         peak * UNITS[Kind.POWER][signals[POWER].unit].factor * count,
         signals,
         [
@@ -178,7 +175,7 @@ def _read(
 
 
 def _files_as_turbines(rows: Rows) -> bool | str:
-    """`turbine_from_file`, where files differ on the same stamps."""
+    """`turbine_from_file`, where files differ on the same timestamps."""
     times_s, power = rows.times_s[0], rows.values[POWER]
 
     def clash(*keys: Cells) -> bool:
@@ -194,14 +191,19 @@ def _files_as_turbines(rows: Rows) -> bool | str:
         before = re.escape(number.string[: number.start()])
         pattern = "/" + re.sub(r"\d+", r"\\d+", before) + r"(\d+)"
         try:
-            turbines, codes = np.unique(
-                [turbine_in_path(pattern, n) for n in names], return_inverse=True
-            )
+            named = _by_file(rows, pattern)
         except DataError:
             continue
-        if not clash(codes[rows.file_of]):
-            return len(turbines) == len(names) or pattern
+        if not clash(named.turbine_of):
+            return len(named.turbines) == len(names) or pattern
     return True
+
+
+def _by_file(rows: Rows, pattern: bool | str) -> Rows:
+    """The rows, each with the turbine that its file's name gives."""
+    turbines = [turbine_in_path(pattern, file.name) for file in rows.files]
+    names, codes = np.unique(turbines, return_inverse=True)
+    return replace(rows, turbines=names.tolist(), turbine_of=codes[rows.file_of])
 
 
 def _peak(written: Floats, name: str) -> float:

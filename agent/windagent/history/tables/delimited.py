@@ -31,6 +31,8 @@ _DOTTED_CLOCK = re.compile(r"\d\d?\.[0-5]\d")
 
 @dataclass(frozen=True)
 class _Dialect:
+    """The format of a CSV file: its encoding, separator, first data line and decimal mark."""
+
     encoding: str
     separator: str
     lines_above_data: int

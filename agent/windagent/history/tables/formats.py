@@ -1,4 +1,4 @@
-"""The tables in a file, whatever its format."""
+"""Detection of a file's format, and opening of the tables in it."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path

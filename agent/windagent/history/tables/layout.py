@@ -1,4 +1,4 @@
-"""Where a table's header is, among titles, comments and units, and which column is which."""
+"""Detection of a table's layout: its header among titles, comments and units, and its columns."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _OTHER_UNITS = {"kwh", "mwh", "kvar", "mvar", "rpm", "v", "a", "hz", "h", "s", "
 
 @dataclass(frozen=True)
 class Layout:
-    """The top of a table. `names` are empty without a header; `sample` is the first data rows."""
+    """A table's layout. `names` are empty without a header; `sample` is the first data rows."""
 
     names: Row
     units: Row

@@ -1,4 +1,4 @@
-"""From cells to numbers, whichever marks they have for decimals and thousands."""
+"""Parsing of numbers, with any marks for decimals and thousands."""
 
 import re
 import unicodedata

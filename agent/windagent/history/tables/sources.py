@@ -1,4 +1,4 @@
-"""From patterns to files, and from archives to what they hold. Content decides, not the suffix."""
+"""Finding files by pattern, and unpacking archives. Content decides the type, not the suffix."""
 
 import glob
 import gzip
@@ -38,7 +38,7 @@ class Source:
 
 
 class NoFilesError(DataError):
-    """A `pattern` in the site file matches no file."""
+    """An error for a `pattern` in the site file that matches no file."""
 
     def __init__(self, pattern: Path) -> None:
         self.pattern = pattern

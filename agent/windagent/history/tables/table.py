@@ -1,4 +1,4 @@
-"""What every format is read into."""
+"""The table type that every file format is read into."""
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ CHUNK_CELLS = 4_000_000
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some rows in a row, as the cells of each column that was asked for, by its position."""
+    """A block of consecutive rows: the cells of each wanted column, by its position."""
 
     cells: dict[int, Cells]
     malformed: Flags
@@ -21,7 +21,7 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Table:
-    """A text file, a sheet or a Parquet file.
+    """A table from a text file, a sheet or a Parquet file.
 
     `chunks(texts, numbers)` reads the columns at these positions. The cells of the first are
     text or missing; those of the second are numbers wherever that is beyond doubt.

@@ -1,4 +1,4 @@
-"""The time zone that a table states for its stamps."""
+"""The time zone that a table states for its timestamps."""
 
 import re
 import unicodedata

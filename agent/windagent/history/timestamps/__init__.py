@@ -1,1 +1,1 @@
-"""From stamps as they are written to moments in UTC."""
+"""Parsing of the timestamps in history files, and their conversion to UTC."""

@@ -1,4 +1,4 @@
-"""Whether dates put the day, the month or the year first: decided for a file, never for a row."""
+"""Detection of the date order (day, month or year first), for a whole file and never a row."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -21,7 +21,7 @@ _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 class Form(IntEnum):
-    """How much a date's three numbers say of their own order."""
+    """The written form of a date, which shows how certain the order of its three numbers is."""
 
     SETTLED = 0
     YEAR_LAST = 1

@@ -1,4 +1,4 @@
-"""From what a wall clock showed to UTC, through both changes of daylight-saving time."""
+"""Conversion of local time to UTC, through both changes of daylight-saving time."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
@@ -16,7 +16,7 @@ _IN_ORDER_SHARE = 0.9
 
 @dataclass(frozen=True)
 class Moments:
-    """Times in UTC. A `skipped` one never was, and is NaN; an `unsure` one may be an hour early."""
+    """Times in UTC. A `skipped` one does not exist (NaN); an `unsure` one may be an hour early."""
 
     times_s: Floats
     skipped: Flags
@@ -45,7 +45,7 @@ def to_utc(wall_s: Floats, zone: tzinfo, loggers: Integers) -> Moments:
             for shift_s, fold in ((0, 0), (0, 1), (-1, 0), (-1, 1))
         )
         offset_s[rows] = first_s
-        # A reading that ends just as the clocks change may be stamped by the clock before it,
+        # A reading that ends just as the clocks change may be timestamped by the clock before it,
         # but then the same moment does not come again by the clock after it.
         comes_again = np.isin(wall_s[rows] + second_s - first_s, distinct)
         skipped[rows] = (first_s < second_s) & ((just_before_s < just_after_s) | comes_again)
@@ -82,11 +82,11 @@ def _offset_s(wall_s: float, zone: tzinfo, fold: int = 0) -> float:
 
 
 def _second_pass(wall_s: Floats, closing: Flags) -> tuple[Flags, Flags]:
-    """Which stamps of the repeated hour are its second pass, and which cannot be told."""
+    """Which timestamps of the repeated hour are its second pass, and which cannot be told."""
     went_back = np.cumsum(np.diff(wall_s, prepend=wall_s[0]) < 0)
     if went_back[-1] in (1, 3):  # in order, once or in two exports that overlap
         return went_back % 2 == 1, np.zeros(len(wall_s), bool)
-    # The rows are sorted, shuffled or hourly, so only a stamp's own repeats can tell.
-    by_stamp = pd.Series(wall_s).groupby(wall_s)
-    turn, count = by_stamp.cumcount().to_numpy(), by_stamp.transform("size").to_numpy()
+    # The rows are sorted, shuffled or hourly, so only a timestamp's own repeats can tell.
+    by_time = pd.Series(wall_s).groupby(wall_s)
+    turn, count = by_time.cumcount().to_numpy(), by_time.transform("size").to_numpy()
     return (2 * turn >= count) | closing, (count == 1) & ~closing

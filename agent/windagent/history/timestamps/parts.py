@@ -1,6 +1,6 @@
-"""From a column of stamps to their parts, a whole array at a time.
+"""Parsing of a column of timestamps into their parts, a whole array at a time.
 
-Stamps of one shape have their digits in the same places, so a shape is matched once and its
+Timestamps of one shape have their digits in the same places, so a shape is matched once and its
 digits are then read as columns of a matrix. What a date such as 01/02/03 means is left open here.
 """
 
@@ -20,8 +20,8 @@ from windagent.history.timestamps.dates import NO_DATE, Form, date_key
 from windagent.history.timestamps.shapes import MONTHS, ZONE_HOURS, match_shape
 from windagent.timeseries.times import DAY_S, HOUR_S
 
-_LONGEST_STAMP = 64
-_SHAPE_HASH = np.random.default_rng(0).integers(1, 2**63, _LONGEST_STAMP, dtype=np.uint64)
+_LONGEST_TIMESTAMP = 64
+_SHAPE_HASH = np.random.default_rng(0).integers(1, 2**63, _LONGEST_TIMESTAMP, dtype=np.uint64)
 _UNIX_EPOCH = date_key(Form.SETTLED, 1970, 1, 1)
 _SERIAL_OF_1970, _LAST_SERIAL = 25569, 80000
 _EPOCH_TICKS_BY_DIGITS = {9: 1, 10: 1, 13: 10**3, 16: 10**6, 19: 10**9}
@@ -34,7 +34,7 @@ _Parts = tuple[Integers | int, Floats, Floats | float]
 
 @dataclass(frozen=True)
 class Timestamps:
-    """Stamps as written: each one's `date_key`, time of day, and offset (NaN if it has none).
+    """Timestamps as written: each one's `date_key`, time of day, and offset (NaN if none).
 
     A `bare` one is a date with no time, and so is read as its midnight.
     """
@@ -57,7 +57,7 @@ class Timestamps:
 
 
 def parse_timestamps(texts: Cells) -> Timestamps:
-    """The parts of each text. One that is no stamp gets `NO_DATE`."""
+    """The parts of each text. One that is no timestamp gets `NO_DATE`."""
     codes, distinct = pd.factorize(texts)
     characters = _characters(distinct)
     shapes = np.where(characters - ord("0") < 10, ord("9"), characters)
@@ -79,8 +79,8 @@ def parse_timestamps(texts: Cells) -> Timestamps:
 def _characters(texts: Cells) -> _Characters:
     """The texts as [text, place]."""
     width = max(map(len, texts), default=1)
-    if width > _LONGEST_STAMP:
-        short = [text if len(text) <= _LONGEST_STAMP else "?" for text in map(str.strip, texts)]
+    if width > _LONGEST_TIMESTAMP:
+        short = [text if len(text) <= _LONGEST_TIMESTAMP else "?" for text in map(str.strip, texts)]
         return _characters(np.array(short, object))
     width = max(width, 1)
     characters = texts.astype(f"U{width}").view(np.uint32).reshape(-1, width)

@@ -1,4 +1,4 @@
-"""The ways in which a stamp is written. A shape is a stamp with every digit turned into 9."""
+"""Patterns of written timestamps. A shape is a timestamp with every digit turned into 9."""
 
 import re
 from functools import lru_cache
@@ -49,7 +49,7 @@ _ZONE = (
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,?\s+)?"
 _BETWEEN = r"(?:[t\s,_:-]+|(?<=日)|\s*(?:星期|周).\s*)"
 
-_STAMPS = (
+_TIMESTAMPS = (
     *(
         rf"{_WEEKDAY}{date}(?:{_BETWEEN}{_HALF_BEFORE}{clock}{_HALF_AFTER}{_ZONE})?"
         for clock in _CLOCKS
@@ -64,14 +64,14 @@ _NINES = str.maketrans("012345678０１２３４５６７８９", "9" * 19)
 
 @lru_cache(maxsize=4096)
 def match_shape(shape: str) -> re.Match[str] | None:
-    """Where a shape has which part of a stamp, if it is one."""
-    # Some exports write '… or ="…" to keep a spreadsheet from converting the stamp.
-    patterns = (rf"""\s*(?:'|=")?{stamp}"?\s*""" for stamp in _STAMPS)
+    """Where a shape has which part of a timestamp, if it is one."""
+    # Some exports write '… or ="…" to keep a spreadsheet from converting the timestamp.
+    patterns = (rf"""\s*(?:'|=")?{timestamp}"?\s*""" for timestamp in _TIMESTAMPS)
     matches = (re.fullmatch(pattern, shape, re.IGNORECASE) for pattern in patterns)
     return next(filter(None, matches), None) if shape.count("9") > 2 else None
 
 
 def has_date(text: str) -> bool:
-    """Whether a cell is a date in so many words: a stamp, and not a bare number."""
+    """Whether a cell is clearly a date: a timestamp, and not a bare number."""
     shape = text.translate(_NINES)
     return not re.fullmatch(r"9*[.,]?9*", shape) and match_shape(shape) is not None

@@ -22,6 +22,8 @@ def exposition(status: Mapping[str, Any]) -> tuple[str, bytes]:
 
 
 class _StatusCollector(Collector):
+    """A Prometheus collector that turns one status message into metrics."""
+
     def __init__(self, status: Mapping[str, Any]) -> None:
         self._status = status
 

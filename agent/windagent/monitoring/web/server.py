@@ -13,7 +13,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, NamedTuple
 
 from windagent.config.agent import HttpSettings
-from windagent.errors import ConfigError
+from windagent.errors import ConfigError, os_errors_as
 from windagent.monitoring.web import live_page
 from windagent.monitoring.web.view import View
 
@@ -34,7 +34,7 @@ _HEADERS = {
 
 
 class Page(NamedTuple):
-    """An answer."""
+    """An HTTP response."""
 
     content_type: str
     body: bytes
@@ -51,9 +51,7 @@ def _healthz(view: View) -> Page:
 
 
 def _metrics(view: View) -> Page:
-    from windagent.monitoring.web.metrics import (
-        exposition,  # only a site that scrapes pays its memory
-    )
+    from windagent.monitoring.web.metrics import exposition  # uses memory only if scraped
 
     return Page(*exposition(view.status))
 
@@ -75,7 +73,7 @@ PAGES: dict[str, Callable[[View], Page]] = {
 
 
 class _Server(ThreadingHTTPServer):
-    """Turns clients away while `MOST_THREADS` are being answered."""
+    """A threaded HTTP server that refuses clients while `MOST_THREADS` are being answered."""
 
     request_queue_size = 2 * MOST_THREADS
 
@@ -107,12 +105,14 @@ class _Server(ThreadingHTTPServer):
             self._free_threads.release()
 
     def handle_error(self, *_: object) -> None:
-        """A client that hangs up is no news."""
+        """A client that hangs up is not worth a log entry."""
         if not isinstance(sys.exception(), OSError):
             log.exception("a page failed")
 
 
 class _Handler(BaseHTTPRequestHandler):
+    """The handler of GET and HEAD requests for `PAGES`."""
+
     server: _Server
     timeout = _CLIENT_TIMEOUT_S
 
@@ -137,18 +137,15 @@ class _Handler(BaseHTTPRequestHandler):
         super().end_headers()
 
     def log_message(self, *_: object) -> None:
-        """A request is no news."""
+        """A request is not worth a log entry."""
 
 
 @contextmanager
 def serving_pages(settings: HttpSettings, look: Callable[[], View]) -> Iterator[None]:
     """Answer requests on threads of their own, for as long as the block lasts."""
-    try:
+    problem = f"cannot listen on {settings.host}:{settings.port}"
+    with os_errors_as(ConfigError, problem, "change agent.http"):
         server = _Server(settings, look)
-    except OSError as error:
-        raise ConfigError(
-            f"cannot listen on {settings.host}:{settings.port}: {error.strerror}; change agent.http"
-        ) from error
     with server:
         threading.Thread(target=server.serve_forever, args=[_STOP_WITHIN_S], daemon=True).start()
         log.info("the live page is at %s", settings.url)

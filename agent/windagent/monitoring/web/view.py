@@ -1,4 +1,4 @@
-"""What the loop leaves for the pages."""
+"""The snapshot of the agent that the loop provides for the web pages."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -9,9 +9,9 @@ from windagent.timeseries.series import Series
 
 
 class View(NamedTuple):
-    """The agent at `wall_s`. Nothing in it changes, so any thread may read it.
+    """A snapshot of the agent at `wall_s`. It never changes, so any thread may read it.
 
-    `alive` says that the loop and its sources go round; `idle_s` counts from the last forecast.
+    `alive` says that the loop and its sources are running; `idle_s` counts from the last forecast.
     """
 
     config: SiteConfig

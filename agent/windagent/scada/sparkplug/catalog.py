@@ -1,4 +1,4 @@
-"""What a birth says of a node's or a device's metrics, and their later values read by it."""
+"""The catalog of metrics from a Sparkplug birth certificate, used to read later values."""
 
 from collections.abc import Iterator, Sequence
 

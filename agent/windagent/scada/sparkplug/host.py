@@ -1,4 +1,4 @@
-"""Follows the edge nodes of one group through births, data and deaths."""
+"""A Sparkplug host, which follows one group's edge nodes through births, data and deaths."""
 
 import logging
 import math
@@ -39,7 +39,7 @@ class _Event(NamedTuple):
 
 @dataclass
 class _Session:
-    """A node from its birth to its death. One whose birth was missed has no `next_seq`."""
+    """A node's session, from birth to death. If the birth was missed, it has no `next_seq`."""
 
     wants_birth: bool
     bd_seq: float | None = None
@@ -148,7 +148,7 @@ class SparkplugHost(Consumer):
         session = self._sessions.setdefault(node, _Session(wants_birth=True))
         seq = event.message.seq
         if seq is not None and math.isfinite(event.message.time_s):
-            # By its stamp too, since a node whose new birth was missed uses the numbers again.
+            # By its timestamp too, since a node whose new birth was missed uses the numbers again.
             if (seq, event.message.time_s) in session.seen:
                 return
             session.seen.append((seq, event.message.time_s))
@@ -196,7 +196,7 @@ class SparkplugHost(Consumer):
         session.wants_birth |= catalog.incomplete
         self._registry.admit([change.turbine for change, _ in changes], now_s)
         live = [change for change, historical in changes if not historical]
-        if born:  # its stamps tell when each value last changed, maybe long before
+        if born:  # its timestamps tell when each value last changed, maybe long before
             live = [change._replace(time_s=message.time_s) for change in live]
         self._hold.change(live, now_s, message.time_s)
         self._hold.backfill([change for change, historical in changes if historical], now_s)

@@ -1,4 +1,4 @@
-"""Between Sparkplug's bytes and plain values."""
+"""Decoding and encoding of Sparkplug B payloads."""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ class Metric(NamedTuple):
     """A metric as it was sent. A Template's instance has `members` in place of a value.
 
     `sent` is NaN if it is null or of bad quality, and None if it has no number. `datatype` is 0
-    if it was left out, and `time_s` is -inf if there is no credible stamp.
+    if it was left out, and `time_s` is -inf if there is no credible timestamp.
     """
 
     name: str
@@ -94,10 +94,10 @@ def number(sent: float, datatype: int) -> float:
 
 def rebirth_request(now_s: float) -> bytes:
     """The payload of the NCMD that asks a node for its births."""
-    stamp_ms = int(now_s * 1000)
-    payload = Payload(timestamp=stamp_ms)
+    time_ms = int(now_s * 1000)
+    payload = Payload(timestamp=time_ms)
     payload.metrics.add(
-        name=b"Node Control/Rebirth", timestamp=stamp_ms, datatype=_BOOLEAN, boolean_value=True
+        name=b"Node Control/Rebirth", timestamp=time_ms, datatype=_BOOLEAN, boolean_value=True
     )
     return bytes(payload.SerializeToString())
 
@@ -129,5 +129,5 @@ def _is_bad(properties: Any) -> bool:
     )
 
 
-def _seconds(stamp_ms: int, default_s: float) -> float:
-    return stamp_ms / 1000 if EARLIEST_S <= stamp_ms / 1000 < LATEST_S else default_s
+def _seconds(time_ms: int, default_s: float) -> float:
+    return time_ms / 1000 if EARLIEST_S <= time_ms / 1000 < LATEST_S else default_s

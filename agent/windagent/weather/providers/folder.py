@@ -1,4 +1,4 @@
-"""Watches a folder for weather files."""
+"""A weather provider that watches a folder for files."""
 
 import stat
 import time
@@ -29,7 +29,7 @@ _ReadRuns = Callable[[SiteConfig, Path, float], list[WeatherRun]]
 
 
 class Version(NamedTuple):
-    """A file as it was at one moment."""
+    """A version of a file, known by its modification time and size."""
 
     modified_s: float
     size: int
@@ -37,7 +37,7 @@ class Version(NamedTuple):
 
 
 class Settling:
-    """Tells which files have stopped changing."""
+    """A detector of files that have stopped changing."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

@@ -1,4 +1,4 @@
-"""Fetches weather forecasts from Open-Meteo."""
+"""A weather provider that fetches forecasts from Open-Meteo."""
 
 import http.client
 import math
@@ -14,7 +14,7 @@ from windagent.common.background import BackgroundSource
 from windagent.common.text import quoted
 from windagent.config import SiteConfig
 from windagent.config.scada import OpenMeteoSettings
-from windagent.errors import BadMessageError, ConfigError
+from windagent.errors import BadMessageError, ConfigError, os_errors_as
 from windagent.timeseries.readings import Decoded, Deliver, Reading, WeatherRun
 from windagent.timeseries.signals import Kind, standard_unit, unit_named
 from windagent.timeseries.times import HOUR_S, format_time
@@ -26,7 +26,7 @@ _PAST_HOURS, _SPARE_HOURS = 6, 48  # the spare ones carry the agent through a lo
 
 
 class OpenMeteo(BackgroundSource):
-    """Asks the one address in the site file: it follows no redirect and uses no proxy."""
+    """The Open-Meteo client. It asks only the site file's address, with no redirect or proxy."""
 
     def __init__(self, settings: OpenMeteoSettings, config: SiteConfig, deliver: Deliver) -> None:
         super().__init__("open_meteo")
@@ -87,13 +87,13 @@ class OpenMeteo(BackgroundSource):
 
 
 def decode_reply(status: int, body: bytes, config: SiteConfig, fetched_s: float) -> WeatherRun:
-    """The run in a reply. The service names no issue time, so the time of the fetch stands in."""
+    """The weather run in a reply. It has no issue time, so the time of the fetch is used."""
     if status != http.client.OK:
         raise BadMessageError(f"HTTP {status}{_reason(body, config)}")
     assert config.scada.open_meteo is not None
     assert config.weather is not None
     content = parse_json(body, config.scada.limits)
-    times_s = [epoch_seconds(stamp, "s") for stamp in _column(content, "time")]
+    times_s = [epoch_seconds(timestamp, "s") for timestamp in _column(content, "time")]
     readings = []
     for name, variable in config.scada.open_meteo.variables.items():
         signal, values = config.weather.signals[name], _column(content, variable)
@@ -142,9 +142,5 @@ def _reason(body: bytes, config: SiteConfig) -> str:
 
 
 def _read_key(path: Path) -> str:
-    try:
+    with os_errors_as(ConfigError, f"scada.open_meteo.api_key_file: cannot read {path}"):
         return path.read_text(encoding="utf-8-sig", errors="replace").strip()
-    except OSError as error:
-        raise ConfigError(
-            f"scada.open_meteo.api_key_file: cannot read {path}: {error.strerror}"
-        ) from error
