@@ -1,4 +1,4 @@
-"""Runs and bundles as they travel to and from workers, which write to no shared folder."""
+"""Training runs and bundles as bytes, to send to and from workers without a shared folder."""
 
 import hashlib
 from collections.abc import Iterator
@@ -16,7 +16,10 @@ Files = dict[str, bytes]
 
 @dataclass(frozen=True)
 class PackedRun:
-    """A run's files, checked against their hashes. `source` names it in errors."""
+    """A training run's files in memory, checked against their hashes.
+
+    `source` names it in errors.
+    """
 
     record: RunRecord
     files: Files
@@ -24,7 +27,7 @@ class PackedRun:
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        """A damaged run, or one from a newer release, raises `FormatError`."""
+        """A damaged training run, or one from a newer release, raises `FormatError`."""
         return cls(*read_run_files(folder), str(folder))
 
     @property
@@ -34,12 +37,14 @@ class PackedRun:
 
     @contextmanager
     def unpacked(self) -> Iterator[Path]:
-        """The run as a temporary folder, which errors do not name."""
+        """The training run as a temporary folder, which errors do not name."""
         with TemporaryDirectory() as folder:
             write_files(self.files, Path(folder))
             try:
                 yield Path(folder)
             except WindagentError as error:
+                if folder not in str(error):  # not every error is built from its text
+                    raise
                 raise type(error)(str(error).replace(folder, self.source)) from error
 
 
