@@ -1,4 +1,4 @@
-"""Trains windagent's models. The names in `__all__` are public; all else is internal."""
+"""The training of windagent's models. The names in `__all__` are public; all else is internal."""
 
 from typing import TYPE_CHECKING
 

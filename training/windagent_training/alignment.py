@@ -1,4 +1,4 @@
-"""Passes one farm's windows to a model that was made for other signals and another capacity."""
+"""The alignment of one farm's windows to a model built for other signals and another capacity."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ _KNOWN_BY_NAME_ALONE = (Kind.OTHER, Kind.POWER)
 def match(given: Sequence[SignalSpec], wanted: Sequence[SignalSpec]) -> list[int | None]:
     """For each wanted signal, the place of the given one that stands for it, if any does.
 
-    That is its namesake, or else the first one left of its kind.
+    That is the one with the same name, or else the first one left of its kind.
     """
     places = [given.index(signal) if signal in given else None for signal in wanted]
     for slot, signal in enumerate(wanted):
@@ -30,8 +30,8 @@ def transferable(spec: ModelSpec) -> tuple[SignalSpec, ...]:
     return tuple(s for s in spec.signals if spec.target.name == POWER or s.kind is not Kind.POWER)
 
 
-def stand_ins(given: ModelSpec, wanted: ModelSpec) -> list[str]:
-    """A phrase for each given signal that has the place of one by another name."""
+def substitutions(given: ModelSpec, wanted: ModelSpec) -> list[str]:
+    """A phrase for each given signal that replaces a wanted one with another name."""
     return [
         f"{own[place].name} stands for {signal.name}"
         for own, places in ((given.signals, wanted.signals), (given.weather, wanted.weather))

@@ -1,4 +1,4 @@
-"""How a model does on held-out origins."""
+"""The validation of a model on held-out origins."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ _LEAST_COMPENSATION_GAIN = 0.005
 
 @dataclass(frozen=True)
 class Assessment:
-    """The model's own scores, and whether error compensation would have lowered its RMSE."""
+    """A model's validation scores, and whether error compensation would have lowered its RMSE."""
 
     scores: dict[str, float]
     compensation_gains: bool

@@ -1,4 +1,4 @@
-"""Spans of origins to learn from, and their split in time."""
+"""Datasets of forecast origins and their targets, and their split in time."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -26,9 +26,10 @@ def spread_rows(row_count: int, most: int) -> Integers:
 
 @dataclass(frozen=True)
 class Span(ABC):
-    """Rising origins, with their targets [origin, lead] as shares of full scale.
+    """A set of forecast origins in time order, with their targets.
 
-    A target is NaN where it was missing or curtailed. Windows are cut on demand.
+    The targets [origin, lead] are shares of full scale. A target is NaN where it was missing or
+    curtailed. Windows are cut on demand.
     """
 
     spec: ModelSpec
@@ -57,7 +58,7 @@ class Span(ABC):
 
 @dataclass(frozen=True)
 class Dataset(Span):
-    """A span of one site."""
+    """The origins and targets of one site, with the observations that its windows are cut from."""
 
     config: SiteConfig
     observations: Observations

@@ -1,4 +1,4 @@
-"""Where training runs."""
+"""The choice of the torch device that training runs on."""
 
 import torch
 

@@ -10,9 +10,11 @@ from torch import Tensor
 
 @dataclass(frozen=True)
 class Examples:
-    """`features` [example, ...], the target's last value [example], and targets [example, lead].
+    """A set of training examples: encoded windows with their targets.
 
-    Values are shares of full scale. A target is NaN where there is nothing to learn from.
+    It has `features` [example, ...], the target's last value `anchors` [example], and `targets`
+    [example, lead]. Values are shares of full scale. A target is NaN where there is nothing to
+    learn from.
     """
 
     features: Tensor
@@ -35,10 +37,6 @@ class Examples:
         """Several sets, end to end."""
         columns = zip(*((part.features, part.anchors, part.targets) for part in parts), strict=True)
         return cls(*(torch.cat(column) for column in columns))
-
-    def to(self, device: torch.device) -> Self:
-        """The same examples on a device."""
-        return type(self)(*(t.to(device) for t in (self.features, self.anchors, self.targets)))
 
     def batches(self, size: int) -> list[Self]:
         """Consecutive batches."""

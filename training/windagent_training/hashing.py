@@ -1,4 +1,4 @@
-"""Tells whether work has been done on the very same data before."""
+"""A hash of a site's data, which tells whether work has been done on the same data before."""
 
 import hashlib
 

@@ -1,4 +1,4 @@
-"""Knocks out inputs at random, as faults at a farm do, so that a model learns to cope."""
+"""Random masking of inputs, which imitates faults at a farm so that a model learns to cope."""
 
 import numpy as np
 
@@ -16,24 +16,24 @@ def mask_at_random(windows: Windows, spec: ModelSpec, random: np.random.Generato
     age_steps = np.arange(spec.context)[::-1]
     lead_steps = np.arange(1 - spec.context, spec.weather_ahead + 1)
 
-    def struck() -> np.ndarray:
+    def faulty() -> np.ndarray:
         return random.random((count, 1)) < _FAULT_SHARE
 
     def length(longest: int) -> np.ndarray:
         """Lengths from 1 up, with short ones likelier."""
         return np.exp(random.uniform(0, np.log(longest + 1), (count, 1))).astype(int)
 
-    late_scada = struck() & (age_steps < length(min(spec.horizon, spec.context - 1)))
+    late_scada = faulty() & (age_steps < length(min(spec.horizon, spec.context - 1)))
     kept_steps = random.integers(FEWEST_MEASURED_STEPS, spec.context + 1, (count, 1))
-    new_agent = struck() & (age_steps >= kept_steps + late_scada.sum(axis=1, keepdims=True))
+    new_agent = faulty() & (age_steps >= kept_steps + late_scada.sum(axis=1, keepdims=True))
     history[late_scada | new_agent] = np.nan
     weather[:, : spec.context][new_agent & (random.random((count, 1)) < 0.5)] = np.nan
     for column in range(1, len(spec.signals)):
-        history[struck() & (age_steps < length(spec.context**2)), column] = np.nan
+        history[faulty() & (age_steps < length(spec.context**2)), column] = np.nan
 
     last_lead = random.integers(-spec.horizon, spec.horizon, (count, 1))
-    weather[struck() & (lead_steps > last_lead)] = np.nan
-    weather[(struck() & struck())[:, 0]] = np.nan
+    weather[faulty() & (lead_steps > last_lead)] = np.nan
+    weather[(faulty() & faulty())[:, 0]] = np.nan
     for column in range(len(spec.weather)):
-        weather[(struck() & struck())[:, 0], :, column] = np.nan
+        weather[(faulty() & faulty())[:, 0], :, column] = np.nan
     return Windows(history, weather, windows.clock)

@@ -1,4 +1,4 @@
-"""A model's settings with nothing left open: its own defaults under the site file's choices."""
+"""A model's hyperparameters: its own defaults, overridden by the site file."""
 
 from typing import Self
 
@@ -13,7 +13,10 @@ from windagent.config.model import (
 
 
 class Options(Record):
-    """The keys of the site file's `model` section, which describes them."""
+    """A model's hyperparameters. They are the keys of the site file's `model` section.
+
+    That section describes them.
+    """
 
     context: int = 96
     features: tuple[FeatureGroup, ...] = ()

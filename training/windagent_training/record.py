@@ -18,12 +18,12 @@ RECORD_FILE = "run.json"
 
 
 class RunRecord(Document):
-    """What was trained, on what, and how well it did. `trained_until` is the last step seen.
+    """The record of a training run: what was trained, on which data, and how well it did.
 
-    A run from `update` names its round's `strategy`, and has a `gate` on the steps after that.
-    One from `intervals` has a `front`, whose weights are attachments. One from `meta-train` has a
-    `start`, which `adapt` keeps, adding the `own_spec` that the model was built for. Steps
-    before its `since` stay out of all later training.
+    `trained_until` is the last step seen. `update` adds its round's `strategy`, and a `gate` on the
+    steps after that. `intervals` adds a Pareto `front`, whose weights are attachments. `meta-train`
+    adds a pretrained `start`, which `adapt` keeps, adding the `own_spec` that the model was built
+    for. Steps before its `since` stay out of all later training.
     """
 
     KIND = "windagent run"
@@ -48,7 +48,7 @@ class RunRecord(Document):
 
     @property
     def seen_until(self) -> str:
-        """The last step seen, at this farm or at those of its start."""
+        """The last step seen, at this farm or at those of its pretrained start."""
         times = [self.trained_until, *([self.start.trained_until] if self.start else [])]
         return max(times, key=datetime.fromisoformat)
 
@@ -75,7 +75,7 @@ class RunRecord(Document):
         return observations.since(datetime.fromisoformat(self.since).timestamp())
 
     def check_has_a_site(self, source: object) -> None:
-        """Raise `ConfigError` for a start that no site has been given yet."""
+        """Raise `ConfigError` for a pretrained start that is not adapted to a site yet."""
         if self.is_start:
             raise ConfigError(
                 f"{source} is a start for many farms, and serves none as it is; "
@@ -84,7 +84,7 @@ class RunRecord(Document):
 
 
 def read_run_files(folder: Path) -> tuple[RunRecord, dict[str, bytes]]:
-    """A run's record, and all its files by name, checked against their hashes."""
+    """A training run's record, and all its files by name, checked against their hashes."""
     stored = StoredFolder(folder, "run", "train")
     text = stored.read(RECORD_FILE)
     record = RunRecord.from_json(text, source=folder / RECORD_FILE)

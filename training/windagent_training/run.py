@@ -1,4 +1,4 @@
-"""A run: a trained model with all that `export` and later training need, stored as a folder."""
+"""A training run: a trained model with all that `export` and later training need, as a folder."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -25,7 +25,7 @@ _CHECKED_WINDOWS = 8
 
 @dataclass(frozen=True)
 class Run:
-    """A model, its record, and real `windows` to check an export on.
+    """A training run: a model, its record, and real `windows` to check an export on.
 
     `attachments` are named sets of tensors that later steps keep with the run.
     """
@@ -91,7 +91,7 @@ def load_run(path: str | Path) -> Run:
 
 
 def run_for_site(run: Run | str | Path, config: SiteConfig) -> Run:
-    """A run, or the one in a folder. Raises `ConfigError` unless it was trained for this site."""
+    """A training run, or the one in a folder. Raises `ConfigError` unless it is this site's."""
     source = "the run" if isinstance(run, Run) else run
     run = run if isinstance(run, Run) else load_run(run)
     run.record.check_has_a_site(source)
@@ -106,7 +106,7 @@ def run_for_site(run: Run | str | Path, config: SiteConfig) -> Run:
 
 
 def check_out_folder(out: str | Path, source: Run | str | Path) -> None:
-    """Raise `ConfigError` unless a run that is made from `source` may be written to `out`."""
+    """Raise `ConfigError` unless a training run made from `source` may be written to `out`."""
     if not isinstance(source, Run) and Path(source).resolve() == Path(out).resolve():
         raise ConfigError(
             f"--out {out} would replace the run that it starts from, which may still be needed; "

@@ -1,4 +1,4 @@
-"""Named arrays as a run stores them, and back."""
+"""The conversion of named arrays to the tensors that a training run stores, and back."""
 
 from collections.abc import Mapping
 

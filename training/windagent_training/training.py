@@ -1,4 +1,4 @@
-"""From a site's history to a run."""
+"""The training of a model on a site's history, which gives a training run."""
 
 import logging
 from datetime import datetime
@@ -16,12 +16,11 @@ from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
 from windagent.history.load import load_history
 from windagent.timeseries.times import format_time, parse_limit
-from windagent_training.assessment import Assessment, assess
-from windagent_training.continual.memory import remember
+from windagent_training.assessment import assess
+from windagent_training.continual.memory import memory_of
 from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
 from windagent_training.models import model_class
-from windagent_training.models.base import Model
 from windagent_training.options import Options
 from windagent_training.record import RunRecord
 from windagent_training.run import RUN_FILES, Run
@@ -99,7 +98,19 @@ def fit_run(
     model.fit(training, validation, random)
     assessment = assess(model, validation)
     model.refit(dataset, random)
-    return as_run(name, model, dataset, assessment, seed=seed)
+    record = RunRecord(
+        model=name,
+        options=options,
+        spec=dataset.spec,
+        seed=seed,
+        trained_from=dataset.first_origin(),
+        trained_until=format_time(dataset.last_measured_s(), config.zone),
+        climatology=Climatology.fit(dataset.shares(), dataset.spec.step_s),
+        compensation_gains=assessment.compensation_gains,
+        validation=assessment.scores,
+    )
+    attachments = memory_of(model, dataset)
+    return Run(record, model.cpu().eval(), dataset.spread(STORED_WINDOWS).windows(), attachments)
 
 
 def training_span(
@@ -137,20 +148,3 @@ def _without_blank_signals(
     if blank and len(series):
         log.warning("the model will not use %s: no value in the training span", ", ".join(blank))
     return spec.but(signals=(target, *measured), weather=tuple(forecast))
-
-
-def as_run(name: str, model: Model, seen: Dataset, assessment: Assessment, *, seed: int) -> Run:
-    """Wrap a fitted model as a run. `seen` is all that it was fitted or validated on."""
-    record = RunRecord(
-        model=name,
-        options=model.options,
-        spec=model.spec,
-        seed=seed,
-        trained_from=seen.first_origin(),
-        trained_until=format_time(seen.last_measured_s(), seen.config.zone),
-        climatology=Climatology.fit(seen.shares(), model.spec.step_s),
-        compensation_gains=assessment.compensation_gains,
-        validation=assessment.scores,
-    )
-    attachments = remember(model, seen)
-    return Run(record, model.cpu().eval(), seen.spread(STORED_WINDOWS).windows(), attachments)

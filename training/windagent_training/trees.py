@@ -14,11 +14,12 @@ _NEVER = torch.finfo(torch.float32).max
 
 
 class ObliviousTrees(nn.Module):
-    """`groups` forests of `trees` trees, each forest with `outputs` values.
+    """CatBoost's oblivious trees as a torch module.
 
-    An oblivious tree asks the same question at every node of a level, so its leaf is a binary
-    number: bit d is set where `features[columns[d]] > borders[d]`. A forest that has fewer or
-    shallower trees is padded with questions that are never true, and with empty leaves.
+    It has `groups` forests of `trees` trees, and each forest gives `outputs` values. An oblivious
+    tree asks the same question at every node of a level, so its leaf is a binary number: bit d is
+    set where `features[columns[d]] > borders[d]`. A forest that has fewer or shallower trees is
+    padded with questions that are never true, and with empty leaves.
     """
 
     columns: Tensor

@@ -1,1 +1,1 @@
-"""Continual learning: rounds that improve a run on new data, without the old."""
+"""Continual learning: rounds that improve a trained model on new data, without the old data."""

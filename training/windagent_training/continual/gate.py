@@ -1,4 +1,4 @@
-"""The verdict on a round: whether its candidate may take its parent's place."""
+"""The gate: the test of whether a round's new model (candidate) may replace the old (parent)."""
 
 from pydantic import PositiveInt
 
@@ -10,7 +10,7 @@ _TOLERATED_PERCENT = 0.05
 
 
 class ErrorPair(Record):
-    """One error of both models on the same origins, in percent of full scale."""
+    """The parent's and the candidate's error on the same origins, in percent of full scale."""
 
     parent: float
     candidate: float
@@ -31,7 +31,7 @@ class ErrorPair(Record):
 
 
 class Gate(Record):
-    """How a candidate and its parent did on the steps after `since`, up to `until`.
+    """The result of a gate: both models' errors on the steps after `since`, up to `until`.
 
     Neither learnt from those steps. `old_rmse` is on a sample of what the parent had seen: its
     rise is the forgetting, which is reported and does not decide.

@@ -1,4 +1,4 @@
-"""How much each weight of a network matters to a set of examples."""
+"""Weight importances for MAS and EWC: how much each weight matters to a set of examples."""
 
 from collections.abc import Callable
 

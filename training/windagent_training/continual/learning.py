@@ -1,4 +1,4 @@
-"""From a parent to a candidate: by moving its network, or by training again from scratch."""
+"""The training of a round's candidate: by fine-tuning the parent, or again from scratch."""
 
 import copy
 
@@ -12,7 +12,7 @@ from windagent_training.continual.memory import (
     TRANSFERRED_ORIGIN_S,
     Sample,
     importances_on,
-    remember,
+    memory_of,
 )
 from windagent_training.continual.strategies import Evidence, FineTuning
 from windagent_training.datasets import Dataset
@@ -23,7 +23,7 @@ from windagent_training.run import Run
 from windagent_training.tensors import Tensors
 from windagent_training.training import VALIDATION_SHARE
 
-JobReport = tuple[Model, dict[str, Tensors]]
+Candidate = tuple[Model, dict[str, Tensors]]
 """A candidate, and the attachments that its own next round will need."""
 
 _MOST_EPOCHS = 3
@@ -37,7 +37,7 @@ def move_network(
     strategy: FineTuning,
     random: np.random.Generator,
     device: torch.device,
-) -> JobReport:
+) -> Candidate:
     """Fit a copy of the parent's network to the new data. The encoder's statistics stay.
 
     The passes are few and fixed: a round's own validation span is too short to stop early by.
@@ -90,7 +90,7 @@ def finish_in_proportion(model: Model, held_out: Examples) -> None:
 
 def retrain(
     parent: Run, new: Dataset, random: np.random.Generator, device: torch.device
-) -> JobReport:
+) -> Candidate:
     """Train the parent's kind of model from scratch, on everything up to the end of `new`."""
     record = parent.record
     everything = Dataset.of(new.config, record.spec, record.usable(new.observations))
@@ -106,4 +106,4 @@ def retrain(
     model = type(parent.model)(record.spec, record.options).to(device)
     model.fit(*everything.split(VALIDATION_SHARE), random)
     model.refit(everything, random)
-    return model, remember(model, everything)
+    return model, memory_of(model, everything)

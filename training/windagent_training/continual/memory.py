@@ -1,4 +1,4 @@
-"""What a run keeps of its data, so that the next round does not need the data itself."""
+"""The memory that a training run keeps of its data, so that a round needs no old data."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -28,7 +28,10 @@ _SAMPLE_ORIGINS = 512
 
 @dataclass(frozen=True)
 class Sample:
-    """Raw windows and targets, spread evenly over the `stands_for` origins of all rounds."""
+    """A sample of past data: raw windows and their targets.
+
+    They are spread evenly over the `stands_for` origins of all rounds.
+    """
 
     origins_s: Integers
     windows: Windows
@@ -50,7 +53,7 @@ class Sample:
         return cls(origins_s, Windows(**arrays), targets, stands_for)
 
     def to_tensors(self) -> Tensors:
-        """The sample as a run stores it."""
+        """The sample as a training run stores it."""
         return as_tensors(self._arrays()) | {"stands_for": torch.tensor(self.stands_for)}
 
     def followed_by(self, later: Self) -> Self:
@@ -59,8 +62,7 @@ class Sample:
         later_count = round(_SAMPLE_ORIGINS * later.stands_for / stands_for)
         first, second = self._spread(_SAMPLE_ORIGINS - later_count), later._spread(later_count)
         arrays = {name: np.concatenate([first[name], second[name]]) for name in first}
-        origins_s, targets = arrays.pop("origins_s"), arrays.pop("targets")
-        return type(self)(origins_s, Windows(**arrays), targets, stands_for)
+        return self.from_tensors(as_tensors(arrays) | {"stands_for": torch.tensor(stands_for)})
 
     @torch.no_grad()
     def examples(self, model: Model, count: int = _SAMPLE_ORIGINS) -> Examples:
@@ -82,7 +84,7 @@ def importances_on(model: Model, dataset: Span) -> Importances:
     return sensitivity(model.network, model.encode(dataset.spread(MEASURED_EXAMPLES)))
 
 
-def remember(model: Model, seen: Span) -> dict[str, Tensors]:
-    """The attachments of a run that was trained from scratch on `seen`."""
+def memory_of(model: Model, seen: Span) -> dict[str, Tensors]:
+    """The attachments of a model that was trained from scratch on `seen`."""
     importances = {name: values.cpu() for name, values in importances_on(model, seen).items()}
     return {IMPORTANCES: importances, SAMPLE: Sample.of(seen).to_tensors()}

@@ -1,4 +1,4 @@
-"""The equations of IE-MAS (Liu et al., 2025), and the loss that a round descends.
+"""The equations of IE-MAS (Liu et al., 2025), and the loss that a round minimises.
 
 Importances Ω and weights θ are flat vectors here. A subscript 0 marks the parent's.
 """
@@ -40,7 +40,10 @@ def flatten(by_name: Mapping[str, Tensor]) -> Tensor:
 
 
 class Objective:
-    """Task loss + β · distillation + drift penalty, about the weights that the model has now."""
+    """The loss of a round: task loss + β · distillation + drift penalty.
+
+    The last two are measured from the weights that the model has now.
+    """
 
     def __init__(self, model: Model, stiffness: Tensor | None = None, fidelity: float = 0) -> None:
         self._model, self._stiffness, self._fidelity = model, stiffness, fidelity

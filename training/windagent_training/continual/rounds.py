@@ -1,4 +1,4 @@
-"""One round of continual learning: from a run and what is new since, to the next run."""
+"""One round of continual learning: a training run and its new data give the next training run."""
 
 import logging
 from datetime import datetime
@@ -103,7 +103,7 @@ def fit_round(
         model, memory = retrain(parent, spans.learning, random, device)
     else:
         model, memory = move_network(parent, spans.learning, strategy, random, device)
-    gate, scores = _judge(parent, model.cpu().eval(), spans.gate)
+    gate, scores = _evaluate_gate(parent, model.cpu().eval(), spans.gate)
     record = parent.record.but(
         round=parent.record.round + 1,
         strategy=name,
@@ -114,12 +114,12 @@ def fit_round(
     )
     if parent.record.is_zero_shot:
         record = record.but(trained_from=spans.learning.first_origin())
-    if isinstance(strategy, Batch):  # trained from scratch, it owes nothing to a start
+    if isinstance(strategy, Batch):  # trained from scratch, it has no pretrained start
         record = record.but(start=None, own_spec=None)
     return Run(record, model, parent.windows, parent.attachments | memory)
 
 
-def _judge(parent: Run, candidate: Model, recent: Dataset) -> tuple[Gate, dict[str, float]]:
+def _evaluate_gate(parent: Run, candidate: Model, recent: Dataset) -> tuple[Gate, dict[str, float]]:
     """The gate on `recent` origins, which neither learnt from, and the candidate's scores there."""
     before, after = (assess(model, recent).scores for model in (parent.model, candidate))
     rmse, pinball = (

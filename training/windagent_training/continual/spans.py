@@ -1,4 +1,4 @@
-"""Which steps a round learns from, and which it leaves to the gate."""
+"""The split of a round's new data into a span to learn from and a span for the gate."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -18,7 +18,10 @@ _FEWEST_NEW_HORIZONS = 4
 
 @dataclass(frozen=True)
 class Spans:
-    """The origins since a parent's `trained_until`. The gate's targets follow all the others."""
+    """A round's learning span and gate span, from the origins after the parent's `trained_until`.
+
+    The gate's targets follow all the others.
+    """
 
     learning: Dataset
     gate: Dataset

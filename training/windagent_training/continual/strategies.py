@@ -1,4 +1,4 @@
-"""The ways to learn from new data. Their constants come from `benchmarks.continual --tune`."""
+"""Strategies of continual learning. Their constants come from `benchmarks.continual --tune`."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,10 @@ from windagent_training.models.base import Model
 
 @dataclass(frozen=True)
 class Evidence:
-    """The parent's stored importances Ω₀ and sample, and its importances Ω on the new data."""
+    """The inputs from which a strategy builds its penalty.
+
+    They are the parent's stored importances Ω₀ and sample, and its importances Ω on the new data.
+    """
 
     earlier: Importances
     sample: Sample
@@ -31,7 +34,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class FineTuning:
-    """Descends the task loss on the new data, at a share of the model's own learning rate."""
+    """Plain fine-tuning on the new data, at a share of the model's own learning rate."""
 
     rate_share: float = 0.3
 
@@ -42,7 +45,10 @@ class FineTuning:
 
 @dataclass(frozen=True)
 class Mas(FineTuning):
-    """Holds each weight by λ (`strength`) times its importance on the old data."""
+    """Memory Aware Synapses (MAS): fine-tuning with a penalty on moving important weights.
+
+    It holds each weight by λ (`strength`) times its importance on the old data.
+    """
 
     strength: float = 0.1
 
@@ -53,7 +59,10 @@ class Mas(FineTuning):
 
 @dataclass(frozen=True)
 class Ewc(FineTuning):
-    """Holds each weight by λ (`strength`) times its Fisher information on the old data."""
+    """Elastic Weight Consolidation (EWC): fine-tuning with a penalty on moving important weights.
+
+    It holds each weight by λ (`strength`) times its Fisher information on the old data.
+    """
 
     strength: float = 1000.0
 
@@ -65,7 +74,7 @@ class Ewc(FineTuning):
 
 @dataclass(frozen=True)
 class IeMas(FineTuning):
-    """MAS on the new data, with specificity scaling, similarity control and distillation.
+    """IE-MAS: MAS on the new data, with specificity scaling, similarity control and distillation.
 
     `strength` is λ, `boost` is alpha, and `ceiling` is C; without one, λ' is λ.
     `fidelity` is β, the weight of distillation. The paper's is 1, beside a squared task loss;
@@ -87,7 +96,7 @@ class IeMas(FineTuning):
 
 @dataclass(frozen=True)
 class Batch:
-    """Trains from scratch on the old and the new data together."""
+    """Batch retraining: training from scratch on the old and the new data together."""
 
 
 Strategy = FineTuning | Batch

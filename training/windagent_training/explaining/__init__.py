@@ -1,1 +1,1 @@
-"""Which inputs a run's trees rely on, lead by lead."""
+"""Feature importance: which inputs a model's trees rely on at each lead."""

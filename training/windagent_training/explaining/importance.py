@@ -1,4 +1,4 @@
-"""Mean absolute SHAP values by lead, for a run that has trees."""
+"""Mean absolute SHAP values by lead, for a model that has trees."""
 
 import numpy as np
 import pandas as pd

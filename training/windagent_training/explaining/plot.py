@@ -1,4 +1,4 @@
-"""Importances as a picture."""
+"""The plot of feature importances by lead."""
 
 from pathlib import Path
 

@@ -1,1 +1,1 @@
-"""From raw windows to a network's inputs. All of it is torch, and so ends up in the ONNX graph."""
+"""Encoders from raw windows to features. They are torch modules, and so part of the ONNX graph."""

@@ -1,4 +1,4 @@
-"""Pieces that encoders are built from."""
+"""The base class of encoders, and the pieces that they share."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,7 +14,7 @@ _LARGEST_Z = 6.0
 
 
 class Encoder(nn.Module, ABC):
-    """Turns raw windows into features. It has buffers, and no trainable parameter."""
+    """A module that turns raw windows into features. It has buffers, and no trainable parameter."""
 
     @abstractmethod
     def fit(self, history: Tensor, weather: Tensor, clock: Tensor) -> None:
@@ -26,7 +26,10 @@ class Encoder(nn.Module, ABC):
 
 
 class Standardiser(nn.Module):
-    """z-scores the last axis, within ±6. NaN becomes 0, as does a column that never varied."""
+    """A scaler that turns the last axis into z-scores, within ±6.
+
+    NaN becomes 0, as does a column that never varied.
+    """
 
     centres: Tensor
     gains: Tensor
@@ -74,9 +77,13 @@ def channels(values: Tensor, signals: Sequence[SignalSpec]) -> Tensor:
     return torch.cat(parts, dim=-1) if parts else values[..., :0]
 
 
-def channel_count(signals: Sequence[SignalSpec]) -> int:
-    """How many channels `channels` makes of these signals."""
-    return sum(2 if signal.kind is Kind.WIND_DIRECTION else 1 for signal in signals)
+def channel_names(signals: Sequence[SignalSpec]) -> list[str]:
+    """The names of the channels that `channels` makes of these signals."""
+    return [
+        signal.name + part
+        for signal in signals
+        for part in ((" sine", " cosine") if signal.kind is Kind.WIND_DIRECTION else ("",))
+    ]
 
 
 def time_of_day(clock: Tensor) -> Tensor:

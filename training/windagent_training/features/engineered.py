@@ -17,9 +17,10 @@ _LEAST_ANOMALY_SHARE = 1e-3
 
 
 class EngineeredFeatures(nn.Module):
-    """Describes each of a window's last steps by itself and the 96 steps before it.
+    """Lag, trend, ramp, statistics and anomaly features for each of a window's last steps.
 
-    The value itself is always there; the groups add 8, 2, 12, 30 and 4 features.
+    Each step is described by itself and the 96 steps before it. The value itself is always there;
+    the groups add 8, 2, 12, 30 and 4 features.
     """
 
     usual_ranges: Tensor

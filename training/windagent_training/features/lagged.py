@@ -1,12 +1,11 @@
-"""A window as named columns, for one forest a lead."""
+"""The encoder of a window as a table of lagged values, for one forest a lead."""
 
 import torch
 from torch import Tensor
 
 from windagent.config.model import FeatureSet
-from windagent.forecast.spec import ModelSpec, SignalSpec
-from windagent.timeseries.signals import Kind
-from windagent_training.features.blocks import Encoder, channels, fill_gaps
+from windagent.forecast.spec import ModelSpec
+from windagent_training.features.blocks import Encoder, channel_names, channels, fill_gaps
 
 _OTHER_STEPS = 4
 _GRID_POINTS = 1024
@@ -15,13 +14,17 @@ _MISSING = -1000.0
 
 
 class LaggedEncoder(Encoder):
-    """The target's values, minimum and maximum; other signals' last four; each lead's weather."""
+    """An encoder that gives a table of lagged values, for trees.
+
+    Its columns are the target's values, minimum and maximum, the other signals' last four values,
+    and each lead's weather.
+    """
 
     def __init__(self, spec: ModelSpec, steps: int) -> None:
         super().__init__()
         self.spec, self.steps = spec, steps
-        target, others = spec.target.name, _channel_names(spec.signals[1:])
-        weather = _channel_names(spec.weather)
+        target, others = spec.target.name, channel_names(spec.signals[1:])
+        weather = channel_names(spec.weather)
         self._weather_count = len(weather)
         self.names = [
             *_by_age(target, steps),
@@ -65,11 +68,3 @@ class LaggedEncoder(Encoder):
 
 def _by_age(name: str, steps: int) -> list[str]:
     return [name, *(f"{name} t-{age}" for age in range(1, steps))]
-
-
-def _channel_names(signals: tuple[SignalSpec, ...]) -> list[str]:
-    return [
-        signal.name + part
-        for signal in signals
-        for part in ((" sine", " cosine") if signal.kind is Kind.WIND_DIRECTION else ("",))
-    ]

@@ -1,4 +1,4 @@
-"""The farm's own power curve, as seen through any wind speed: a mast's or a forecast's."""
+"""The farm's empirical power curve, for a measured or a forecast wind speed."""
 
 import torch
 from torch import Tensor, nn
@@ -8,7 +8,10 @@ _SMOOTHING_MS = 0.8
 
 
 class PowerCurveFeature(nn.Module):
-    """The target's mean share at each whole m/s, made to rise, and linear in between."""
+    """An empirical power curve, from a wind speed to the target's share of full scale.
+
+    It holds the mean share at each whole m/s, made to rise, and is linear in between.
+    """
 
     shares: Tensor
 

@@ -1,4 +1,4 @@
-"""A window as a sequence of steps, for recurrent, convolutional and attention networks."""
+"""The encoder of a window as a sequence, for recurrent, convolutional and attention networks."""
 
 import math
 
@@ -10,7 +10,7 @@ from windagent.timeseries.times import HOUR_S
 from windagent_training.features.blocks import (
     Encoder,
     Standardiser,
-    channel_count,
+    channel_names,
     channels,
     fill_gaps,
 )
@@ -21,11 +21,11 @@ _STATISTICS_STEPS = 2**16
 
 
 class SequenceEncoder(Encoder):
-    """Gives [batch, `steps`, `size`]. The first `target_size` channels describe the target.
+    """An encoder that gives a sequence of steps, [batch, `steps`, `size`].
 
-    Those are its value and engineered features, its distance from the last value, and whether
-    it was measured. Then come the other signals, the weather for that step and for one horizon
-    later, and the time of day.
+    The first `target_size` channels describe the target. Those are its value and engineered
+    features, its distance from the last value, and whether it was measured. Then come the other
+    signals, the weather for that step and for one horizon later, and the time of day.
     """
 
     def __init__(self, spec: ModelSpec, options: Options) -> None:
@@ -33,9 +33,8 @@ class SequenceEncoder(Encoder):
         self.spec, self.steps = spec, options.context
         self.engineered = EngineeredFeatures(options.features)
         self.target_size = len(self.engineered.names) + 2
-        self.size = (
-            self.target_size + channel_count(spec.signals[1:]) + 2 * channel_count(spec.weather) + 2
-        )
+        others, weather = channel_names(spec.signals[1:]), channel_names(spec.weather)
+        self.size = self.target_size + len(others) + 2 * len(weather) + 2
         self.standardise = Standardiser(self.size)
 
     def fit(self, history: Tensor, weather: Tensor, clock: Tensor) -> None:

@@ -1,17 +1,18 @@
-"""What is worth knowing about each kind of series. Inputs are [batch, step], with gaps filled."""
+"""Summary features for each kind of signal. Inputs are [batch, step], with gaps filled."""
 
 import math
 
 import torch
 from torch import Tensor, nn
 
-from windagent.forecast.spec import ModelSpec
+from windagent.forecast.spec import ModelSpec, SignalSpec
+from windagent.timeseries.signals import Kind
 from windagent_training.features.power_curve import PowerCurveFeature
 from windagent_training.features.taps import Taps, Timeline
 
 
 class Summary(nn.Module):
-    """Named features of one signal's series, which it may set against the target's shares."""
+    """A module that gives named features of one signal, which it may compare with the target."""
 
     names: list[str]
 
@@ -20,7 +21,7 @@ class Summary(nn.Module):
 
 
 class TargetSummary(Summary):
-    """The level, recent moves, recent range and unrest of the target itself."""
+    """Features of the target itself: its level, recent changes, recent range and volatility."""
 
     def __init__(self, name: str, spec: ModelSpec) -> None:
         super().__init__()
@@ -47,7 +48,7 @@ class TargetSummary(Summary):
 
 
 class WindSummary(Summary):
-    """A measured wind speed, and how far the target is from what that wind usually gives."""
+    """Features of a measured wind speed, and of the target's distance from the power curve."""
 
     def __init__(self, name: str, spec: ModelSpec) -> None:
         super().__init__()
@@ -68,7 +69,7 @@ class WindSummary(Summary):
 
 
 class ForecastWindSummary(Summary):
-    """A forecast wind speed: its course, the power that it implies, and its recent error."""
+    """Features of a forecast wind speed: its course, the power that it implies, and its error."""
 
     def __init__(self, name: str, spec: ModelSpec) -> None:
         super().__init__()
@@ -104,7 +105,7 @@ class ForecastWindSummary(Summary):
 
 
 class PlainSummary(Summary):
-    """Given linear summaries of a signal; for a direction, of its sine and its cosine."""
+    """Linear features of any other signal; for a direction, of its sine and its cosine."""
 
     def __init__(self, name: str, summaries: dict[str, Tensor], *, direction: bool) -> None:
         super().__init__()
@@ -113,26 +114,34 @@ class PlainSummary(Summary):
         parts = (" sine", " cosine") if direction else ("",)
         self.names = [name + part for part in parts for name in self.taps.names]
 
-    @classmethod
-    def measured(cls, name: str, spec: ModelSpec, *, direction: bool) -> "PlainSummary":
-        """For a measured signal. Only a direction's level counts: others would give the season."""
-        past = _past(spec)
-        levels = {"now": past.at()} | past.means(32) if direction else past.anomalies(spec.context)
-        return cls(name, levels | past.anomalies(8), direction=direction)
-
-    @classmethod
-    def forecast(cls, name: str, spec: ModelSpec, *, direction: bool) -> "PlainSummary":
-        """For a weather signal."""
-        line, horizon = _past_and_ahead(spec), spec.horizon
-        if direction:
-            levels = {f"at lead {lead}": line.at(lead) for lead in (0, horizon // 2, horizon)}
-            return cls(name, levels, direction=True)
-        return cls(name, {f"rise by lead {horizon}": line.at(horizon) - line.at()}, direction=False)
-
     def forward(self, series: Tensor, _shares: Tensor) -> Tensor:
         angles = series * (math.pi / 180)
         parts = (angles.sin(), angles.cos()) if self.direction else (series,)
         return torch.cat([self.taps(part) for part in parts], dim=1)
+
+
+def measured_summary(signal: SignalSpec, spec: ModelSpec) -> Summary:
+    """The summary for a measured signal, by its kind.
+
+    Of the plain signals only a direction's level counts, since the others' would give the season.
+    """
+    if signal.kind is Kind.WIND_SPEED:
+        return WindSummary(signal.name, spec)
+    past, direction = _past(spec), signal.kind is Kind.WIND_DIRECTION
+    levels = {"now": past.at()} | past.means(32) if direction else past.anomalies(spec.context)
+    return PlainSummary(signal.name, levels | past.anomalies(8), direction=direction)
+
+
+def forecast_summary(signal: SignalSpec, spec: ModelSpec) -> Summary:
+    """The summary for a weather signal, by its kind."""
+    name, line, horizon = f"weather {signal.name}", _past_and_ahead(spec), spec.horizon
+    if signal.kind is Kind.WIND_SPEED:
+        return ForecastWindSummary(name, spec)
+    if signal.kind is Kind.WIND_DIRECTION:
+        levels = {f"at lead {lead}": line.at(lead) for lead in (0, horizon // 2, horizon)}
+        return PlainSummary(name, levels, direction=True)
+    rise = {f"rise by lead {horizon}": line.at(horizon) - line.at()}
+    return PlainSummary(name, rise, direction=False)
 
 
 def _past(spec: ModelSpec) -> Timeline:

@@ -1,17 +1,15 @@
-"""A flat summary of a window, for small networks, trees and linear models."""
+"""The encoder of a window as a flat vector, for small networks, trees and linear models."""
 
 import torch
 from torch import Tensor, nn
 
-from windagent.forecast.spec import ModelSpec, SignalSpec
-from windagent.timeseries.signals import Kind
+from windagent.forecast.spec import ModelSpec
 from windagent_training.features.blocks import Encoder, Standardiser, fill_gaps, time_of_day
 from windagent_training.features.summaries import (
-    ForecastWindSummary,
-    PlainSummary,
     Summary,
     TargetSummary,
-    WindSummary,
+    forecast_summary,
+    measured_summary,
 )
 
 _FRESH_STEPS = 4
@@ -20,15 +18,18 @@ _WHENS = ("now", "lately", "in the context")
 
 
 class TabularEncoder(Encoder):
-    """Each signal's summary and the hour as z-scores, then how much of each input is absent."""
+    """An encoder that gives one flat vector of features for each window.
+
+    It has each signal's summary and the hour as z-scores, then how much of each input is absent.
+    """
 
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__()
         self.spec = spec
         self._summaries: list[Summary] = [
             TargetSummary(spec.target.name, spec),
-            *(_measured(signal, spec) for signal in spec.signals[1:]),
-            *(_forecast(signal, spec) for signal in spec.weather),
+            *(measured_summary(signal, spec) for signal in spec.signals[1:]),
+            *(forecast_summary(signal, spec) for signal in spec.weather),
         ]
         self.summaries = nn.ModuleList(self._summaries)
         scored = [name for summary in self._summaries for name in summary.names]
@@ -78,16 +79,3 @@ class TabularEncoder(Encoder):
         if self.spec.weather:
             shares.append(weather[:, context : context + horizon, :-1].isnan().float().mean(1))
         return torch.cat(shares, dim=1)
-
-
-def _measured(signal: SignalSpec, spec: ModelSpec) -> Summary:
-    if signal.kind is Kind.WIND_SPEED:
-        return WindSummary(signal.name, spec)
-    return PlainSummary.measured(signal.name, spec, direction=signal.kind is Kind.WIND_DIRECTION)
-
-
-def _forecast(signal: SignalSpec, spec: ModelSpec) -> Summary:
-    name = f"weather {signal.name}"
-    if signal.kind is Kind.WIND_SPEED:
-        return ForecastWindSummary(name, spec)
-    return PlainSummary.forecast(name, spec, direction=signal.kind is Kind.WIND_DIRECTION)

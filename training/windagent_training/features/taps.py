@@ -9,9 +9,10 @@ from torch import Tensor, nn
 
 @dataclass(frozen=True)
 class Timeline:
-    """Makes the weights of summaries over `length` steps, of which index `now` is the origin's.
+    """A builder of linear filters over a series: values, changes and trailing means.
 
-    Steps beyond either end count as that end.
+    The series has `length` steps, of which index `now` is the origin's. Steps beyond either end
+    count as that end.
     """
 
     length: int
@@ -42,7 +43,7 @@ class Timeline:
 
 
 class Taps(nn.Module):
-    """[batch, step] to [batch, summary]."""
+    """A bank of named linear filters, from [batch, step] to [batch, summary]."""
 
     weights: Tensor
 

@@ -1,4 +1,4 @@
-"""What a worker is told about a site, and what it reports."""
+"""A worker's job for one site, and its report."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -9,7 +9,7 @@ from windagent_training.fleet.packed_run import Files, PackedRun
 
 
 class JobResult(StrEnum):
-    """How a site fared."""
+    """The outcome of a site's job."""
 
     TRAINED = "trained"
     ADAPTED = "adapted"
@@ -23,7 +23,10 @@ class JobResult(StrEnum):
 
 @dataclass(frozen=True)
 class JobReport:
-    """`run` is the site's new run, if any. `rejected` is a hash of data that failed a gate."""
+    """A worker's report on a job.
+
+    `run` is the site's new training run, if any. `rejected` is a hash of data that failed a gate.
+    """
 
     result: JobResult
     note: str = ""
@@ -34,9 +37,10 @@ class JobReport:
 
 @dataclass(frozen=True)
 class Job:
-    """Update a site's `parent`, or make a new run: from `start` if there is one.
+    """A worker's job for one site: to update its `parent`, or to make a new training run.
 
-    A job only reads, so it is harmless to run it twice.
+    A new one is adapted from the pretrained `start`, if there is one. A job only reads, so it is
+    harmless to run it twice.
 
     `sizes_bytes` has the history and weather files as the caller sees them, `changed` the keys of
     the site file that are not what the parent was trained with, and `rejected` the last failure.

@@ -1,4 +1,4 @@
-"""A worker's part for one site: train, adapt or update it, or find that there is nothing to do."""
+"""The work of a job: to train, adapt or update a site's model, or to find nothing to do."""
 
 import logging
 import os

@@ -1,1 +1,1 @@
-"""Lower and upper bounds, evolved as a front of width against risk (LUBE; Ren et al., 2024)."""
+"""Prediction intervals, evolved as a Pareto front of width and risk (LUBE; Ren et al., 2024)."""

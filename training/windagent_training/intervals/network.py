@@ -24,10 +24,11 @@ _LARGEST_LOG_WIDTH = 10.0
 
 @dataclass(frozen=True)
 class Cases:
-    """`inputs` [step, input, origin], last values [origin] and `targets` [lead, origin].
+    """A set of training examples for the interval networks.
 
-    Values are shares of full scale, and a target may be NaN. Origins come last, so that each
-    gate of each member is one stretch of memory.
+    It has `inputs` [step, input, origin], last values [origin] and `targets` [lead, origin]. Values
+    are shares of full scale, and a target may be NaN. Origins come last, so that each gate of each
+    member is one stretch of memory.
     """
 
     inputs: Tensor
@@ -43,7 +44,10 @@ class Cases:
 
 
 class BoundNetworks(nn.Module):
-    """The scaling that all members share, and the `genomes` of those that were kept."""
+    """A population of small LSTMs, each of which gives a lower and an upper bound.
+
+    It holds the scaling that all members share, and the `genomes` of those that were kept.
+    """
 
     usual_step: Tensor
     usual_changes: Tensor
@@ -113,10 +117,10 @@ class BoundNetworks(nn.Module):
             if hidden is not None:
                 gates = torch.baddbmm(gates, recurrent, hidden)
             # tanh(x) = 2 sigmoid(2x) - 1, and the sigmoid is several times faster.
-            admit, keep, emit, fresh = gates.sigmoid().split(size, dim=1)
-            admitted = admit * (4 * fresh - 2)
-            cell = admitted if cell is None else torch.addcmul(admitted, keep, cell)
-            hidden = emit * (2 * cell.sigmoid() - 1)
+            input_gate, forget_gate, output_gate, candidate = gates.sigmoid().split(size, dim=1)
+            update = input_gate * (4 * candidate - 2)
+            cell = update if cell is None else torch.addcmul(update, forget_gate, cell)
+            hidden = output_gate * (2 * cell.sigmoid() - 1)
         assert hidden is not None
         outputs = OUTPUT_GAIN * torch.baddbmm(bias, head, hidden)
         shifts, log_radii = outputs.split(len(self.shape.leads), dim=1)

@@ -1,4 +1,4 @@
-"""Scores a whole population in one batched pass."""
+"""The objectives of the search, scored for a whole population in one batched pass."""
 
 import numpy as np
 import torch
@@ -14,7 +14,10 @@ _MOST_VALUES_ON_CPU, _MOST_VALUES_ON_GPU = 2**19, 2**26
 
 
 class Scorer:
-    """PINAW, PIEE and PICP of genomes on fixed cases, in memory that does not grow with them."""
+    """A scorer that gives the PINAW, PIEE and PICP of genomes on fixed examples.
+
+    Its memory does not grow with the number of examples.
+    """
 
     def __init__(self, networks: BoundNetworks, cases: Cases) -> None:
         self.networks, self._cases = networks, cases
@@ -40,5 +43,5 @@ class Scorer:
 
 
 def hypervolume(scores: Floats, reference: tuple[float, float] = (1, 1)) -> float:
-    """The share of the box from (0, 0) to the reference (PINAW, PIEE) that a front dominates."""
+    """The share of the box from (0, 0) to the reference (PINAW, PIEE) that the scores dominate."""
     return float(HV(ref_point=np.ones(2))(scores[:, :2] / reference))

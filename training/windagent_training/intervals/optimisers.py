@@ -41,7 +41,7 @@ class INSGA2(NSGA2):  # type: ignore[misc]
 
 
 class MOPSO(MOPSO_CD):  # type: ignore[misc]
-    """pymoo's MOPSO with an archive no larger than the others' fronts, so that they compare."""
+    """pymoo's MOPSO with an archive no larger than the others' Pareto fronts, to be fair."""
 
     def __init__(self, pop_size: int, **options: Any) -> None:
         super().__init__(
@@ -59,7 +59,7 @@ def learn_from_elites(
 ) -> Floats:
     """Move random members a towards elites s: a + η · rand(0, 1) · (s - a).
 
-    Elites are drawn by roulette on their crowding distance. That of the front's two ends is
+    Elites are drawn by roulette on their crowding distance. That of the Pareto front's ends is
     infinite, and counts as the largest of the others.
     """
     elites = np.flatnonzero(ranks == 0)
@@ -79,8 +79,8 @@ OPTIMISERS: dict[str, Callable[..., Any]] = {
 
 def evolve(name: str, scorer: Scorer, first: Tensor, generations: int, seed: int) -> Tensor:
     """The non-dominated genomes after `generations` evaluations of a population like `first`."""
-    algorithm = OPTIMISERS[name](pop_size=len(first), sampling=_Given(first))
-    algorithm.setup(_Bounds(scorer), termination=("n_gen", generations), seed=seed)
+    algorithm = OPTIMISERS[name](pop_size=len(first), sampling=_GivenPopulation(first))
+    algorithm.setup(_BoundsProblem(scorer), termination=("n_gen", generations), seed=seed)
     with progress(name, generations) as advance:
         for _ in range(generations):
             algorithm.next()
@@ -88,7 +88,9 @@ def evolve(name: str, scorer: Scorer, first: Tensor, generations: int, seed: int
     return torch.tensor(algorithm.opt.get("X"), dtype=torch.float32)
 
 
-class _Bounds(Problem):  # type: ignore[misc]
+class _BoundsProblem(Problem):  # type: ignore[misc]
+    """The pymoo problem: to minimise a genome's PINAW and PIEE."""
+
     def __init__(self, scorer: Scorer) -> None:
         super().__init__(n_var=scorer.networks.gene_count, n_obj=2, xl=-GENE_LIMIT, xu=GENE_LIMIT)
         self._scorer = scorer
@@ -97,7 +99,9 @@ class _Bounds(Problem):  # type: ignore[misc]
         out["F"] = self._scorer(torch.tensor(genomes))[:, :2]
 
 
-class _Given(Sampling):  # type: ignore[misc]
+class _GivenPopulation(Sampling):  # type: ignore[misc]
+    """A pymoo sampling that returns a given first population."""
+
     def __init__(self, genomes: Tensor) -> None:
         super().__init__()
         self._genomes = genomes

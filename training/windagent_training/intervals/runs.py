@@ -1,12 +1,10 @@
-"""Adds a front to a run."""
+"""The addition of a Pareto front of interval models to a training run."""
 
 import logging
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
-
-import torch
 
 from windagent.common.files import check_replaceable
 from windagent.common.progress import progress
@@ -73,20 +71,12 @@ def add_intervals(
             f"a front needs {FEWEST_ORIGINS} measured steps, and has {len(dataset)} before "
             f"{format_time(int(until_s), site.zone)}; add files or give a later --until"
         )
-    result = with_front(run, *dataset.split(VALIDATION_SHARE), search, chosen_device)
-    result.save(Path(out))
-    return result
-
-
-def with_front(
-    run: Run, training: Dataset, validation: Dataset, search: Search, device: torch.device
-) -> Run:
-    """The run, with a front that is evolved on one span and chosen on the other."""
+    training, validation = dataset.split(VALIDATION_SHARE)
     log.info(
         "evolving bounds on %s: %d origins, and %d for validation",
-        *(device, len(training), len(validation)),
+        *(chosen_device, len(training), len(validation)),
     )
-    networks, scores = find_front(training, validation, search, device)
+    networks, scores = find_front(training, validation, search, chosen_device)
     front = ParetoFront(
         shape=networks.shape,
         optimiser=search.optimiser,
@@ -95,4 +85,6 @@ def with_front(
         members=tuple(Member(pinaw=w, piee=e, picp=c) for w, e, c in scores.tolist()),
     )
     attachments = run.attachments | attachments_of(networks, run.windows)
-    return replace(run.but(front=front), attachments=attachments)
+    result = replace(run.but(front=front), attachments=attachments)
+    result.save(Path(out))
+    return result

@@ -1,4 +1,4 @@
-"""From a training and a validation span to a front."""
+"""The search for a Pareto front, on a training span and a validation span."""
 
 import logging
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ _LEAST_RANGE_SHARE = 0.02
 
 @dataclass(frozen=True)
 class Search:
-    """The options of `windagent intervals`, which describes them."""
+    """The options of a search for a Pareto front. `windagent intervals` describes them."""
 
     leads: tuple[int, ...] | None = None
     optimiser: str = "insga2"
@@ -68,7 +68,7 @@ class Search:
 def find_front(
     training: Dataset, validation: Dataset, search: Search, device: torch.device
 ) -> tuple[BoundNetworks, Floats]:
-    """The members that none beats on validation, narrowest first, and their `Scorer` scores."""
+    """The non-dominated members on validation, narrowest first, and their `Scorer` scores."""
     spec, lags = training.spec, search.lags or min(_LAGS, training.spec.context)
     if np.nanmax(validation.targets) - np.nanmin(validation.targets) < _LEAST_RANGE_SHARE:
         raise DataError(
@@ -115,7 +115,7 @@ def _fit(networks: BoundNetworks, training: Dataset, validation: Dataset, search
     """Give the networks their genomes, and return those genomes' scores on validation."""
     random = np.random.default_rng(search.seed)
     cases = cases_of(networks, training, fit_scaling=True)
-    judge = Scorer(networks, cases_of(networks, validation))
+    validation_scorer = Scorer(networks, cases_of(networks, validation))
     useful = (~cases.targets.isnan()).any(0).nonzero()[:, 0]
     sample = cases[useful[random.permutation(len(useful))[:_SAMPLE_ORIGINS].tolist()]]
     if search.init == "random":
@@ -127,7 +127,7 @@ def _fit(networks: BoundNetworks, training: Dataset, validation: Dataset, search
     )
     # The first generation competes too, in case evolution has only fitted its sample.
     genomes = torch.cat([first, last])
-    scores = judge(genomes)
+    scores = validation_scorer(genomes)
     distinct = np.unique(scores[:, :2], axis=0, return_index=True)[1]
     best = NonDominatedSorting().do(scores[distinct, :2], only_non_dominated_front=True)
     kept = distinct[np.sort(best)]

@@ -1,4 +1,4 @@
-"""A front's networks among a run's attachments."""
+"""The storage of a Pareto front's networks among a training run's attachments."""
 
 import torch
 
@@ -28,7 +28,7 @@ def attachments_of(networks: BoundNetworks, windows: Windows) -> dict[str, Tenso
 
 
 def networks_of(run: Run) -> BoundNetworks:
-    """The networks of a run that has a front. Raises `FormatError` if they have changed."""
+    """A training run's Pareto front networks. Raises `FormatError` if they have changed."""
     front, full_scale = run.record.front, run.record.spec.target.full_scale
     assert front is not None
     networks = BoundNetworks(front.shape, full_scale, len(front.members))

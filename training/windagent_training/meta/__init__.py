@@ -1,1 +1,1 @@
-"""A start learnt from many farms, and its adaptation to a new one."""
+"""Meta-learning: a pretrained start from many farms, and its adaptation to a new farm."""

@@ -1,4 +1,4 @@
-"""From a start, and whatever history a farm has, to a run of that farm."""
+"""The adaptation of a pretrained start to one farm, on whatever history the farm has."""
 
 import logging
 from datetime import datetime
@@ -14,7 +14,7 @@ from windagent.forecast.observations import Observations
 from windagent.history.load import load_history
 from windagent.history.tables.sources import NoFilesError
 from windagent.timeseries.times import DAY_S, format_time, parse_limit, parse_time
-from windagent_training.continual.memory import SAMPLE, Sample, remember
+from windagent_training.continual.memory import SAMPLE, Sample, memory_of
 from windagent_training.datasets import Dataset
 from windagent_training.devices import choose_device
 from windagent_training.meta.farms import check_alike
@@ -100,7 +100,7 @@ def fit_adapted(
     seed: int = 0,
     device: torch.device | None = None,
 ) -> Run:
-    """The start as a run of this site, having learnt from its steps in the span, if any."""
+    """A pretrained start adapted to this site, on its steps in the span, if it has any."""
     since = format_time(int(from_s), config.zone) if np.isfinite(from_s) else None
     run = zero_shot_run(start, config).but(seed=seed, since=since)
     spec = run.record.spec
@@ -119,14 +119,14 @@ def fit_adapted(
     else:
         torch.manual_seed(seed)
         run.model.to(device)
-        return _learnt(run, own, run.record.start.rate, np.random.default_rng(seed))
+        return _fitted_run(run, own, run.record.start.rate, np.random.default_rng(seed))
     # Nothing is learnt, so all that the farm has measured is still new to `update`.
     earliest_s = min(parse_time(start.record.trained_from, config.zone), until_s)
     time = own.first_origin() if own else since or format_time(int(earliest_s), config.zone)
     return run.but(trained_from=time, trained_until=time)
 
 
-def _learnt(run: Run, own: Dataset, rate: float | None, random: np.random.Generator) -> Run:
+def _fitted_run(run: Run, own: Dataset, rate: float | None, random: np.random.Generator) -> Run:
     spec = run.record.spec
     length_s = len(own) * spec.step_s
     log.info("adapting %s to %d steps of %s", run.record.model, len(own), spec.site)
@@ -141,7 +141,7 @@ def _learnt(run: Run, own: Dataset, rate: float | None, random: np.random.Genera
     until = format_time(own.last_measured_s(), own.config.zone)
     record = run.but(trained_from=own.first_origin(), trained_until=until).record
     if length_s >= SUPPORT_S:
-        windows, attachments = own.spread(STORED_WINDOWS).windows(), remember(model, own)
+        windows, attachments = own.spread(STORED_WINDOWS).windows(), memory_of(model, own)
     else:  # too little to check an export on, or to tell `update` what must not be forgotten
         sample = Sample.from_tensors(run.attachments[SAMPLE]).followed_by(Sample.of(own))
         windows, attachments = run.windows, run.attachments | {SAMPLE: sample.to_tensors()}

@@ -1,4 +1,4 @@
-"""MAML's outer loop: moves a network to where a week of any farm improves it most."""
+"""MAML's outer loop, which finds the weights that a week of any farm improves most."""
 
 import copy
 import math
@@ -12,7 +12,7 @@ from windagent.errors import DataError
 from windagent_training.datasets import Span
 from windagent_training.meta.maml import Weights, outer_loss
 from windagent_training.meta.tasks import Task
-from windagent_training.meta.tuning import Check
+from windagent_training.meta.tuning import AdaptationCheck
 from windagent_training.models.base import Model
 
 EPISODES = 40
@@ -31,7 +31,7 @@ def run_episodes(
     random: np.random.Generator,
     *,
     second_order: bool,
-    check: Check | None,
+    check: AdaptationCheck | None,
 ) -> None:
     """Fit the model's network in place, for an inner loop at `rate`.
 

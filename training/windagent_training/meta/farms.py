@@ -1,4 +1,4 @@
-"""The farms that a start learns from."""
+"""The farms that a pretrained start learns from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -50,7 +50,10 @@ def farm_span(
 
 @dataclass(frozen=True)
 class Farms:
-    """Each farm's `whole` span, and its two parts: one to learn from, and a later one held out."""
+    """The datasets of the farms that a pretrained start learns from.
+
+    It has each farm's `whole` span, and its two parts: one to learn from, and a later one held out.
+    """
 
     spec: ModelSpec
     whole: Sequence[Dataset]
@@ -64,7 +67,7 @@ class Farms:
         return cls(common_spec([farm.spec for farm in whole]), whole, training, held_out)
 
     def pooled(self, spans: Sequence[Dataset]) -> Pool:
-        """The spans as one. Long ones are thinned, which bounds both time and their say."""
+        """The spans as one. Long ones are thinned, which limits the time and their weight."""
         return Pool.of([s.spread(_MOST_POOLED_ORIGINS // len(spans)) for s in spans], self.spec)
 
     def apart(self, spans: Sequence[Dataset]) -> list[Pool]:

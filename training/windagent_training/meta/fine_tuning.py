@@ -1,4 +1,4 @@
-"""Fits a start to a long history, which can bear more than the inner loop's two steps."""
+"""The fine-tuning of a pretrained start on a history too long for the inner loop's two steps."""
 
 import copy
 
@@ -38,7 +38,7 @@ def _descend(start: Model, span: Dataset, random: np.random.Generator) -> Model:
     options = model.options.but(
         epochs=_EPOCHS,
         learning_rate=model.options.learning_rate * _RATE_SHARE,
-        weight_decay=0,  # it would pull the weights away from the start's
+        weight_decay=0,  # it would pull the weights away from the pretrained ones
     )
     examples = model.encode(span.spread(_MOST_ORIGINS), masked_by=random)
     fit_network(model.network, model.loss, examples, None, options, label="adapting")

@@ -1,4 +1,4 @@
-"""The ways to a start. Each begins with ordinary training on the pooled farms."""
+"""The methods that make a pretrained start. Each begins with training on the pooled farms."""
 
 import copy
 import logging
@@ -11,11 +11,11 @@ import torch
 
 from windagent.timeseries.times import format_time
 from windagent_training.assessment import assess
-from windagent_training.continual.memory import remember
+from windagent_training.continual.memory import memory_of
 from windagent_training.meta.episodes import run_episodes
 from windagent_training.meta.farms import Farms
 from windagent_training.meta.start import PretrainedStart
-from windagent_training.meta.tuning import Check
+from windagent_training.meta.tuning import AdaptationCheck
 from windagent_training.models import model_class
 from windagent_training.models.base import Model
 from windagent_training.options import Options
@@ -35,9 +35,10 @@ def default_method(model_name: str) -> str:
 
 @dataclass(frozen=True)
 class Pretrained:
-    """A model of the pooled farms: a `trial` without their held-out spans, and perhaps with them.
+    """A model trained on the pooled farms, from which each method makes its pretrained start.
 
-    As in `train`, only some kinds of model are `refitted`.
+    `trial` is trained without their held-out spans, and `refitted` with them. As in `train`, only
+    some kinds of model are `refitted`.
     """
 
     farms: Farms
@@ -72,24 +73,24 @@ class Pretrained:
         return cls(farms, name, seed, trial, refitted)
 
     def start(self, method: str) -> Run:
-        """A start by one of `METHODS`, with the inner loop's rate that suits it best."""
+        """A pretrained start by one of `METHODS`, with the inner loop's rate that suits it best."""
         torch.manual_seed(self.seed)
         farms, random = self.farms, np.random.default_rng(self.seed)
         trial, refitted = copy.deepcopy((self.trial, self.refitted))
-        check = Check(trial, farms.apart(farms.held_out))
+        check = AdaptationCheck(trial, farms.apart(farms.held_out))
         rate = check.best_rate()
         if method != "pretrain":
             passes = [(trial, farms.training, check), (refitted, farms.whole, None)]
-            for model, spans, judge in passes:
+            for model, spans, test in passes:
                 if model is not None:
                     tasks, second_order = farms.apart(spans), method == "maml"
-                    run_episodes(model, tasks, rate, random, second_order=second_order, check=judge)
+                    run_episodes(model, tasks, rate, random, second_order=second_order, check=test)
             trial.finish(trial.encode(farms.pooled(farms.held_out)))
             rate = check.best_rate()
 
         record = self._record(trial, method, rate)
         final, seen = refitted or trial, farms.pooled(farms.whole)
-        attachments = remember(final, seen)
+        attachments = memory_of(final, seen)
         return Run(record, final.cpu().eval(), seen.spread(STORED_WINDOWS).windows(), attachments)
 
     def _record(self, trial: Model, method: str, rate: float) -> RunRecord:

@@ -1,4 +1,4 @@
-"""Several farms as one span, in shares of capacity and in the signals of them all."""
+"""The pooling of several farms into one dataset, in shares of capacity and common signals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,14 +17,12 @@ from windagent_training.datasets import Dataset, Span
 def common_spec(specs: Sequence[ModelSpec]) -> ModelSpec:
     """The spec of a 1 MW farm that has a place for each signal of each of these."""
     target = specs[0].target
-    return specs[0].model_copy(
-        update={
-            "site": "start",
-            "timezone": "UTC",
-            "target": target.model_copy(update={"full_scale": 1.0} if target.name == POWER else {}),
-            "signals": _union([transferable(spec) for spec in specs]),
-            "weather": _union([spec.weather for spec in specs]),
-        }
+    return specs[0].but(
+        site="start",
+        timezone="UTC",
+        target=target.but(full_scale=1.0) if target.name == POWER else target,
+        signals=_union([transferable(spec) for spec in specs]),
+        weather=_union([spec.weather for spec in specs]),
     )
 
 
@@ -38,7 +36,7 @@ def _union(farms: Sequence[Sequence[SignalSpec]]) -> tuple[SignalSpec, ...]:
 
 @dataclass(frozen=True)
 class Pool(Span):
-    """The origins of all `farms`, in time order. `owners` says whose each is."""
+    """A dataset of the origins of all `farms`, in time order. `owners` has each origin's farm."""
 
     farms: Sequence[Dataset]
     owners: Integers

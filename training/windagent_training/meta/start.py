@@ -1,4 +1,4 @@
-"""What a run says of the farms that it started from."""
+"""The part of a training run's record that describes its pretrained start."""
 
 from pydantic import PositiveFloat
 
@@ -6,7 +6,7 @@ from windagent.common.formats import Record
 
 
 class PretrainedStart(Record):
-    """The `farms` that a start learnt from, up to `trained_until`.
+    """The record of a pretrained start: the `farms` that it learnt from, up to `trained_until`.
 
     `rate` is the step size of the inner loop that fits it to a week of a new farm. A run from
     `train` has none.

@@ -1,4 +1,4 @@
-"""A task: a stretch of one farm to adapt on, and another to be judged on."""
+"""Meta-learning tasks: a span of one farm to adapt on, and another to be scored on."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,7 +13,10 @@ SUPPORT_S = 7 * DAY_S
 
 @dataclass(frozen=True)
 class Task:
-    """`support` and `query` lie a horizon apart at least, so they share no target."""
+    """A meta-learning task: a `support` set to adapt on, and a `query` set to be scored on.
+
+    They lie a horizon apart at least, so they share no target.
+    """
 
     support: Span
     query: Span

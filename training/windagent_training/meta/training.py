@@ -1,4 +1,4 @@
-"""From the site files of many farms to a start."""
+"""The training of a pretrained start from the site files of many farms."""
 
 import logging
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from windagent.errors import ConfigError
 from windagent.forecast.spec import ModelSpec
 from windagent.history.load import load_history
 from windagent.timeseries.times import parse_limit
-from windagent_training.alignment import stand_ins
+from windagent_training.alignment import substitutions
 from windagent_training.devices import choose_device
 from windagent_training.meta.farms import Farms, check_alike, farm_span
 from windagent_training.meta.methods import METHODS, Pretrained, default_method
@@ -81,7 +81,7 @@ def meta_train(
         ]
     )
     for farm in farms.whole:
-        if phrases := stand_ins(farm.spec, farms.spec):
+        if phrases := substitutions(farm.spec, farms.spec):
             log.info("at %s, %s", farm.spec.site, ", ".join(phrases))
     pretrained = Pretrained.on(farms, name, options, seed=seed, device=chosen_device)
     start = pretrained.start(method or default_method(name))

@@ -1,4 +1,4 @@
-"""Fits a start to a few days by the inner loop, and checks how well that goes."""
+"""Few-shot adaptation: fitting a pretrained start to a few days by MAML's inner loop."""
 
 import copy
 import logging
@@ -15,7 +15,7 @@ from windagent_training.models.base import Model
 log = logging.getLogger(__name__)
 
 RATES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
-"""The step sizes that a start chooses from. The best differs a thousandfold between networks."""
+"""The inner loop's step sizes to choose from. The best differs a thousandfold between networks."""
 
 _MOST_SUPPORT_ORIGINS = 2048
 _MOST_HALVINGS = 6
@@ -31,7 +31,7 @@ def tuned(model: Model, support: Span, rate: float) -> Model:
     examples = model.encode(support.spread(_MOST_SUPPORT_ORIGINS))
     loss_before = model.loss(examples)
     for halvings in range(_MOST_HALVINGS + 1):
-        weights = _moved(model, examples, rate * _week_share(support) / 2**halvings)
+        weights = _adapted_weights(model, examples, rate * _week_share(support) / 2**halvings)
         if loss_at(weights, model, examples) < loss_before:
             model.network.load_state_dict(weights, strict=False)
             return model
@@ -39,8 +39,8 @@ def tuned(model: Model, support: Span, rate: float) -> Model:
     return model
 
 
-class Check:
-    """How a model adapts in the farms' held-out spans: from their first weeks, and their last."""
+class AdaptationCheck:
+    """A test of how well a model adapts, on the first and last weeks of the held-out spans."""
 
     def __init__(self, model: Model, held_out: Sequence[Span]) -> None:
         self._model = model
@@ -56,7 +56,7 @@ class Check:
     def loss(self, rate: float) -> float:
         """The mean loss on the queries after the inner loop, from the model's present weights."""
         losses = [
-            float(loss_at(_moved(self._model, support, rate * share), self._model, query))
+            float(loss_at(_adapted_weights(self._model, support, rate * share), self._model, query))
             for support, query, share in self._tasks
         ]
         return float(np.nan_to_num(np.mean(losses), nan=np.inf))
@@ -66,7 +66,7 @@ class Check:
         return min(RATES, key=self.loss)
 
 
-def _moved(model: Model, support: Examples, rate: float) -> Weights:
+def _adapted_weights(model: Model, support: Examples, rate: float) -> Weights:
     weights = {name: own.detach() for name, own in model.network.named_parameters()}
     return descend(weights, model.eval(), support, rate)
 

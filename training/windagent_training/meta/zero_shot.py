@@ -1,4 +1,4 @@
-"""A start as the run of a site that it has learnt nothing of."""
+"""Zero-shot transfer: a pretrained start as the model of a site that it has no data of."""
 
 import copy
 import logging
@@ -8,7 +8,7 @@ import numpy as np
 
 from windagent.config import SiteConfig
 from windagent.forecast.spec import ModelSpec
-from windagent_training.alignment import align_windows, match, stand_ins, transferable
+from windagent_training.alignment import align_windows, match, substitutions, transferable
 from windagent_training.continual.memory import IMPORTANCES, SAMPLE, TRANSFERRED_ORIGIN_S, Sample
 from windagent_training.meta.start import PretrainedStart
 from windagent_training.run import Run
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def zero_shot_run(start: Run, config: SiteConfig) -> Run:
-    """The start as a run of another site: with no scores there, and no gate or front."""
+    """A pretrained start as another site's training run, with no scores, gate or Pareto front."""
     spec = _spec_for(config, start.model.own_spec)
     record, sample = start.record, Sample.from_tensors(start.attachments[SAMPLE])
     origin = record.start or PretrainedStart(farms=(), method="train", rate=None, trained_until="")
@@ -47,7 +47,7 @@ def zero_shot_run(start: Run, config: SiteConfig) -> Run:
 
 
 def _spec_for(config: SiteConfig, start: ModelSpec) -> ModelSpec:
-    """The site's spec, with those of its signals that the start has a place for."""
+    """The site's spec, with those of its signals that the pretrained start has a place for."""
     spec = ModelSpec.for_site(config, context=start.context)
     kept, unused = {}, []
     for key, prefix, wanted in (
@@ -65,6 +65,6 @@ def _spec_for(config: SiteConfig, start: ModelSpec) -> ModelSpec:
     if start.weather and not kept["weather"]:
         log.warning("the start learnt with weather forecasts, and will do worse without them")
     spec = spec.but(**kept)
-    if phrases := stand_ins(spec, start):
+    if phrases := substitutions(spec, start):
         log.info("at %s, %s", spec.site, ", ".join(phrases))
     return spec

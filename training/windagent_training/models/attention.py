@@ -38,7 +38,7 @@ class Attention(nn.Module, ABC):
 
 
 class DotProductAttention(Attention):
-    """softmax(Q Kᵀ / √d) V."""
+    """Scaled dot-product attention: softmax(Q Kᵀ / √d) V."""
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)

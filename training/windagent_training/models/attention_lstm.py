@@ -6,22 +6,27 @@ from windagent.config.model import FEATURE_GROUPS
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.attention import DotProductAttention
 from windagent_training.models.layers import QuantileHead, Recurrent
-from windagent_training.models.sequence import RESTRAINED, SequenceModel
+from windagent_training.models.sequence import REGULARISED, SequenceModel
 from windagent_training.options import Options
 
 _SHORTCUT_GAIN = 0.1
 
 
 class AttentionLstm(SequenceModel):
-    """The last state attends to all states, and goes into an MLP. The last input bypasses both."""
+    """An LSTM with self-attention over its states.
 
-    DEFAULTS = RESTRAINED.but(layers=2, features=FEATURE_GROUPS)
+    The last state attends to all states, and goes into an MLP. The last input bypasses both.
+    """
+
+    DEFAULTS = REGULARISED.but(layers=2, features=FEATURE_GROUPS)
 
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         return _Network(inputs.size, self.spec.horizon, options)
 
 
 class _Network(nn.Module):
+    """The network of `AttentionLstm`: an LSTM, attention, an MLP and a linear shortcut."""
+
     def __init__(self, size: int, horizon: int, options: Options) -> None:
         super().__init__()
         width = options.width

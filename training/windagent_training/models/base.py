@@ -1,4 +1,4 @@
-"""What every model is: one torch module from raw windows to a distribution."""
+"""The base class of all models: one torch module from raw windows to a distribution."""
 
 import copy
 from typing import ClassVar, Self
@@ -26,7 +26,7 @@ _POINT_LOSSES = {"huber": nn.HuberLoss(reduction="none"), "mse": nn.MSELoss(redu
 
 
 class Model(nn.Module):
-    """An `encoder` that has no trainable parameter, and a `network` that has them all.
+    """A forecasting model: an `encoder` with no trainable parameter, and a `network` with them all.
 
     The network maps features to [batch, lead, level]: quantiles of the change from the last
     known value, in units of each lead's usual change. An ensemble puts its members on an axis

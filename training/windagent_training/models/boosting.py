@@ -26,7 +26,10 @@ _RANKING_WINDOWS = 2000
 
 
 class Boosting(Model):
-    """Each lead's forest gives the change from the last value, from the chosen `feature_set`."""
+    """A CatBoost model with one forest for each lead.
+
+    Each lead's forest gives the change from the last value, from the chosen `feature_set`.
+    """
 
     DEFAULTS = Options(loss="mse", learning_rate=0.08, patience=30)
 
@@ -92,7 +95,7 @@ class Boosting(Model):
 
 
 class _Forests(nn.Module):
-    """The trees, then a gain and an offset for each lead: all that `update` can move."""
+    """The forests, then a gain and an offset for each lead: all that `update` can move."""
 
     def __init__(self, horizon: int, options: Options) -> None:
         super().__init__()

@@ -5,14 +5,14 @@ from torch import Tensor, nn
 
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.layers import LastStep, Recurrent
-from windagent_training.models.sequence import RESTRAINED, SequenceModel
+from windagent_training.models.sequence import REGULARISED, SequenceModel
 from windagent_training.options import Options
 
 
 class CnnLstm(SequenceModel):
-    """The convolved and pooled wind inputs join the target's past, step by step."""
+    """A CNN-LSTM model: convolved and pooled wind inputs join the target's past at each step."""
 
-    DEFAULTS = RESTRAINED
+    DEFAULTS = REGULARISED
 
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         filters = max(1, options.width // 2)
@@ -25,6 +25,8 @@ class CnnLstm(SequenceModel):
 
 
 class _ConvolveWind(nn.Module):
+    """A layer that convolves and pools the wind inputs, and passes the target's channels on."""
+
     def __init__(self, inputs: SequenceEncoder, filters: int) -> None:
         super().__init__()
         self.target_size = inputs.target_size

@@ -11,7 +11,7 @@ _NARROWEST_SHARE = 0.01
 
 
 class ErrorBands(nn.Module):
-    """Adds the quantiles of held-out errors to a forecast.
+    """Empirical error bands: the quantiles of held-out errors, added to a point forecast.
 
     Errors are small in a calm and one-sided at full output. So they are kept for five levels of
     the forecast, and interpolated between those.

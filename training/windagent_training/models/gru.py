@@ -2,16 +2,10 @@
 
 from torch import nn
 
-from windagent_training.features.sequence import SequenceEncoder
-from windagent_training.models.layers import LastStep, Recurrent
-from windagent_training.models.sequence import SequenceModel
-from windagent_training.options import Options
+from windagent_training.models.lstm import Lstm
 
 
-class Gru(SequenceModel):
-    """The last state goes into a linear layer."""
+class Gru(Lstm):
+    """The LSTM model, with GRU cells in place of its own."""
 
-    def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
-        return nn.Sequential(
-            Recurrent(nn.GRU, inputs.size, options), LastStep(), self.head(options.width)
-        )
+    CELL = nn.GRU

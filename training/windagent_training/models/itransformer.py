@@ -11,7 +11,7 @@ from windagent_training.options import Options
 
 
 class ITransformer(SequenceModel):
-    """Each channel's window is a token, and the target's token is read out.
+    """An iTransformer model: each channel's window is a token, and the target's is read out.
 
     A learnt vector marks each token, since a wind speed and a lag are not interchangeable.
     """
@@ -27,6 +27,8 @@ class ITransformer(SequenceModel):
 
 
 class _Inverted(nn.Module):
+    """A Transformer encoder that attends across channels, and gives the target's token."""
+
     def __init__(self, inputs: SequenceEncoder, options: Options) -> None:
         super().__init__()
         self.embed = Embedding(inputs.steps, inputs.size, options.width)

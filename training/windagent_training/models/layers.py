@@ -8,7 +8,10 @@ from windagent_training.options import Options
 
 
 class QuantileHead(nn.Linear):
-    """[batch, width] to [batch, lead, level]. It starts as a logistic band around no change."""
+    """A linear output layer that gives quantiles, from [batch, width] to [batch, lead, level].
+
+    It starts as a logistic band around no change.
+    """
 
     def __init__(self, width: int, horizon: int) -> None:
         super().__init__(width, horizon * len(LEVELS))
@@ -35,14 +38,14 @@ class Recurrent(nn.Module):
 
 
 class LastStep(nn.Module):
-    """[batch, step, width] to [batch, width]."""
+    """A layer that keeps only the last step: [batch, step, width] to [batch, width]."""
 
     def forward(self, sequence: Tensor) -> Tensor:
         return sequence[:, -1]
 
 
 class Embedding(nn.Module):
-    """Maps each of `count` tokens to `width`, and adds a learnt vector for its position."""
+    """A linear embedding of `count` tokens to `width`, plus a learnt vector for each position."""
 
     def __init__(self, size: int, count: int, width: int) -> None:
         super().__init__()

@@ -9,9 +9,11 @@ from windagent_training.options import Options
 
 
 class Lstm(SequenceModel):
-    """The last state goes into a linear layer."""
+    """An LSTM model, whose last state goes into a linear layer."""
+
+    CELL: type[nn.LSTM | nn.GRU] = nn.LSTM
 
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         return nn.Sequential(
-            Recurrent(nn.LSTM, inputs.size, options), LastStep(), self.head(options.width)
+            Recurrent(self.CELL, inputs.size, options), LastStep(), self.head(options.width)
         )

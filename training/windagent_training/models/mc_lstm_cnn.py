@@ -5,14 +5,17 @@ from torch import Tensor, nn
 
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.layers import Recurrent
-from windagent_training.models.sequence import RESTRAINED, SequenceModel
+from windagent_training.models.sequence import REGULARISED, SequenceModel
 from windagent_training.options import Options
 
 
 class McLstmCnn(SequenceModel):
-    """The channels' outputs form a signal for a convolution, max pooling and a linear layer."""
+    """A multi-channel LSTM-CNN model.
 
-    DEFAULTS = RESTRAINED.but(context=10, width=16, windows_per_epoch=12_000)
+    The channels' outputs form a signal for a convolution, max pooling and a linear layer.
+    """
+
+    DEFAULTS = REGULARISED.but(context=10, width=16, windows_per_epoch=12_000)
 
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         pooled_count = (inputs.steps - 2) // 2
@@ -27,7 +30,7 @@ class McLstmCnn(SequenceModel):
 
 
 class McLstm(SequenceModel):
-    """The channels' outputs go straight into the linear layer."""
+    """A multi-channel LSTM model, whose channels' outputs go straight into a linear layer."""
 
     DEFAULTS = McLstmCnn.DEFAULTS
 
@@ -37,7 +40,10 @@ class McLstm(SequenceModel):
 
 
 class _Channels(nn.Module):
-    """Channel k, from 1, is an LSTM over the last k + 1 steps. Gives [batch, width, channel]."""
+    """Parallel LSTMs over windows of rising length, which give [batch, width, channel].
+
+    Channel k, from 1, is an LSTM over the last k + 1 steps.
+    """
 
     def __init__(self, inputs: SequenceEncoder, options: Options) -> None:
         super().__init__()

@@ -10,7 +10,7 @@ from windagent_training.options import Options
 
 
 class Mlp(Model):
-    """One hidden layer."""
+    """A multilayer perceptron with one hidden layer."""
 
     def __init__(self, spec: ModelSpec, options: Options) -> None:
         super().__init__(spec, options)

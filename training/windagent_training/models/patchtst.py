@@ -7,7 +7,7 @@ from windagent.config.model import FEATURE_GROUPS
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.attention import self_attention_layers
 from windagent_training.models.layers import Embedding
-from windagent_training.models.sequence import RESTRAINED, SequenceModel
+from windagent_training.models.sequence import REGULARISED, SequenceModel
 from windagent_training.options import Options
 
 _PATCH_STEPS = 8
@@ -15,9 +15,12 @@ _STRIDE_STEPS = 4
 
 
 class PatchTst(SequenceModel):
-    """Overlapping patches of all channels are the tokens. Their mean goes into a linear layer."""
+    """A PatchTST model: a Transformer whose tokens are overlapping patches of all channels.
 
-    DEFAULTS = RESTRAINED.but(layers=2, features=FEATURE_GROUPS)
+    The tokens' mean goes into a linear layer.
+    """
+
+    DEFAULTS = REGULARISED.but(layers=2, features=FEATURE_GROUPS)
 
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         patches = _Patches(inputs.steps)
@@ -32,7 +35,10 @@ class PatchTst(SequenceModel):
 
 
 class _Patches(nn.Module):
-    """[batch, step, channel] to [batch, patch, step · channel]. The last ends at the origin."""
+    """A layer that cuts [batch, step, channel] into patches, [batch, patch, step · channel].
+
+    The last patch ends at the origin.
+    """
 
     def __init__(self, context: int) -> None:
         super().__init__()
@@ -45,5 +51,7 @@ class _Patches(nn.Module):
 
 
 class _MeanToken(nn.Module):
+    """A layer that takes the mean over tokens."""
+
     def forward(self, tokens: Tensor) -> Tensor:
         return tokens.mean(1)

@@ -5,21 +5,27 @@ from torch import Tensor, nn
 
 from windagent_training.features.sequence import SequenceEncoder
 from windagent_training.models.layers import Recurrent
-from windagent_training.models.sequence import RESTRAINED, SequenceModel
+from windagent_training.models.sequence import REGULARISED, SequenceModel
 from windagent_training.options import Options
 
 
 class Seq2Seq(SequenceModel):
-    """The encoder reads the wind and the coming weather; the decoder reads the target's past."""
+    """A sequence-to-sequence LSTM model with additive attention.
 
-    DEFAULTS = RESTRAINED
+    The encoder reads the wind and the coming weather; the decoder reads the target's past.
+    """
+
+    DEFAULTS = REGULARISED
 
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         return nn.Sequential(_EncoderDecoder(inputs, options), self.head(2 * options.width))
 
 
 class _EncoderDecoder(nn.Module):
-    """Gives the decoder's last state s, and the encoder's states h weighted by vᵀ tanh(Ws + Uh)."""
+    """An LSTM encoder and decoder with additive attention.
+
+    It gives the decoder's last state s, and the encoder's states h weighted by vᵀ tanh(Ws + Uh).
+    """
 
     def __init__(self, inputs: SequenceEncoder, options: Options) -> None:
         super().__init__()

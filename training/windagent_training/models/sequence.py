@@ -1,4 +1,4 @@
-"""What the published networks have in common."""
+"""The base class and the default settings of the published sequence networks."""
 
 from abc import ABC, abstractmethod
 
@@ -15,14 +15,14 @@ from windagent_training.options import Options
 SMALL = Options(context=16, width=32, epochs=8, patience=3)
 """Settings that suit two cores. Each network departs from them where it must."""
 
-RESTRAINED = SMALL.but(learning_rate=1e-3, weight_decay=1.0)
+REGULARISED = SMALL.but(learning_rate=1e-3, weight_decay=1.0)
 """For networks that would otherwise overfit within their first pass."""
 
 _MOST_ENCODED_BYTES = 400_000_000
 
 
 class SequenceModel(Model, ABC):
-    """A network on the sequence encoder. A subclass gives `build`."""
+    """A model whose network reads the sequence encoder's output. A subclass gives `build`."""
 
     DEFAULTS = SMALL
 

@@ -8,14 +8,14 @@ from windagent_training.options import Options
 
 
 class Synthesizer(Transformer):
-    """The Transformer, with attention weights that each query makes up by itself."""
+    """A Synthesizer model: a Transformer whose attention weights come from each query alone."""
 
     def attention(self, options: Options) -> Attention:
         return _DenseAttention(options)
 
 
 class _DenseAttention(Attention):
-    """softmax(ReLU(X W₁) W₂) V."""
+    """Dense synthetic attention: softmax(ReLU(X W₁) W₂) V."""
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)

@@ -9,7 +9,10 @@ from windagent_training.options import Options
 
 
 class Tcn(SequenceModel):
-    """Causal, dilated, residual blocks: as many as it takes to reach over the whole context."""
+    """A temporal convolutional network of causal, dilated, residual blocks.
+
+    It has as many as it takes to reach over the whole context.
+    """
 
     def build(self, inputs: SequenceEncoder, options: Options) -> nn.Module:
         depth = max(options.layers, (inputs.steps - 1).bit_length())

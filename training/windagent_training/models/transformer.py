@@ -10,7 +10,7 @@ from windagent_training.options import Options
 
 
 class Transformer(SequenceModel):
-    """`layers` encoder layers, and one decoder layer that gives all leads at once."""
+    """A Transformer model: `layers` encoder layers, and one decoder layer for all leads at once."""
 
     DEFAULTS = SMALL.but(layers=2, heads=2, epochs=6, windows_per_epoch=12_000, dropout=0)
 
@@ -29,7 +29,7 @@ class Transformer(SequenceModel):
 
 
 class _Decoder(nn.Module):
-    """The origin's step is the one query. It attends to all the encoded steps."""
+    """A decoder layer whose one query, the origin's step, attends to all the encoded steps."""
 
     def __init__(self, attention: Attention, options: Options) -> None:
         super().__init__()

@@ -21,14 +21,17 @@ from windagent_training.workers.processes import Processes, StoppedError
 
 _MOST_CALLS = 1024
 _POLL_S = 1
-_FAREWELL_S = 5
+_STOP_TIMEOUT_S = 5
 
 _processes_by_caller: defaultdict[str, Processes] = defaultdict(Processes)
 """On a worker: the processes that each caller has there."""
 
 
 class ClusterWorkers(Workers):
-    """Raises `StoppedError` once the scheduler is silent, or without workers, for `wait_s`."""
+    """A pool of workers on a Dask cluster.
+
+    It raises `StoppedError` once the scheduler is silent, or without workers, for `wait_s`.
+    """
 
     def __init__(self, address: str, *, wait_s: float) -> None:
         super().__init__(_MOST_CALLS)
@@ -104,7 +107,7 @@ class ClusterWorkers(Workers):
         return sum(threads.values())
 
     def _stop(self) -> None:
-        def take_leave() -> None:
+        def stop_processes() -> None:
             with suppress(Exception, CancelledError):
                 self._client.run(self._stop_there, on_error="ignore")
             self._waiters.shutdown()  # a call to a client that is closing would wait out its time
@@ -112,11 +115,11 @@ class ClusterWorkers(Workers):
         if self._stopped.is_set():
             return
         self._stopped.set()
-        leaving = threading.Thread(target=take_leave, daemon=True)  # a worker may never reply
-        leaving.start()
-        leaving.join(_FAREWELL_S)
+        stopping = threading.Thread(target=stop_processes, daemon=True)  # a worker may never reply
+        stopping.start()
+        stopping.join(_STOP_TIMEOUT_S)
         with suppress(OSError):
-            self._client.close(_FAREWELL_S)
+            self._client.close(_STOP_TIMEOUT_S)
 
 
 def _remote_functions(

@@ -1,4 +1,4 @@
-"""The one interface to workers, and those of this machine."""
+"""The interface of a worker pool, and the pool of local processes."""
 
 import os
 import pickle
@@ -18,10 +18,11 @@ _MOST_DEFAULT_JOBS = 4  # each takes up to 1 GB
 
 
 class Workers(Executor, ABC):
-    """Runs each call in a process apart, on one thread. `slots` of them can run at a time.
+    """A pool of workers that runs each call in a separate process, on one thread.
 
-    A call may be made twice. One that fails, or kills its process, raises a `WindagentError` and
-    harms no other. Shutting down, as at the end of a `with` block, abandons what is unfinished.
+    `slots` calls can run at a time. A call may be made twice. One that fails, or kills its process,
+    raises a `WindagentError` and harms no other. Shutting down, as at the end of a `with` block,
+    abandons what is unfinished.
     """
 
     slots: int
@@ -48,7 +49,7 @@ class Workers(Executor, ABC):
 
 
 class LocalWorkers(Workers):
-    """Processes on this machine. None starts before it is needed."""
+    """A pool of worker processes on this machine. None starts before it is needed."""
 
     def __init__(self, jobs: int) -> None:
         super().__init__(jobs)

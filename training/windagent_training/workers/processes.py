@@ -17,7 +17,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM
 
 
 class StoppedError(WindagentError):
-    """The workers as a whole are gone or unusable, through no fault of the call."""
+    """An error for a worker pool that is gone or unusable, through no fault of the call."""
 
 
 class _Process(Subprocess):
@@ -34,7 +34,10 @@ class _Process(Subprocess):
 
 
 class Processes:
-    """As many processes as calls at a time. Each is used again, since torch is slow to import."""
+    """A pool of as many processes as there are calls at a time.
+
+    Each is used again, since torch is slow to import.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -12,7 +12,10 @@ _SHALLOW_SPARSITY, _DEEP_SPARSITY = 1e-4, 4e-4
 
 
 class Ensemble(nn.Module):
-    """Features to [member, batch, lead, level]. Half the members have a second, residual layer."""
+    """An ensemble of small quantile networks, from features to [member, batch, lead, level].
+
+    Half the members have a second, residual layer.
+    """
 
     lead_basis: Tensor
     level_basis: Tensor

@@ -44,7 +44,7 @@ def grow_forests(
 
 
 class Ridge(nn.Module):
-    """A linear map, fitted in closed form."""
+    """A ridge regression, fitted in closed form."""
 
     weights: Tensor
     biases: Tensor

@@ -1,4 +1,7 @@
-"""Forecasts change smoothly with lead and level, so the parts predict at a few knots only."""
+"""Interpolation knots: the few leads and levels that the blend's parts predict directly.
+
+Forecasts change smoothly with lead and level, so the rest is interpolated.
+"""
 
 import numpy as np
 import torch

@@ -1,4 +1,4 @@
-"""How much say the trees and the linear model have beside the networks, at each lead."""
+"""The weights of the trees and the linear model beside the networks, at each lead."""
 
 import torch
 from torch import Tensor, nn
@@ -9,7 +9,7 @@ _LARGEST_WEIGHT = 0.5
 
 
 class Mixer(nn.Module):
-    """Weights [lead, expert]. The networks have what is left of 1."""
+    """The blend's mixing weights [lead, expert]. The networks have what is left of 1."""
 
     weights: Tensor
 

@@ -24,7 +24,10 @@ _ROWS_BEFORE_THINNING = 10_000
 
 
 class Blend(Model):
-    """The networks give the distribution. The trees and the linear model help to place it."""
+    """The default model: a blend of quantile networks, boosted trees and a ridge regression.
+
+    The networks give the distribution. The trees and the regression help to place it.
+    """
 
     DEFAULTS = Options(
         width=64, epochs=4, patience=2, learning_rate=8e-3, weight_decay=0.1, trees=250, depth=5
