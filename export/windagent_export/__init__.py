@@ -1,4 +1,4 @@
-"""Turns runs into bundles. The names in `__all__` are public; all else is internal."""
+"""The export of training runs as ONNX bundles. Only the names in `__all__` are public."""
 
 from typing import TYPE_CHECKING
 

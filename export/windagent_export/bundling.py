@@ -1,4 +1,4 @@
-"""From a run to a bundle that is known to behave as the trained model does."""
+"""The export of a training run as a bundle, checked against the trained model."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -37,7 +37,7 @@ _Predict = Callable[[Windows], dict[str, Floats]]
 
 
 class ParityError(WindagentError):
-    """The exported graph does not give what the trained model gives."""
+    """An error for an exported graph that does not give what the trained model gives."""
 
 
 @progress("exporting")
@@ -98,7 +98,7 @@ def size_kb(bundle: Bundle) -> float:
 
 
 def _front_parts(run: Run, front: ParetoFront, probes: list[Windows]) -> dict[str, bytes]:
-    """A graph and an example of its own, which later rounds of learning leave as they are."""
+    """The Pareto front's own graph and example, which later rounds leave as they are."""
     networks = storage.networks_of(run)
     content = front_to_onnx(networks, run.windows)
     graph = Graph(content, {}, source="the exported front")
@@ -111,7 +111,7 @@ def _front_parts(run: Run, front: ParetoFront, probes: list[Windows]) -> dict[st
 
 
 def _probes(run: Run) -> list[Windows]:
-    """Real windows: as they are, with inputs knocked out, and one alone."""
+    """Real windows: as they are, with inputs masked, and one alone."""
     damaged = mask_at_random(run.windows, run.record.spec, np.random.default_rng(0))
     return [run.windows, damaged, run.windows[-1:]]
 

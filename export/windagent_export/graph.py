@@ -1,4 +1,4 @@
-"""A torch model as an ONNX graph, with its weights in separate parts."""
+"""The conversion of a torch model to an ONNX graph, with its weights in separate files."""
 
 import io
 import warnings
@@ -38,7 +38,7 @@ def to_onnx(model: Model, windows: Windows) -> dict[str, bytes]:
 
 
 def front_to_onnx(networks: BoundNetworks, windows: Windows) -> bytes:
-    """A front's graph, weights included. It runs only the `member` that it is given."""
+    """A Pareto front's graph, weights included. It runs only the `member` that it is given."""
     inputs = {"history": torch.tensor(windows.history[:2]), "member": torch.tensor([0])}
     return _trace(networks, inputs, storage.OUTPUTS)
 
@@ -49,7 +49,7 @@ def _trace(
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         # The tracing exporter is deprecated, but it takes 0.1 s on a recurrent network where its
-        # successor takes 10 s. Whatever it warns of, the parity check has the last word.
+        # successor takes 10 s. Whatever it warns of, the parity check decides.
         warnings.simplefilter("ignore")
         torch.onnx.export(
             module.eval(),

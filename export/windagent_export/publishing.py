@@ -1,4 +1,4 @@
-"""Offers a bundle on a feed."""
+"""The publishing of a bundle on a feed, as a signed release."""
 
 import re
 from contextlib import suppress
@@ -23,11 +23,11 @@ def publish(bundle: Bundle, feed: Path, key: Ed25519PrivateKey) -> Release:
     site = bundle.manifest.spec.site
     last = last_release(feed, site)
     contents = bundle.contents()  # only the bytes that were checked on loading get signed
-    # From the clock, so that a feed begun anew, as on a fresh USB stick, still rises.
-    stamp = int(datetime.now(UTC).strftime("%Y%m%d%H%M%S"))
+    # From the clock, so that the sequence rises even in a new feed, as on a fresh USB stick.
+    timestamp = int(datetime.now(UTC).strftime("%Y%m%d%H%M%S"))
     release = Release(
         site=site,
-        sequence=max(stamp, last.sequence + 1) if last else stamp,
+        sequence=max(timestamp, last.sequence + 1) if last else timestamp,
         bundle=bundle.id,
         parts={name: Part.of(content) for name, content in contents.items()},
     )

@@ -1,4 +1,4 @@
-"""The key that signs releases."""
+"""The Ed25519 key pair that signs releases: making, reading and using it."""
 
 import os
 from pathlib import Path

@@ -49,12 +49,12 @@ def compare(
     from windagent_training.workers.executors import default_jobs
 
     config = load_site(site)
-    entrants = {name: runner.with_model(config, name) for name in _names(models)}
+    candidates = {name: runner.with_model(config, name) for name in _names(models)}
     from_s = None if start is None else parse_time(start, config.zone)
     split = Split.of(config, load_history(config), from_s, parse_limit(until, config.zone))
     jobs = jobs or default_jobs()
-    comparison = runner.compare(split, entrants, out, jobs=jobs, seed=seed, device=device)
-    if len(comparison.faults) < len(entrants):
+    comparison = runner.compare(split, candidates, out, jobs=jobs, seed=seed, device=device)
+    if len(comparison.faults) < len(candidates):
         tables.write_tables(comparison, out)
         typer.echo(tables.describe(comparison))
         typer.echo(f"Wrote the tables, runs and bundles to {out}")

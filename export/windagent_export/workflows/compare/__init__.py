@@ -1,1 +1,1 @@
-"""Several models on one split, each through export and the backtest, beside persistence."""
+"""A comparison of models and persistence on one test span, each exported and backtested."""

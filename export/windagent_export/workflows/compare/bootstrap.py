@@ -1,4 +1,4 @@
-"""Scores of the test span and of resamplings of it, which show how much of a lead is luck.
+"""A block bootstrap of the test span, which shows whether a difference in scores is significant.
 
 Neighbouring origins share most of their errors, so whole blocks of them are drawn. Every model
 is scored on the same draws, which makes the differences between models paired.
@@ -22,7 +22,10 @@ _DRAWS = 2000
 
 
 class Bootstrap:
-    """Scores forecasts of `actual` [origin, lead], over the points where it is known."""
+    """A block bootstrap that scores forecasts on the test span and on resamplings of it.
+
+    Only the points where `actual` [origin, lead] is known count.
+    """
 
     def __init__(self, actual: Floats, target: Target) -> None:
         self._target = target

@@ -1,4 +1,4 @@
-"""How long one forecast takes."""
+"""The measurement of how long one forecast takes."""
 
 import statistics
 import time

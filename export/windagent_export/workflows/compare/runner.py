@@ -1,4 +1,4 @@
-"""Runs a comparison, and scores it."""
+"""The runner of a comparison, which completes the trials and scores them."""
 
 import logging
 from collections.abc import Mapping
@@ -28,7 +28,11 @@ PERSISTENCE = "persistence"
 
 @dataclass(frozen=True)
 class Comparison:
-    """`scores` has a row a model, the lowest RMSE first. `differences` has every pair and score."""
+    """The result of a comparison of models.
+
+    `scores` has a row for each model, the lowest RMSE first. `differences` has every pair and
+    score.
+    """
 
     split: Split
     bootstrap: Bootstrap
@@ -45,14 +49,14 @@ def with_model(config: SiteConfig, name: str, **settings: object) -> SiteConfig:
 
 def compare(
     split: Split,
-    entrants: Mapping[str, SiteConfig],
+    candidates: Mapping[str, SiteConfig],
     folder: Path,
     *,
     jobs: int = 1,
     seed: int = 0,
     device: str = "auto",
 ) -> Comparison:
-    """Try each entrant in a subfolder of its name, unless that holds the same trial already.
+    """Try each candidate in a subfolder of its name, unless that holds the same trial already.
 
     One that fails is listed in `faults`, and does not stop the others.
     """
@@ -60,7 +64,7 @@ def compare(
     bootstrap = Bootstrap(split.actual(), split.config.target)
     if not bootstrap.block_count:
         raise DataError("the test span has no step to score; choose another with --from")
-    trials = {name: Trial(c, split, folder / name, seed, device) for name, c in entrants.items()}
+    trials = {name: Trial(c, split, folder / name, seed, device) for name, c in candidates.items()}
     results, faults = _complete(trials, jobs)
 
     points = {PERSISTENCE: split.persistence()} | {name: r.points for name, r in results.items()}

@@ -12,7 +12,6 @@ from windagent.errors import DataError
 from windagent.forecast.distribution import LEVELS, PUBLISHED
 from windagent.forecast.observations import Observations
 from windagent.timeseries.times import format_time
-from windagent_training.hashing import digest_of
 from windagent_training.training import FEWEST_ORIGINS
 
 TEST_SHARE = 0.2
@@ -20,7 +19,10 @@ TEST_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Split:
-    """Models train before the first of `origins_s`, and forecast from each of them."""
+    """A split of a site's data into a training span and a test span.
+
+    Models train before the first of `origins_s`, and forecast from each of them.
+    """
 
     config: SiteConfig
     observations: Observations
@@ -49,10 +51,6 @@ class Split:
                 f"has {count}; give a later --from, or add files to the history"
             )
         return cls(config, observations, config.grid.between(from_s, measured_s[-1] + 1))
-
-    def digest(self) -> str:
-        """A hash of the data and the span."""
-        return digest_of(self.observations, self.origins_s)
 
     def actual(self) -> Floats:
         """What happened, as [origin, lead]; NaN also where the origin has no reading."""

@@ -1,4 +1,4 @@
-"""A comparison as Markdown, and as files."""
+"""The tables of a comparison, as Markdown and as CSV files."""
 
 import math
 from collections.abc import Sequence

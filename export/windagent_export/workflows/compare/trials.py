@@ -1,4 +1,4 @@
-"""One model's part in a comparison: train, export and backtest, kept so that it is done once."""
+"""A trial: one model's training, export and backtest, stored so that it is done only once."""
 
 import hashlib
 import time
@@ -20,6 +20,7 @@ from windagent.forecast.bundle.parts import Part
 from windagent_export.bundling import export
 from windagent_export.workflows.compare.split import Split
 from windagent_training.devices import choose_device
+from windagent_training.hashing import digest_of
 from windagent_training.models import model_class
 from windagent_training.training import fit_run
 
@@ -29,7 +30,10 @@ TRIAL_FILES = (RECORD_FILE, _POINTS_FILE, "run", "bundle")
 
 
 class TrialRecord(Document):
-    """`fingerprint` is a hash of all that the result depends on."""
+    """The stored record of a trial, `trial.json`.
+
+    `fingerprint` is a hash of all that the result depends on.
+    """
 
     KIND = "windagent trial"
 
@@ -49,7 +53,10 @@ class TrialResult:
 
 @dataclass(frozen=True)
 class Trial:
-    """The model that `config` names, on a split. Its run and bundle stay in `folder`."""
+    """A trial of the model that `config` names, on a split.
+
+    Its training run and its bundle stay in `folder`.
+    """
 
     config: SiteConfig
     split: Split
@@ -107,7 +114,7 @@ class Trial:
         options = model_class(config.model.name).DEFAULTS.overridden_by(config.model)
         causes = (
             version("windagent"),
-            self.split.digest(),
+            digest_of(self.split.observations, self.split.origins_s),
             config.model_dump_json(include={"site", "forecast", "signals"}),
             config.weather_kinds,
             config.model.name,

@@ -1,4 +1,4 @@
-"""Runs trials side by side, each on one thread, so that their training times compare."""
+"""The parallel running of trials, each on one thread, so that their training times compare."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping

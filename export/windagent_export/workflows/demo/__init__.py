@@ -1,1 +1,1 @@
-"""The whole chain on one machine: a farm, a model, a broker and the real agent."""
+"""The demo: a farm, a model, a broker and the real agent, all on one machine."""

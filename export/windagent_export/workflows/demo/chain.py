@@ -1,4 +1,4 @@
-"""Trains, exports, starts the agent, replays the test span, and reports on what the agent sent."""
+"""The demo's steps: train, export, start the agent, replay the test span, and write a report."""
 
 from collections.abc import Callable
 from contextlib import suppress

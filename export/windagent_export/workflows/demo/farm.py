@@ -34,10 +34,12 @@ weather:
 
 @dataclass(frozen=True)
 class _Noise:
+    """A source of random numbers for the simulation, with autocorrelated noise."""
+
     random: np.random.Generator
 
     def drifting(self, count: int, memory_steps: float) -> Floats:
-        """Noise of unit variance that forgets itself over `memory_steps`."""
+        """Noise of unit variance whose autocorrelation decays over `memory_steps`."""
         kernel = np.exp(-np.arange(int(8 * memory_steps)) / memory_steps)
         shocks = self.random.normal(size=count + len(kernel) - 1)
         return np.convolve(shocks, kernel / np.linalg.norm(kernel), mode="valid")

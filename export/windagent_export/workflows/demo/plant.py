@@ -33,7 +33,7 @@ _SILENCE_TIMEOUT_S = 60
 
 @dataclass(frozen=True)
 class Plant:
-    """Feeds a running agent, and hears what it sends."""
+    """The demo's plant, which sends readings to a running agent and receives its messages."""
 
     config: SiteConfig
     page_url: str

@@ -1,4 +1,4 @@
-"""Keeps the workers busy with sites, until all are done or the workers are gone."""
+"""The dispatcher, which gives sites to the workers until all are done or no worker is left."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,7 @@ def run_sites(
     running: set[Future[Row]] = set()
     ending = False
 
-    def tend(site: Site) -> Row:
+    def process_site(site: Site) -> Row:
         row = rows[site.path]
         try:
             row.result = attempt(SitePipeline(site, plan, workers, row).take)
@@ -42,7 +42,7 @@ def run_sites(
         try:
             while waiting or running:
                 while waiting and len(running) < _SITES_PER_SLOT * workers.slots:
-                    running.add(threads.submit(tend, waiting.pop()))
+                    running.add(threads.submit(process_site, waiting.pop()))
                 ended, running = wait(running, _RECOUNT_S, FIRST_COMPLETED)
                 for row in (future.result() for future in ended):
                     advance(f"{row.name}: {row.result}")
@@ -52,6 +52,6 @@ def run_sites(
 
 
 def _effort(site: Site, plan: Plan) -> tuple[bool, int]:
-    """A guess. The longest sites go first, so that no worker is left alone with one at the end."""
+    """An estimate of a site's work. The longest go first, so that all workers end together."""
     sizes_bytes, _ = site.inputs(plan.until)
     return not os.path.exists(plan.folder_of(site).run), sum(sizes_bytes.values())  # noqa: PTH110

@@ -1,4 +1,4 @@
-"""The output folder. After a kill at any point, each site has a whole run and can go on."""
+"""A fleet's output folder. After a kill at any point, each site has a whole training run."""
 
 import fcntl
 import re
@@ -20,10 +20,11 @@ _DISCARDED = ".run.00000000.old"  # a leftover too, so that no run is ever seen 
 
 
 class FleetState(Document):
-    """What has been done for the run whose id is `run`. Losing it only costs work.
+    """A site's `state.json`: what has been done for the training run whose id is `run`.
 
-    `settings` are those that the run was trained with, and `inputs` marks the files as they were
-    last looked at. `rejected` is a hash of data on which a round failed, and `verdict` says how.
+    Losing it only costs work. `settings` are those that the run was trained with, and `inputs`
+    marks the files as they were last looked at. `rejected` is a hash of data on which a round
+    failed, and `verdict` says how.
     """
 
     KIND = "windagent fleet state"
@@ -38,13 +39,13 @@ class FleetState(Document):
 
 @dataclass(frozen=True)
 class SiteFolder:
-    """One site's run, the run before it, its bundle and its state."""
+    """A site's output folder: its training run, the one before it, its bundle and its state."""
 
     path: Path
 
     @property
     def run(self) -> Path:
-        """The last good run."""
+        """The last good training run."""
         return self.path / "run"
 
     @property
@@ -63,7 +64,7 @@ class SiteFolder:
     def open(self) -> tuple[PackedRun | None, FleetState]:
         """Finish what a kill interrupted, and read the run and what is known about it."""
         state = self._read_state()
-        sweep(self.path)
+        remove_leftovers(self.path)
         self._advance()
         if not self.run.exists():
             return None, FleetState()
@@ -78,7 +79,7 @@ class SiteFolder:
         return run, state if state.run == run.id else FleetState(run=run.id)
 
     def take_run(self, files: Files) -> PackedRun:
-        """Make this the site's run."""
+        """Make this the site's training run."""
         with new_folder(self._next_run, holding=(RECORD_FILE, "*")) as draft:
             write_files(files, draft)
             PackedRun.read(draft)
@@ -91,7 +92,7 @@ class SiteFolder:
             draft.write_bytes(state.to_json())
 
     def _advance(self) -> None:
-        """Move each run down by one. Stopped anywhere, it can be done again."""
+        """Rename run to previous-run, and next-run to run. It is safe to repeat after a kill."""
         if not self._next_run.exists():
             return
         if self.run.exists():
@@ -100,7 +101,7 @@ class SiteFolder:
                 previous.rename(self.path / _DISCARDED)
             self.run.rename(previous)
         self._next_run.rename(self.run)
-        sweep(self.path)
+        remove_leftovers(self.path)
 
     def _read_state(self) -> FleetState:
         try:
@@ -111,7 +112,7 @@ class SiteFolder:
             return FleetState()
 
 
-def sweep(folder: Path) -> None:
+def remove_leftovers(folder: Path) -> None:
     """Remove the drafts that a killed command left in a folder."""
     for path in folder.glob(".*"):
         if not _LEFTOVER.fullmatch(path.name):

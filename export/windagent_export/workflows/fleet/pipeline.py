@@ -1,4 +1,4 @@
-"""One site's way from its history to its release. Each step is skipped if it has been done."""
+"""The pipeline from a site's history to its release. A step that is already done is skipped."""
 
 import logging
 from contextlib import suppress
@@ -16,7 +16,7 @@ from windagent.forecast.bundle.loading import Bundle, load_bundle
 from windagent.forecast.bundle.manifest import BUNDLE_FILES
 from windagent.updates.release import PARTS_FOLDER
 from windagent_export import publishing
-from windagent_export.workflows.fleet.folders import FleetState, SiteFolder, sweep
+from windagent_export.workflows.fleet.folders import FleetState, SiteFolder, remove_leftovers
 from windagent_export.workflows.fleet.sites import Site, folder_name
 from windagent_export.workflows.fleet.summary import Row
 from windagent_training.fleet.jobs import Job, JobReport, JobResult
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Plan:
-    """What is asked for all sites. Each has a folder of its own under `out` and under `feeds`."""
+    """The options that hold for all sites. Each has its own folder under `out` and `feeds`."""
 
     out: Path
     feeds: Path | None = None
@@ -39,12 +39,12 @@ class Plan:
     start: PackedRun | None = None
 
     def folder_of(self, site: Site) -> SiteFolder:
-        """Where a site's run and bundle are kept."""
+        """Where a site's training run and bundle are kept."""
         return SiteFolder(self.out / folder_name(site.name))
 
 
 class SitePipeline:
-    """Takes a site through its steps, and keeps `row` true as it goes."""
+    """The pipeline for one site: learn, export and publish. It keeps `row` up to date."""
 
     def __init__(self, site: Site, plan: Plan, workers: Workers, row: Row) -> None:
         self._site, self._plan, self._workers, self._row = site, plan, workers, row
@@ -78,7 +78,7 @@ class SitePipeline:
             self._publish(bundle, self._plan.feeds / self._folder.path.name, self._plan.key)
 
     def _check_own(self, run: PackedRun) -> None:
-        """A run may have been put there by hand."""
+        """A training run may have been put there by hand."""
         fix = "put another run there, or delete it to train anew"
         if (owner := run.record.spec.site) != self._site.name:
             raise ConfigError(f"{run.source} was trained for the site '{owner}'; `adapt` it, {fix}")
@@ -146,8 +146,8 @@ class SitePipeline:
         return replace(bundle, path=self._folder.bundle)
 
     def _publish(self, bundle: Bundle, feed: Path, key: Ed25519PrivateKey) -> None:
-        sweep(feed)
-        sweep(feed / PARTS_FOLDER)
+        remove_leftovers(feed)
+        remove_leftovers(feed / PARTS_FOLDER)
         release = publishing.release_of(bundle, feed, key)
         if not release:
             release = publishing.publish(bundle, feed, key)
@@ -156,7 +156,7 @@ class SitePipeline:
 
 
 def run_job(job: Job) -> JobReport:
-    """On a worker: train, adapt or update a site's run."""
+    """On a worker: train, adapt or update a site's model."""
     extras.require("train", needed_by="every worker")
     from windagent_training.fleet.learning import learn
 
@@ -164,7 +164,7 @@ def run_job(job: Job) -> JobReport:
 
 
 def export_files(run: PackedRun) -> Files:
-    """On a worker: a run's bundle."""
+    """On a worker: export a training run's bundle."""
     from windagent_export.bundling import export
 
     with run.unpacked() as folder, TemporaryDirectory() as out:

@@ -1,4 +1,4 @@
-"""Which sites there are, and what each one's run depends on."""
+"""The sites of a fleet, and the settings and files that each one's training run depends on."""
 
 import hashlib
 import json
@@ -25,9 +25,10 @@ _DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE
 
 @dataclass(frozen=True)
 class Site:
-    """A site file's sections on learning; what it says of the plant's network stays here.
+    """A site of a fleet, with only the sections of its site file that training needs.
 
-    `settings` are the keys that a round cannot follow, so that a change needs a new run.
+    What the file says of the plant's network is not sent to the workers. `settings` are the keys
+    that a round cannot follow, so that a change needs a new run.
     """
 
     path: Path
@@ -62,7 +63,7 @@ class Site:
         return self.config.site.name
 
     def changed_from(self, settings: dict[str, str], *, adapted: bool) -> tuple[str, ...]:
-        """The keys that differ. An adapted run has its start's model, whatever the file says."""
+        """The keys that differ. An adapted site keeps its pretrained start's model."""
         keys = sorted({key for key, _ in self.settings.items() ^ settings.items()})
         return tuple(key for key in keys if not (adapted and key.startswith("model.")))
 

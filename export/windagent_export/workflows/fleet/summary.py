@@ -1,4 +1,4 @@
-"""The table that ends the command. It is plain text, the same on a terminal and in a log."""
+"""The summary table that `fleet` prints, as plain text for both a terminal and a log."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -13,7 +13,7 @@ from windagent_training.record import RunRecord
 
 @dataclass
 class Row:
-    """How a site fared. `did` lists what was done for it after learning."""
+    """A site's row in the summary. `did` lists what was done for it after learning."""
 
     name: str
     folder: str = ""
@@ -44,7 +44,7 @@ class Row:
 
 
 def _trained_until(run: RunRecord) -> str:
-    if run.is_zero_shot:  # a start from `train` has no rate, and learns from no short history
+    if run.is_zero_shot:  # a pretrained start from `train` has no rate for a short history
         return "only rescaled" if run.start and run.start.rate is None else "no data yet"
     return run.trained_until[:16].replace("T", " ")
 
