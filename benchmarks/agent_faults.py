@@ -38,7 +38,7 @@ BAD_MESSAGES_A_ROUND = 1000
 
 
 class Losses(NamedTuple):
-    """What a run sent, and what became of it."""
+    """The count of what a test run sent, and of what became of it."""
 
     readings: int
     lost: int
@@ -49,7 +49,7 @@ class Losses(NamedTuple):
 
 
 class Pelting(NamedTuple):
-    """What bad messages did to the agent. A good reading follows each round of them."""
+    """The effect of bad messages on the agent. A good reading follows each round of them."""
 
     counted: int
     good_readings: int

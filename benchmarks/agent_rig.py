@@ -32,7 +32,7 @@ _REFRESH_S = 2
 
 @dataclass
 class Rig:
-    """`process` is what is measured, and `ready_s` how long it took from its launch to listen."""
+    """A test rig around `process`, which is measured. `ready_s` is how long it took to listen."""
 
     site_file: Path
     config: SiteConfig
@@ -63,7 +63,7 @@ class Rig:
 
 @dataclass(frozen=True)
 class Workshop:
-    """Where rigs are set up: a folder, a site file and its bundle."""
+    """The place where rigs are set up: a folder, a site file and its bundle."""
 
     folder: Path
     site_file: Path

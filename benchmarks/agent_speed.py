@@ -123,8 +123,8 @@ def turbines(workshop: Workshop, scale: float) -> Iterator[Line]:
 
     def in_bulk(rig: Rig, first_s: int, last_s: int) -> None:
         for second in range(first_s, last_s + 1):
-            stamped = row(rig, second, 0)
-            rig.send([stamped | {"turbine": f"T{number}"} for number in range(TURBINES)])
+            reading = row(rig, second, 0)
+            rig.send([reading | {"turbine": f"T{number}"} for number in range(TURBINES)])
         used_s = -1.0
         while rig.cpu_s - used_s > 0.02:  # until it has worked them off
             used_s = rig.cpu_s

@@ -27,7 +27,7 @@ SMALL_NETWORK = ModelSettings(context=16, width=32)
 
 @dataclass(frozen=True)
 class Rounds:
-    """The run after round 4, the seconds that rounds 2 to 4 took, and how many gates passed."""
+    """The result of rounds 2 to 4: the last training run, their seconds, and the gates passed."""
 
     run: Run
     seconds: float = 0.0
@@ -35,7 +35,7 @@ class Rounds:
 
 
 class Protocol:
-    """A site cut down to power, one wind speed and one direction, with no weather forecasts."""
+    """The protocol on a site with only power, one wind speed and one direction, and no weather."""
 
     def __init__(self, site_file: Path) -> None:
         site = load_site(site_file)
@@ -45,7 +45,7 @@ class Protocol:
         ]
         signals = {name: site.signals[name] for name in firsts}
         changes = {"signals": signals, "weather": None, "model": SMALL_NETWORK}
-        self.config = site.model_copy(update=changes)
+        self.config = site.but(**changes)
         self.history = load_history(self.config)
         series = self.history.series
         self._measured_s = series.ends_s[np.isfinite(series[POWER])]

@@ -42,9 +42,9 @@ HEADINGS = (
 def generate(folder: Path, turbine_count: int, days: int) -> None:
     """One file for each turbine, unless they are there: simulated, with 1% of the power blank."""
     folder.mkdir(parents=True, exist_ok=True)
-    stamps = pd.date_range("2025-01-01 00:10", periods=144 * days, freq="10min")
-    texts = stamps.strftime("%d/%m/%Y %H:%M").tolist()
-    drift = pd.Series(np.random.default_rng(0).normal(size=len(stamps))).ewm(span=72).mean()
+    times = pd.date_range("2025-01-01 00:10", periods=144 * days, freq="10min")
+    texts = times.strftime("%d/%m/%Y %H:%M").tolist()
+    drift = pd.Series(np.random.default_rng(0).normal(size=len(times))).ewm(span=72).mean()
     # Looking numbers up is many times quicker than formatting millions of them.
     hundredths = np.array([f"{n / 100:.2f}" for n in range(200_000)] + [""], object)
     for number in range(1, turbine_count + 1):
@@ -52,11 +52,11 @@ def generate(folder: Path, turbine_count: int, days: int) -> None:
         if path.exists():
             continue
         rng = np.random.default_rng(number)
-        wind_ms = (7 + 25 * drift.to_numpy() + rng.normal(0, 0.5, len(stamps))).clip(0, 30)
+        wind_ms = (7 + 25 * drift.to_numpy() + rng.normal(0, 0.5, len(times))).clip(0, 30)
         power_kw = 1000 * TURBINE_MW * ((wind_ms - 3) / 9).clip(0, 1) ** 2
-        power_kw[rng.random(len(stamps)) < BLANK_SHARE] = -0.01  # picks the blank
-        columns = [wind_ms, rng.uniform(200, 260, len(stamps))]
-        columns += [*rng.uniform(0, 40, (5, len(stamps))), power_kw]
+        power_kw[rng.random(len(times)) < BLANK_SHARE] = -0.01  # picks the blank
+        columns = [wind_ms, rng.uniform(200, 260, len(times))]
+        columns += [*rng.uniform(0, 40, (5, len(times))), power_kw]
         cells = [hundredths[(100 * column).round().astype(int)] for column in columns]
         rows = zip([str(number)] * len(texts), texts, *cells, strict=True)
         draft = path.with_suffix(".draft")
@@ -90,8 +90,8 @@ def measure(reader: str, site: Path) -> dict[str, float]:
     else:
         columns = ["TurbID", "Tmstamp", *(signal["column"] for signal in SIGNALS.values())]
         table = pd.concat(pd.read_csv(file, usecols=columns) for file in config.history.files)
-        codes, stamps = pd.factorize(table["Tmstamp"])
-        table["Tmstamp"] = pd.to_datetime(stamps, format="%d/%m/%Y %H:%M")[codes]
+        codes, times = pd.factorize(table["Tmstamp"])
+        table["Tmstamp"] = pd.to_datetime(times, format="%d/%m/%Y %H:%M")[codes]
         row_count = len(table)
     peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
     return {"rows": row_count, "seconds": time.perf_counter() - began_s, "gb": peak_bytes / 1e9}

@@ -1,4 +1,4 @@
-"""Fronts of interval models beside a constant band and the default model's quantiles.
+"""Pareto fronts of interval models beside a constant band and the default model's quantiles.
 
 python -m benchmarks.intervals STUDY SITE --validate-from T --test-from T [--until T]
 """
@@ -41,7 +41,7 @@ CONTEXT = 48
 
 @dataclass(frozen=True)
 class Spans:
-    """One step ahead: a span to train on, one to choose on and one to report on."""
+    """The training, validation and test spans, for forecasts one step ahead."""
 
     training: Dataset
     validation: Dataset
@@ -59,7 +59,7 @@ class Spans:
             Dataset.of(site, spec, history, from_s=edges_s[at], until_s=edges_s[at + 1])
             for at in range(3)
         ]
-        return cls(*spans[:2], spans[1 if arguments.blind else 2])
+        return cls(spans[0], spans[1], spans[1 if arguments.blind else 2])
 
 
 def evolved(spans, search):
@@ -169,7 +169,7 @@ def optimiser_study(arguments):
 
 def horizon_study(arguments):
     """The whole chain with its defaults, beside the default model's own 90% interval."""
-    site = load_site(arguments.site).model_copy(update={"intervals": NINETY})
+    site = load_site(arguments.site).but(intervals=NINETY)
     folder = OUT / site.site.name
     run = arguments.run or train(site, folder / "run", until=arguments.test_from)
     export(add_intervals(run, site, folder / "with-front"), folder / "bundle")
@@ -190,7 +190,7 @@ def time_study(arguments):
     """The command, from start to exit."""
     site = load_site(arguments.site)
     folder = OUT / f"{site.site.name}-time"
-    quick = site.model_copy(update={"model": ModelSettings(name="mlp", epochs=1)})
+    quick = site.but(model=ModelSettings(name="mlp", epochs=1))
     train(quick, folder / "run", until=arguments.test_from)
     command = [sys.executable, "-m", "windagent", "intervals", folder / "run", "-c", arguments.site]
     paper = (

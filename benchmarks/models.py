@@ -17,17 +17,17 @@ from windagent_export.workflows.compare.split import Split
 from windagent_export.workflows.compare.tables import table, write_tables
 from windagent_training.models import MODELS
 
-Entrants = dict[str, SiteConfig]
+Candidates = dict[str, SiteConfig]
 
 _SCORES = ("rmse", "mae", "r2", "mape", "cr", "pinball", "coverage_90")
 _COSTS = ("training_s", "latency_ms", "size_kb")
 
 
-def every_model(site: SiteConfig) -> Entrants:
+def every_model(site: SiteConfig) -> Candidates:
     return {name: with_model(site, name) for name in MODELS}
 
 
-def feature_groups(site: SiteConfig) -> Entrants:
+def feature_groups(site: SiteConfig) -> Candidates:
     groups = {"value alone": (), "all 57": FEATURE_GROUPS}
     for group in FEATURE_GROUPS:
         groups[f"with {group}"] = (group,)
@@ -35,32 +35,32 @@ def feature_groups(site: SiteConfig) -> Entrants:
     return {name: with_model(site, "attention-lstm", features=own) for name, own in groups.items()}
 
 
-def feature_sets(site: SiteConfig) -> Entrants:
+def feature_sets(site: SiteConfig) -> Candidates:
     names = ("all", "top8", "three", "one")
     return {name: with_model(site, "catboost", feature_set=name) for name in names}
 
 
-def wind_speed(site: SiteConfig) -> Entrants:
+def wind_speed(site: SiteConfig) -> Candidates:
     shared = MODELS["mc-lstm-cnn"].DEFAULTS.but(loss="mse")
 
-    def entrant(name: str, *, compensation: bool = False) -> SiteConfig:
+    def candidate(name: str, *, compensation: bool = False) -> SiteConfig:
         changes = {"target": "wind_speed", "compensation": compensation}
-        config = site.model_copy(update={"forecast": site.forecast.model_copy(update=changes)})
+        config = site.but(forecast=site.forecast.but(**changes))
         return with_model(config, name, **shared.model_dump())
 
-    plain = {name: entrant(name) for name in ("lstm", "mc-lstm", "mc-lstm-cnn")}
-    return plain | {"compensated": entrant("mc-lstm-cnn", compensation=True)}
+    plain = {name: candidate(name) for name in ("lstm", "mc-lstm", "mc-lstm-cnn")}
+    return plain | {"compensated": candidate("mc-lstm-cnn", compensation=True)}
 
 
-def turbine_choice(site: SiteConfig, until_s: float) -> Entrants:
+def turbine_choice(site: SiteConfig, until_s: float) -> Candidates:
     ranked = rank_turbines(site, until_s)
     logging.info("correlations: %s", ranked)
     power, wind = {"power": site.signals["power"]}, site.signals["wind_speed"]
     signals = {"all turbines": power | {"wind_speed": wind}, "no wind": power}
     for label, chosen in (("best three", tuple(ranked)[:3]), ("worst three", tuple(ranked)[-3:])):
-        signals[label] = power | {label: wind.model_copy(update={"turbines": chosen})}
+        signals[label] = power | {label: wind.but(turbines=chosen)}
     lstm = with_model(site, "lstm")
-    return {label: lstm.model_copy(update={"signals": own}) for label, own in signals.items()}
+    return {label: lstm.but(signals=own) for label, own in signals.items()}
 
 
 STUDIES = {
@@ -85,15 +85,15 @@ def main() -> None:
     site = load_site(arguments.site)
     span_s = parse_time(arguments.start, site.zone), parse_limit(arguments.until, site.zone)
     study = STUDIES.get(arguments.study)
-    entrants = study(site) if study else turbine_choice(site, until_s=span_s[0])
-    first = next(iter(entrants))
-    signals = {name: own for entrant in entrants.values() for name, own in entrant.signals.items()}
-    site = entrants[first].model_copy(update={"signals": signals})
+    candidates = study(site) if study else turbine_choice(site, until_s=span_s[0])
+    first = next(iter(candidates))
+    signals = {name: own for each in candidates.values() for name, own in each.signals.items()}
+    site = candidates[first].but(signals=signals)
     folder = Path("out/models", arguments.study, site.site.name)
     if arguments.costs:  # apart, so that no time is taken over from a run on a busy machine
         folder = folder.with_name(f"{folder.name}-costs")
     split = Split.of(site, load_history(site), *span_s)
-    comparison = compare(split, entrants, folder, jobs=arguments.jobs)
+    comparison = compare(split, candidates, folder, jobs=arguments.jobs)
     write_tables(comparison, folder)
     if arguments.costs:
         print(table(comparison, ["rmse", *_COSTS]))

@@ -1,4 +1,7 @@
-"""One farm left out: a start from the others, fitted to its last days before the test span."""
+"""The leave-one-out protocol: a pretrained start from the other farms is fitted to one.
+
+It is fitted to that farm's last days before the test span.
+"""
 
 import math
 import tempfile
@@ -33,7 +36,7 @@ Farm = tuple[SiteConfig, Observations]
 
 @dataclass(frozen=True)
 class Fold:
-    """Nothing of any farm from `from_s` on is learnt from."""
+    """One fold of the protocol. Nothing of any farm from `from_s` on is learnt from."""
 
     new: Farm
     others: Sequence[Farm]

@@ -44,7 +44,7 @@ def mali_sites(workbook: Path, out: Path) -> list[dict]:
     The workbook's year is 3912, which is read as 2012. A capacity is the peak, rounded up.
     """
     table = pd.read_excel(workbook, engine="calamine")
-    table["time"] = [stamp.replace(year=2012) for stamp in table.pop("时间")]
+    table["time"] = [timestamp.replace(year=2012) for timestamp in table.pop("时间")]
     table.to_csv(out / "mali.csv", index=False)
     return [
         {

@@ -18,7 +18,10 @@ _WEATHER_COLUMNS = ["speed", "sine", "cosine"]
 
 
 class Persistence:
-    """The last reading, with the quantiles of its past errors. Values are shares of capacity."""
+    """Persistence: the last reading, with the quantiles of its past errors.
+
+    Values are shares of capacity.
+    """
 
     def fit(self, training: Dataset) -> None:
         features = np.concatenate([_features(batch) for batch in training.batches()])

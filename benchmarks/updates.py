@@ -45,13 +45,13 @@ def two_bundles(site_file, model):
 def renamed(bundle, number, folder):
     """The same model as a new bundle, which the agent must verify and load anew."""
     shutil.copytree(bundle.path, folder, dirs_exist_ok=True)
-    manifest = bundle.manifest.model_copy(update={"validation": {"switch": number}})
+    manifest = bundle.manifest.but(validation={"switch": number})
     (folder / "manifest.json").write_bytes(manifest.to_json())
     return load_bundle(folder)
 
 
 class Farm:
-    """Feeds a running agent with made-up readings."""
+    """A farm that feeds a running agent with made-up readings."""
 
     def __init__(self, plant):
         self._plant, self._time_s = plant, plant.config.grid.floor(1.7e9)
