@@ -1,5 +1,6 @@
 """A background source that runs a report-by-exception `Consumer` on its own connection."""
 
+import secrets
 import time
 from typing import Any
 
@@ -22,7 +23,8 @@ class Listener(BackgroundSource):
         super().__init__(name)
         self._consumer, self._deliver = consumer, deliver
         self._consumer_status, self._ticked_s = consumer.status(), 0.0
-        self._session = Session(settings, "", subscriptions=consumer.subscriptions)
+        client_id = f"windagent-{secrets.token_hex(6)}"  # some brokers refuse an empty one
+        self._session = Session(settings, client_id, subscriptions=consumer.subscriptions)
 
     def run(self) -> None:
         with self._session as session:

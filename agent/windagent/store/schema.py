@@ -5,25 +5,26 @@ from windagent.store.migrations import Schema
 # `tracks` lists the streams: each signal of each turbine, or of the whole farm. Keys begin with
 # the time, so that a commit touches few pages.
 # `steps.thin_from_s` marks means whose readings are too many to keep.
+# A file that was restored from an SQL dump has its tables and no version, hence IF NOT EXISTS.
 SCHEMA = Schema(
     script="""
-        CREATE TABLE state (name TEXT PRIMARY KEY, content BLOB);
-        CREATE TABLE tracks (
+        CREATE TABLE IF NOT EXISTS state (name TEXT PRIMARY KEY, content BLOB);
+        CREATE TABLE IF NOT EXISTS tracks (
             id INTEGER PRIMARY KEY, signal TEXT, turbine TEXT, period_s REAL);
-        CREATE TABLE readings (
+        CREATE TABLE IF NOT EXISTS readings (
             time_s REAL, track INTEGER, value REAL, PRIMARY KEY (time_s, track)) WITHOUT ROWID;
-        CREATE TABLE steps (
+        CREATE TABLE IF NOT EXISTS steps (
             end_s INTEGER, track INTEGER, value REAL, at_close REAL, settled_s REAL,
             reading_count INTEGER, thin_from_s INTEGER, PRIMARY KEY (end_s, track)) WITHOUT ROWID;
-        CREATE INDEX to_thin ON steps (thin_from_s) WHERE thin_from_s IS NOT NULL;
-        CREATE TABLE late (
+        CREATE INDEX IF NOT EXISTS to_thin ON steps (thin_from_s) WHERE thin_from_s IS NOT NULL;
+        CREATE TABLE IF NOT EXISTS late (
             end_s INTEGER, track INTEGER, PRIMARY KEY (end_s, track)) WITHOUT ROWID;
-        CREATE TABLE weather (
+        CREATE TABLE IF NOT EXISTS weather (
             valid_s REAL, issued_s REAL, signal TEXT, arrived_s REAL, value REAL,
             PRIMARY KEY (valid_s, issued_s, signal)) WITHOUT ROWID;
-        CREATE TABLE forecasts (
+        CREATE TABLE IF NOT EXISTS forecasts (
             origin_s INTEGER, target TEXT, message BLOB, PRIMARY KEY (origin_s, target));
-        CREATE TABLE outbox (
+        CREATE TABLE IF NOT EXISTS outbox (
             origin_s INTEGER, target TEXT, PRIMARY KEY (origin_s, target)) WITHOUT ROWID;
     """,
     migrations=(),

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from windagent.common.background import BackgroundSource
 from windagent.common.subprocesses import in_subprocess
 from windagent.config import SiteConfig
-from windagent.errors import WindagentError
+from windagent.errors import DataError, WindagentError
 from windagent.timeseries.readings import Decoded, Deliver, WeatherRun
 from windagent.timeseries.times import DAY_S
 
@@ -94,10 +94,10 @@ class WeatherFolder(BackgroundSource):
         from_s = time.time() - DAY_S if self._config.agent.clock == "wall" else 0
         try:
             runs = self._wait_for(partial(self._read_runs, self._config, version.path, from_s))
-        except OSError as error:
-            self._report(f"cannot read {version.path}: {error}")
-        except WindagentError as error:
+        except DataError as error:  # it names the file
             self._report(str(error))
+        except (OSError, WindagentError) as error:
+            self._report(f"cannot read {version.path}: {error}")
         else:
             if runs and version_of(version.path) in (version, None):  # else its writer only paused
                 self._last_file = version.path.name.encode(errors="replace").decode()
