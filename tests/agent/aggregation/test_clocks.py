@@ -80,6 +80,7 @@ def test_a_stamp_in_the_future_is_set_aside(wall):
     status = status_of(wall.agent, wall.now, {}, [])
     assert status["counts"]["future_readings"] == 2
     assert "check site.timezone" in status["problems"][0]
+    assert status["problem_codes"] == ["future_readings"]
     assert max(time_s for time_s, _, _ in wall.store.readings(0, math.inf)) == at(0)
 
 

@@ -156,6 +156,7 @@ def test_the_status_its_words_and_the_metrics_tell_of_it(bench, monkeypatch):
     around = {"broker": broker, "sources": {}, "updates": {}, "last_bad_message": None}
     status = status_of(bench.agent, bench.now, {}, []) | around
     assert status["problems"] == [drift["warning"]]
+    assert status["problem_codes"] == ["model_drift"]
     assert "an update is due, since 2024-10-11" in in_words(status, bench.config)
     assert b"windagent_update_due 1.0" in exposition(status)[1]
 

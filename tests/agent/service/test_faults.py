@@ -8,6 +8,7 @@ import pytest
 from tests.support.agents import Bench, rows_of
 from tests.support.commands import windagent
 from windagent import load_site
+from windagent.service.status import status_of
 
 STEP_S = 900
 
@@ -73,5 +74,6 @@ def test_a_further_target_is_served_beside_the_main_one(farm, tmp_path):
         (tmp_path / "wind" / "model.onnx").unlink()
         bench.restart()
         main, further = bench.give(*rows[8])
+        assert status_of(bench.agent, bench.now, {}, [])["problem_codes"] == ["bundle_damaged"]
     assert (main["quality"], further["quality"]) == ("degraded", "fallback")
     assert bench.agent.bundle_errors

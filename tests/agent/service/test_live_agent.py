@@ -108,7 +108,9 @@ def test_with_no_data_no_model_and_no_history_it_still_forecasts_each_step(broke
     )
     with plant_at(site_file) as plant, plant.agent() as agent:
         messages = plant.forecasts(3)
-        assert "warm start failed" in plant.status(lambda s: s["problems"])["problems"][0]
+        status = plant.status(lambda status: status["problems"])
+        assert "warm start failed" in status["problems"][0]
+        assert status["problem_codes"][0] == "warm_start_failed"
         with plant.agent() as second:
             assert second.wait(PATIENCE_S) == 2
         assert "already running" in plant.log.read_text()
@@ -147,6 +149,9 @@ def test_systemd_hears_of_readiness_progress_reloads_and_the_stop(tmp_path, monk
             agent.send_signal(signal.SIGHUP)
             expect(b"RELOADING=1", b"READY=1")
             until(lambda: "the reload failed" in get(http_port, "/healthz")[1])
+            codes = ["broker_unreachable", "reload_failed"]
+            status_file = tmp_path / "state/status.json"
+            until(lambda: json.loads(status_file.read_text())["problem_codes"] == codes)
             agent.terminate()
             expect(b"STOPPING=1")
             assert agent.wait(PATIENCE_S) == 0
@@ -166,6 +171,7 @@ def test_a_reload_with_a_spoilt_file_leaves_the_agent_as_it_was(
         agent.send_signal(signal.SIGHUP)
         status = plant.status(lambda status: status["problems"])
     assert "the reload failed" in status["problems"][0]
+    assert status["problem_codes"] == ["reload_failed"]
     assert status["model"] == farm.bundle.id
     assert plant.log.read_text().count("connected to the broker") == 1
 
@@ -225,6 +231,7 @@ def test_a_forecast_that_the_broker_refuses_is_reported_and_kept(tmp_path):
             plant.send(rows(plant, 0, 1))
             (problem,) = until(lambda: local_status(site_file)["problems"])
             assert "Not authorized" in problem
+            assert local_status(site_file)["problem_codes"] == ["publish_refused"]
             assert local_status(site_file)["broker"]["unsent_forecasts"] == 1
 
 
@@ -242,9 +249,11 @@ def test_a_full_disk_is_reported_and_nothing_is_lost_when_there_is_room_again(
         for row in rows(plant, 4, 40):
             plant.send(row)
         assert len(plant.forecasts(40)) == 40
-        assert "in memory only" in plant.status(lambda s: s["problems"])["problems"][0]
+        status = plant.status(lambda status: status["problems"])
+        assert "in memory only" in status["problems"][0]
+        assert status["problem_codes"] == ["database_unusable"]
         resource.prlimit(agent.pid, resource.RLIMIT_FSIZE, limits)
-        plant.status(lambda status: not status["problems"])
+        assert plant.status(lambda status: not status["problems"])["problem_codes"] == []
     with closing(Store(plant.config, read_only=True)) as store:
         assert len(list(store.readings(0, 2**40))) == len(store.forecasts("power", 0, 2**40)) == 40
 
