@@ -9,7 +9,7 @@ demo: $(INSTALLED)
 	$(BIN)/windagent demo $(if $(filter-out 0,$(KEEP_OPEN)),--keep-open)
 
 test: lint
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3
 
 # Accuracy, training time and latency beside the peers: make bench SITES=folder CASES=spans.yaml
 # Without SITES, it runs on the simulated farm.

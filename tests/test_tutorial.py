@@ -1,4 +1,4 @@
-"""docs/first-forecast.md, run as it stands. Only its ports are changed, to free ones."""
+"""docs/first-forecast.md, run as it stands. Its ports are free ones, and its model is small."""
 
 import json
 import os
@@ -18,6 +18,7 @@ from windagent_export.workflows.demo.broker import free_port
 from windagent_export.workflows.demo.farm import simulate_farm
 
 PAGE, BROKER_PORT, HTTP_PORT = "docs/first-forecast.md", "18830", "18831"
+SMALL_MODEL = "model: {trees: 20, width: 16, epochs: 2}\n"
 READY_WORDS = {"mosquitto": " running", "windagent": "connected to the broker"}
 
 
@@ -33,6 +34,11 @@ def folder(tmp_path):
         path = tmp_path / "scada" / f"export {month}.csv"
         rows.to_csv(path, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M")
     return tmp_path
+
+
+def shrink_model(folder):
+    with (folder / "site.yaml").open("a") as file:
+        file.write(SMALL_MODEL)
 
 
 def shell(script, folder, **streams):
@@ -78,6 +84,8 @@ def test_the_commands_lead_from_a_raw_file_to_a_forecast_in_mosquitto_sub(folder
                 running.enter_context(in_background(script.removesuffix("&\n"), folder))
             else:
                 printed += in_front(script, folder)
+            if script.startswith("windagent init"):
+                shrink_model(folder)
 
     (forecast,) = (json.loads(line) for line in printed.splitlines() if line.startswith("{"))
     assert forecast["quality"] == "good"
@@ -97,8 +105,7 @@ def test_the_commands_lead_from_a_raw_file_to_a_forecast_in_mosquitto_sub(folder
 
 def test_the_python_example_scores_a_backtest(folder, monkeypatch, capsys):
     in_front(examples(PAGE, "sh")[0].splitlines()[0], folder)
-    with (folder / "site.yaml").open("a") as file:
-        file.write("model: {trees: 20}\n")  # to be quick
+    shrink_model(folder)
     monkeypatch.chdir(folder)
     names = {}
     exec(examples("docs/python.md", "python")[0], names)

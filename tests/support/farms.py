@@ -4,7 +4,8 @@ from functools import cached_property
 
 import yaml
 
-from windagent import load_site
+from tests.support.sharing import built_once
+from windagent import load_bundle, load_site
 from windagent.config import SiteConfig
 from windagent.config.model import ModelSettings
 from windagent.history.load import load_history
@@ -25,7 +26,7 @@ class Farm:
 
     def __init__(self, folder):
         self.folder = folder
-        self.site_file = simulate_farm(folder, days=40)
+        self.site_file = built_once(folder / "site.yaml", lambda _: simulate_farm(folder, days=40))
         self.config = load_site(self.site_file)
         self.test_from_s = int(parse_time(self.test_from, self.config.zone))
 
@@ -46,25 +47,34 @@ class Farm:
     def run_dir(self):
         from windagent_training import train
 
-        train(self.config, self.folder / "run", until=self.test_from, model="mlp")
-        return self.folder / "run"
+        return built_once(
+            self.folder / "run",
+            lambda out: train(self.config, out, until=self.test_from, model="mlp"),
+        )
 
     @cached_property
     def bundle(self):
         from windagent_export import export
 
-        return export(self.run_dir, self.folder / "bundle")
+        return load_bundle(
+            built_once(self.folder / "bundle", lambda out: export(self.run_dir, out))
+        )
 
     @cached_property
     def default_run(self):
         """The default model, with fewer trees."""
+        from windagent_training import load_run
         from windagent_training.training import fit_run
 
-        config = self.config.model_copy(update={"model": ModelSettings(trees=60)})
-        return fit_run(config, self.history, "default", until_s=self.test_from_s)
+        def build(out):
+            config = self.config.model_copy(update={"model": ModelSettings(trees=60)})
+            fit_run(config, self.history, "default", until_s=self.test_from_s).save(out)
+
+        return load_run(built_once(self.folder / "default-run", build))
 
     @cached_property
     def default_bundle(self):
         from windagent_export import export
 
-        return export(self.default_run, self.folder / "default-bundle")
+        path = self.folder / "default-bundle"
+        return load_bundle(built_once(path, lambda out: export(self.default_run, out)))

@@ -11,7 +11,7 @@ from windagent.history.load import load_history
 from windagent.timeseries.times import parse_time
 from windagent_export import export
 from windagent_training import adapt, load_run, meta_train
-from windagent_training.meta import episodes
+from windagent_training.meta import episodes, tuning
 from windagent_training.meta.farms import Farms, farm_span
 from windagent_training.meta.methods import METHODS, Pretrained
 from windagent_training.models import MODELS
@@ -55,6 +55,7 @@ def test_nothing_from_until_on_is_learnt(owner, rewritten, tmp_path):
 @pytest.mark.parametrize("name", ["mlp", "default"])
 def test_each_method_gives_its_own_start(owner, name, monkeypatch):
     monkeypatch.setattr(episodes, "EPISODES", 3)
+    monkeypatch.setattr(tuning, "RATES", (0.03, 0.3))
     sites, options = map(load_site, owner.old[:2]), Options(width=16, epochs=1, trees=10)
     farms = Farms.of([farm_span(site, load_history(site), options, np.inf) for site in sites])
     pretrained = Pretrained.on(farms, name, options)
@@ -69,6 +70,7 @@ def test_each_method_gives_its_own_start(owner, name, monkeypatch):
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_goes_through_meta_train_and_adapt_to_a_bundle(name, tmp_path, monkeypatch):
     monkeypatch.setattr(episodes, "EPISODES", 2)
+    monkeypatch.setattr(tuning, "RATES", (0.03, 0.3))
     settings = QUICK | {"epochs": 1, "trees": 5, "width": 4, "layers": 1}
     settings |= {"context": 96 if name == "default" else 5}
     site = learnable_site(tmp_path, days=4, model=settings)

@@ -43,7 +43,8 @@ def test_the_demo_runs_a_site_from_history_to_scores_over_mqtt(farm, tmp_path, m
 
 def test_kept_open_the_page_goes_on_until_a_signal_ends_everything(farm, tmp_path):
     forecast, log = {"step": "3h", "horizon": 2}, tmp_path / "log"
-    site_file = farm.site_file_in(tmp_path, model={"name": "mlp"}, forecast=forecast)
+    model = {"name": "mlp", "epochs": 1, "width": 8}
+    site_file = farm.site_file_in(tmp_path, model=model, forecast=forecast)
     options = ("-c", site_file, "--report", tmp_path / "report.html", "--keep-open")
     with started("demo", *options, log=log) as demo:
         until(lambda: "live page" in log.read_text() or demo.poll() is not None)
