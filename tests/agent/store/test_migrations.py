@@ -122,3 +122,10 @@ def test_every_table_of_the_agent_is_salvaged():
         SCHEMA.migrate(connection, "a new database")
         tables = connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
         assert {name for (name,) in tables} == SCHEMA.salvage.keys()
+
+
+def test_a_database_that_was_restored_from_an_sql_dump_is_taken_up(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "agent.sqlite")) as restored:
+        restored.executescript(f"{SCHEMA.script}; INSERT INTO state VALUES ('first', '1')")
+    with closing(Database(tmp_path / "agent.sqlite", SCHEMA)) as database:
+        assert (database.error, database.read("SELECT * FROM state")) == (None, [("first", "1")])
