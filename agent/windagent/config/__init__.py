@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from windagent.config.agent import AgentSettings
 from windagent.config.base import Section
 from windagent.config.forecast import ForecastSettings
-from windagent.config.history import HistorySettings, WeatherSettings
+from windagent.config.history import HistorySettings
 from windagent.config.intervals import IntervalSettings
 from windagent.config.loading import read_settings
 from windagent.config.model import ModelSettings
@@ -19,6 +19,7 @@ from windagent.config.scada import ScadaSettings
 from windagent.config.signals import Signals, kinds_of
 from windagent.config.site import SiteSettings
 from windagent.config.updates import UpdateSettings
+from windagent.config.weather import WeatherSettings
 from windagent.timeseries.signals import POWER, Kind, standard_unit
 from windagent.timeseries.target import WIND_FULL_SCALE_MS, Target
 from windagent.timeseries.times import Grid

@@ -1,14 +1,13 @@
-"""The `history` and `weather` sections: where past data is, and how it is laid out."""
+"""The `history` section of the site file: where past data is, and how it is laid out."""
 
 import re
 from contextlib import suppress
-from datetime import timedelta
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from windagent.config.base import Duration, Section, SitePaths, ZoneName
-from windagent.config.signals import Column, Signals
+from windagent.config.base import Section, SitePaths, ZoneName
+from windagent.config.signals import Column
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
@@ -66,40 +65,4 @@ class HistorySettings(FileSettings):
     def _names_turbines_once(self) -> Self:
         if self.turbine is not None and self.turbine_from_file:
             raise ValueError("give `turbine` or `turbine_from_file`, not both")
-        return self
-
-
-class WeatherSettings(FileSettings):
-    """The weather forecasts: their signals, files and layout."""
-
-    files: SitePaths = Field(
-        default=(),
-        description="Past runs. Without files, the signals are columns of the history, "
-        "taken to be known a horizon ahead.",
-    )
-    issued: TimeColumns | None = Field(default=None, description="The column of issue times.")
-    lead_hours: Column | None = Field(
-        default=None, description="The column of hours from the issue time to the valid time."
-    )
-    time: TimeColumns | None = Field(
-        default=None, description="The column of valid times, in place of `lead_hours`."
-    )
-    delay: Duration = Field(
-        default=timedelta(), description="How long after its issue time a run reaches the farm."
-    )
-    arrived: TimeColumns | None = Field(
-        default=None, description="The column of arrival times, if known, in place of `delay`."
-    )
-    signals: Signals = Field(min_length=1, description="The forecast quantities, by name.")
-
-    @model_validator(mode="after")
-    def _files_have_times(self) -> Self:
-        if self.files and self.issued is None:
-            raise ValueError("weather files need `issued`, the column of issue times")
-        if self.files and (self.lead_hours is None) == (self.time is None):
-            raise ValueError("weather files need either `lead_hours` or `time`")
-        if not self.files and (self.issued, self.lead_hours, self.time) != (None, None, None):
-            raise ValueError("`issued`, `lead_hours` and `time` are columns of `files`; add those")
-        if any(signal.turbines for signal in self.signals.values()):
-            raise ValueError("weather is the whole farm's; remove `turbines` from its signals")
         return self

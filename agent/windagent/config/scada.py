@@ -8,8 +8,8 @@ from pydantic import Field, field_validator, model_validator
 
 from windagent.config.base import Duration, Section, SitePath, suggest
 from windagent.config.gateways import GatewaySettings, SparkplugSettings
-from windagent.config.history import WeatherSettings
 from windagent.config.signals import Signals
+from windagent.config.weather import WeatherSettings
 from windagent.timeseries.signals import UNITS, unit_named
 
 

@@ -1,9 +1,11 @@
 """The `signals` section, and the signals of the `weather` section."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
+from windagent.common.arrays import Floats
 from windagent.common.text import fold
 from windagent.config.base import Section, suggest
 from windagent.timeseries.signals import (
@@ -51,6 +53,14 @@ class SignalSettings(Section):
         "The default is all. `windagent turbines` chooses them.",
     )
 
+    def columns(self, name: str) -> dict[str, Column]:
+        """The columns to read for the signal `name`, each under a key for `as_written`."""
+        return {name: name if self.column is None else self.column}
+
+    def as_written(self, name: str, columns: Mapping[str, Floats]) -> Floats:
+        """The signal's values in its own unit, from the numbers of its columns."""
+        return columns[name]
+
     def is_taken_from(self, turbine: str) -> bool:
         """Whether this turbine's readings count towards the signal."""
         return not self.turbines or fold(turbine) in map(fold, self.turbines)
@@ -79,7 +89,8 @@ class SignalSettings(Section):
         raise ValueError(f"'{given}' is not a unit of {kind}; {hint}")
 
 
-def _fill_defaults(given: Any) -> Any:
+def fill_defaults(given: Any) -> Any:
+    """Signals as the site file gives them, with the columns, kinds and units that it implies."""
     if not isinstance(given, dict):
         return given
     power = given.get(POWER)
@@ -98,14 +109,14 @@ def _fill_defaults(given: Any) -> Any:
     return filled
 
 
-Signals = Annotated[dict[str, SignalSettings], BeforeValidator(_fill_defaults)]
+Signals = Annotated[dict[str, SignalSettings], BeforeValidator(fill_defaults)]
 
 
-def kinds_of(signals: dict[str, SignalSettings]) -> dict[str, Kind]:
+def kinds_of(signals: Mapping[str, SignalSettings]) -> dict[str, Kind]:
     """Each signal's kind, by name."""
     return {name: signal.kind for name, signal in signals.items()}
 
 
-def columns_of(signals: dict[str, SignalSettings]) -> dict[str, Column]:
+def columns_of(signals: Mapping[str, SignalSettings]) -> dict[str, Column]:
     """Each signal's column, by name."""
-    return {name: name if s.column is None else s.column for name, s in signals.items()}
+    return {key: at for name, own in signals.items() for key, at in own.columns(name).items()}

@@ -22,7 +22,7 @@ def screened(
     rows: Rows, name: str, signal: SignalSettings, capacity_mw: float, findings: Findings
 ) -> Floats:
     """A signal's values in its standard unit, NaN where faulty."""
-    written = rows.values[name]
+    written = signal.as_written(name, rows.values)
     _check_stated_units(rows, name, signal, findings)
     standard = signal.conversion.to_standard(written)
     values, faults = screen_readings(standard, signal.kind, capacity_mw, as_written=written)

@@ -7,8 +7,8 @@ import numpy as np
 
 from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
-from windagent.config.history import WeatherSettings
 from windagent.config.signals import SignalSettings, columns_of
+from windagent.config.weather import WeatherSettings
 from windagent.errors import DataError
 from windagent.history.cleaning import Repeats, screened
 from windagent.history.findings import Cause, Findings

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from windagent.cleaning.conversion import Convert, converter
 from windagent.cleaning.payloads import check_tag_count, parse_json
 from windagent.common.text import quoted
@@ -23,6 +25,7 @@ class NativeDecoder:
         signals, weather = config.signals, config.weather.signals if config.weather else {}
         self._of_farm = {name: converter(signals[name], config) for name in signals}
         self._of_turbine = {n: converter(signals[n], config, by_turbine=True) for n in signals}
+        self._winds = {name: signal for name, signal in weather.items() if signal.u is not None}
         self._of_weather = {name: converter(weather[name], config) for name in weather}
 
     def readings(self, payload: bytes, arrived_s: float) -> list[Reading]:
@@ -57,11 +60,27 @@ class NativeDecoder:
         valid_times = TimestampReader(self._zone)  # they lie ahead, so only their order can tell
         readings = []
         for row in content["rows"]:
-            values = self._values(row, self._of_weather)
+            values = self._values(self._with_winds(row), self._of_weather)
             time_s = valid_times.read(row.get("time"), "", LATEST_S)
             readings += [Reading(name, time_s, value) for name, value in values]
         self._timestamps.commit()
         return WeatherRun(issued_s, readings)
+
+    def _with_winds(self, row: Any) -> Any:
+        """A weather row, with the speed and direction of each wind that it gives by components."""
+        if not isinstance(row, dict):
+            return row
+        made = {}
+        for name, wind in self._winds.items():
+            nested = row.get(name, row.get(name.removesuffix("_direction")))
+            source, keys = (nested, "uv") if isinstance(nested, dict) else (row, (wind.u, wind.v))
+            if any(key in source for key in keys):
+                try:
+                    u, v = np.array([_number(name, source.get(key)) for key in keys], float)
+                except OverflowError:  # JSON's integers have no bound
+                    u = v = np.array(math.nan)
+                made[name] = float(wind.from_components(u, v))
+        return row | made
 
     def _values(self, row: Any, converters: Mapping[str, Convert]) -> list[tuple[str, float]]:
         values = []
@@ -69,15 +88,20 @@ class NativeDecoder:
             check_tag_count(len(row), self._limits)
             for name, convert in converters.items():
                 if name in row:
-                    given = row[name]
-                    if given is not None and not isinstance(given, (float, int)):
-                        raise BadMessageError(f"`{name}` is not a number")
-                    values.append((name, math.nan if given is None else convert(given)))
+                    values.append((name, convert(_number(name, row[name]))))
         if not values:
             raise BadMessageError(
                 f"a row is an object with `time` and any of {', '.join(converters)}"
             )
         return values
+
+
+def _number(name: str, given: object) -> float:
+    if isinstance(given, (float, int)):
+        return given
+    if given is None:
+        return math.nan
+    raise BadMessageError(f"`{name}` is not a number")
 
 
 def _turbine_name(given: object) -> str:

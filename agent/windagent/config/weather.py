@@ -1,0 +1,107 @@
+"""The `weather` section of the site file."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from windagent.common.arrays import Floats
+from windagent.config.base import Duration, SitePaths
+from windagent.config.history import FileSettings, TimeColumns
+from windagent.config.signals import Column, SignalSettings, fill_defaults
+from windagent.timeseries.signals import Kind
+
+_FASTEST_IN_ANY_UNIT = 270  # km/h; beyond it, a component is a marker for "no value"
+
+
+class WeatherSignalSettings(SignalSettings):
+    """One forecast quantity. A wind may be given by its components `u` and `v`.
+
+    Such a wind gives two signals: its speed under its own name, and `<name>_direction`.
+    """
+
+    u: Column | None = Field(default=None, description="The column of the wind towards the east.")
+    v: Column | None = Field(default=None, description="The column of the wind towards the north.")
+
+    @model_validator(mode="after")
+    def _has_both_components(self) -> Self:
+        if (self.u is None) != (self.v is None):
+            raise ValueError("a wind needs both components, as in `{u: U100, v: V100}`")
+        if self.u is not None and self.column is not None:
+            raise ValueError("give `column`, or `u` and `v`, but not both")
+        if self.u is not None and self.kind not in (Kind.WIND_SPEED, Kind.WIND_DIRECTION):
+            raise ValueError("`u` and `v` make a wind; remove `kind`")
+        return self
+
+    def columns(self, name: str) -> dict[str, Column]:
+        if self.u is None or self.v is None:
+            return super().columns(name)
+        return {name: self.u, f"{name} (v)": self.v}
+
+    def as_written(self, name: str, columns: Mapping[str, Floats]) -> Floats:
+        if self.u is None:
+            return columns[name]
+        return self.from_components(columns[name], columns[f"{name} (v)"])
+
+    def from_components(self, u: Floats, v: Floats) -> Floats:
+        """The wind's speed in the components' unit, or the direction that it comes from."""
+        speed = np.hypot(u, v)
+        if self.kind is Kind.WIND_SPEED:
+            return speed
+        degrees = (np.degrees(np.arctan2(u, v)) + 180) % 360
+        return np.where(speed <= _FASTEST_IN_ANY_UNIT, degrees, np.nan)
+
+
+def _add_directions(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    signals = {}
+    for name, fields in given.items():
+        signals[name] = fields
+        if isinstance(fields, dict) and any(fields.get(key) is not None for key in "uv"):
+            signals[name] = {"column": None, "kind": Kind.WIND_SPEED} | fields
+            if signals[name]["kind"] == Kind.WIND_SPEED and f"{name}_direction" not in given:
+                direction = {"kind": Kind.WIND_DIRECTION, "unit": None}
+                signals[f"{name}_direction"] = signals[name] | direction
+    return fill_defaults(signals)
+
+
+_Signals = Annotated[dict[str, WeatherSignalSettings], BeforeValidator(_add_directions)]
+
+
+class WeatherSettings(FileSettings):
+    """The weather forecasts: their signals, files and layout."""
+
+    files: SitePaths = Field(
+        default=(),
+        description="Past runs. Without files, the signals are columns of the history, "
+        "taken to be known a horizon ahead.",
+    )
+    issued: TimeColumns | None = Field(default=None, description="The column of issue times.")
+    lead_hours: Column | None = Field(
+        default=None, description="The column of hours from the issue time to the valid time."
+    )
+    time: TimeColumns | None = Field(
+        default=None, description="The column of valid times, in place of `lead_hours`."
+    )
+    delay: Duration = Field(
+        default=timedelta(), description="How long after its issue time a run reaches the farm."
+    )
+    arrived: TimeColumns | None = Field(
+        default=None, description="The column of arrival times, if known, in place of `delay`."
+    )
+    signals: _Signals = Field(min_length=1, description="The forecast quantities, by name.")
+
+    @model_validator(mode="after")
+    def _files_have_times(self) -> Self:
+        if self.files and self.issued is None:
+            raise ValueError("weather files need `issued`, the column of issue times")
+        if self.files and (self.lead_hours is None) == (self.time is None):
+            raise ValueError("weather files need either `lead_hours` or `time`")
+        if not self.files and (self.issued, self.lead_hours, self.time) != (None, None, None):
+            raise ValueError("`issued`, `lead_hours` and `time` are columns of `files`; add those")
+        if any(signal.turbines for signal in self.signals.values()):
+            raise ValueError("weather is the whole farm's; remove `turbines` from its signals")
+        return self
