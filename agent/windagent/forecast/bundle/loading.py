@@ -92,9 +92,7 @@ def load_bundle(path: str | Path) -> Bundle:
         front_graph = Graph(parts[FRONT_GRAPH_FILE], {}, source=folder / FRONT_GRAPH_FILE)
         checks.append((front_graph, FRONT_EXAMPLE_FILE, {"member": np.array([front.middle])}))
     for checked, name, shared in checks:
-        windows, expected = _unpack_example(parts[name])
-        found = checked.run(windows, **shared)
-        if fault := disagreement(found, expected, manifest.spec.target.full_scale):
+        if fault := _example_fault(checked, parts[name], manifest.spec.target.full_scale, shared):
             raise FormatError(f"{folder} does not reproduce its stored example: {fault}")
     return Bundle(bundle_id(text), folder, manifest, graph, front_graph)
 
@@ -129,6 +127,13 @@ def pack_example(windows: Windows, outputs: dict[str, Floats]) -> bytes:
     buffer = io.BytesIO()
     np.savez_compressed(buffer, allow_pickle=False, **windows.by_name(), **outputs)
     return buffer.getvalue()
+
+
+def _example_fault(
+    graph: Graph, example: bytes, full_scale: float, shared: dict[str, Integers]
+) -> str | None:
+    windows, expected = _unpack_example(example)
+    return graph.verify(lambda: disagreement(graph.run(windows, **shared), expected, full_scale))
 
 
 def _unpack_example(content: bytes) -> tuple[Windows, dict[str, Floats]]:

@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from windagent.common.arrays import Floats
 from windagent.common.extras import install_hint
 from windagent.errors import FormatError, InstallError
+from windagent.forecast.bundle.cuda import missing_cuda_libraries
 from windagent.forecast.windows import Windows
 
 log = logging.getLogger(__name__)
@@ -36,19 +38,30 @@ class Graph:
                 list(weights), self._weights, [len(content) for content in self._weights]
             )
         try:
-            self._session = onnxruntime.InferenceSession(graph, options, providers=_providers())
+            self._session = onnxruntime.InferenceSession(graph, options, providers=[_CPU])
         except Exception as error:  # onnxruntime's errors have no common base
             raise FormatError(f"onnxruntime cannot load {source}: {error}") from error
         self._source = source
         self._inputs = [entry.name for entry in self._session.get_inputs()]
         self._outputs = [entry.name for entry in self._session.get_outputs()]
-        if _installed("onnxruntime-gpu") and self.device == "cpu":
-            log.warning("onnxruntime-gpu found no usable GPU, so the model runs on the CPU")
+        if _CUDA in onnxruntime.get_available_providers():
+            self._try_gpu()
 
     @property
     def device(self) -> str:
         """Where the graph really runs: `cuda` or `cpu`."""
         return "cuda" if _CUDA in self._session.get_providers() else "cpu"
+
+    def verify(self, check: Callable[[], str | None]) -> str | None:
+        """The fault that `check` finds in this graph. If only the GPU has it, the CPU serves."""
+        if self.device == "cuda":
+            try:
+                if (fault := check()) is None:
+                    return None
+            except FormatError as error:
+                fault = str(error)
+            self._use_cpu(f"on the GPU, {fault}")
+        return check()
 
     def run(self, windows: Windows, **shared: Any) -> dict[str, Floats]:
         """The graph's outputs by name, in the target's unit. `shared` inputs have no batch axis."""
@@ -57,6 +70,18 @@ class Graph:
         starts = range(0, len(windows), _BATCH_WINDOWS)
         batches = [self._run_batch(windows[at : at + _BATCH_WINDOWS], shared) for at in starts]
         return {name: np.concatenate([batch[name] for batch in batches]) for name in self._outputs}
+
+    def _try_gpu(self) -> None:
+        missing = missing_cuda_libraries(import_onnxruntime())
+        with suppress(Exception):  # onnxruntime's errors have no common base
+            # TF32 rounds matrix products so coarsely that a good bundle would fail its example.
+            self._session.set_providers([(_CUDA, {"use_tf32": "0"}), _CPU])
+        if self.device == "cpu":
+            self._use_cpu(missing or "onnxruntime-gpu found no usable GPU")
+
+    def _use_cpu(self, reason: str) -> None:
+        log.warning("the model runs on the CPU: %s", reason)
+        self._session.set_providers([_CPU])
 
     def _run_batch(self, windows: Windows, shared: Mapping[str, Any]) -> dict[str, Floats]:
         count, arrays = len(windows), windows.by_name()
@@ -90,10 +115,6 @@ def import_onnxruntime() -> Any:
         ) from error
     onnxruntime.set_default_logger_severity(_FATAL_ONLY)
     return onnxruntime
-
-
-def _providers() -> list[str]:
-    return [_CUDA, _CPU] if _CUDA in import_onnxruntime().get_available_providers() else [_CPU]
 
 
 @cache
