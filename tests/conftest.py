@@ -11,6 +11,7 @@ import pytest
 from hypothesis import settings
 
 from tests.support import brokers
+from tests.support.day_ahead import DayAheadFarm
 from tests.support.farms import Farm
 from tests.support.sharing import shared_folder
 
@@ -45,6 +46,12 @@ settings.load_profile("seeded")
 def farm(tmp_path_factory):
     """Forty simulated days. Its run and bundle are made on first use; change none of them."""
     return Farm(shared_folder(tmp_path_factory, "farm"))
+
+
+@pytest.fixture(scope="session")
+def day_ahead_farm(tmp_path_factory):
+    """A simulated farm with both products. As with `farm`, change none of its files."""
+    return DayAheadFarm(shared_folder(tmp_path_factory, "day-ahead-farm"))
 
 
 @pytest.fixture

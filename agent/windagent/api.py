@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from windagent.config import SiteConfig
-from windagent.evaluation.backtest import run_backtest
+from windagent.evaluation.backtest import data_span_s, run_backtest
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.table import columns
 from windagent.forecast.bundle.loading import Bundle
@@ -39,15 +39,21 @@ def read_history(site: SiteConfig) -> pd.DataFrame:
 
 
 def backtest(
-    site: SiteConfig, bundle: Bundle, *, start: str | datetime, until: str | datetime | None = None
+    site: SiteConfig,
+    bundle: Bundle,
+    *,
+    start: str | datetime,
+    until: str | datetime | None = None,
+    product: str = "intraday",
 ) -> pd.DataFrame:
-    """Forecast from every step of a past span, exactly as the agent would have done.
+    """Forecast from every origin of a past span, exactly as the agent would have done.
 
     Args:
         site: The site, from `load_site`.
         bundle: The model, from `load_bundle` or `windagent_export.export`.
         start: The first origin. A time without an offset is in the site's zone.
         until: Origins lie before this time. The default is the end of the history.
+        product: `intraday` or `day-ahead`.
 
     Returns:
         One row for each origin and lead, in MW. The columns are those of the backtest's CSV file,
@@ -55,7 +61,7 @@ def backtest(
         and `upper` columns, `attrs["interval_scores"]` has theirs.
 
     Raises:
-        ConfigError: The bundle does not fit the site.
+        ConfigError: The bundle does not fit the site, or either lacks the product.
         DataError: The history has no step in the span.
 
     Example:
@@ -67,25 +73,30 @@ def backtest(
         True
     """
     from_s, until_s = parse_time(start, site.zone), parse_limit(until, site.zone)
-    return _table(run_backtest(site, bundle, load_history(site), from_s, until_s), bundle)
+    return _table(run_backtest(site, bundle, load_history(site), from_s, until_s, product), bundle)
 
 
 def predict(
-    site: SiteConfig, bundle: Bundle, *, origin: str | datetime | None = None
+    site: SiteConfig,
+    bundle: Bundle,
+    *,
+    origin: str | datetime | None = None,
+    product: str = "intraday",
 ) -> pd.DataFrame:
     """Make one forecast from the history files, without online corrections.
 
     Args:
         site: The site, from `load_site`.
         bundle: The model, from `load_bundle` or `windagent_export.export`.
-        origin: Forecast from the last step that ended by this time. The default is the last step
-            of the history.
+        origin: Forecast from the product's last origin by this time. The default is the last one
+            that the files allow.
+        product: `intraday` or `day-ahead`.
 
     Returns:
         One row for each lead, with the columns of `backtest`.
 
     Raises:
-        ConfigError: The bundle does not fit the site.
+        ConfigError: The bundle does not fit the site, or either lacks the product.
         DataError: The origin lies outside the history.
 
     Example:
@@ -95,11 +106,10 @@ def predict(
         >>> list(table["time"].dt.strftime("%H:%M"))
         ['10:30', '10:45']
     """
-    history = load_history(site)
-    origin_s = site.grid.floor(
-        history.series.last_s if origin is None else parse_time(origin, site.zone)
-    )
-    return _table(run_backtest(site, bundle, history, origin_s, origin_s + 1), bundle)
+    issued, history = site.product(product), load_history(site)
+    _, last_s = data_span_s(issued, history)
+    origin_s = issued.last_origin(last_s if origin is None else parse_time(origin, site.zone))
+    return _table(run_backtest(site, bundle, history, origin_s, origin_s + 1, product), bundle)
 
 
 def _table(outcomes: Outcomes, bundle: Bundle) -> pd.DataFrame:
@@ -107,9 +117,10 @@ def _table(outcomes: Outcomes, bundle: Bundle) -> pd.DataFrame:
     for name in ("origin", "time"):
         timestamps = pd.to_datetime(table[name], unit="s", utc=True)
         table[name] = timestamps.dt.tz_convert(outcomes.config.zone)
+    covered = outcomes.product.covered(outcomes.forecasts.origins_s)
     qualities = [quality.value for quality in outcomes.forecasts.qualities]
-    table["quality"] = np.repeat(qualities, outcomes.config.forecast.horizon)
+    table["quality"] = np.repeat(qualities, covered.sum(axis=1))
     table.attrs["scores"] = outcomes.scores()
-    if bounds := Bounds.of(outcomes.config, bundle):
+    if bounds := Bounds.of(outcomes.config, bundle, outcomes.forecasts.product):
         table.attrs["interval_scores"] = outcomes.interval_scores(bounds.coverage)
     return table

@@ -20,6 +20,7 @@ from windagent.forecast.bundle.manifest import (
     GRAPH_FILE,
     MANIFEST_FILE,
     Manifest,
+    with_day_ahead_prefix,
 )
 from windagent.forecast.bundle.pareto_front import ParetoFront
 from windagent.forecast.bundle.parts import Part
@@ -63,12 +64,30 @@ def export(run: Run | str | Path, out: str | Path) -> Bundle:
     check_replaceable(Path(out), holding=BUNDLE_FILES)
     run = run if isinstance(run, Run) else load_run(run)
     run.record.check_has_a_site("this run")
+    manifest, contents = _export_model(run)
+    if run.day_ahead:
+        day_ahead, files = _export_model(run.day_ahead)
+        manifest, contents = (
+            manifest.but(day_ahead=day_ahead),
+            contents | with_day_ahead_prefix(files),
+        )
+    manifest = manifest.but(parts={name: Part.of(content) for name, content in contents.items()})
+    with new_folder(Path(out), holding=BUNDLE_FILES) as draft:
+        for name, content in (contents | {MANIFEST_FILE: manifest.to_json()}).items():
+            (draft / name).write_bytes(content)
+        bundle = load_bundle(draft)  # as a farm will, before it replaces an earlier bundle
+    return replace(bundle, path=Path(out))
+
+
+def _export_model(run: Run) -> tuple[Manifest, dict[str, bytes]]:
+    """The manifest, as yet without `parts`, and the files of a run's first model."""
     contents = to_onnx(run.model, run.windows)
     weights = {name: content for name, content in contents.items() if name != GRAPH_FILE}
-    graph = Graph(contents[GRAPH_FILE], weights, source="the exported graph")
+    singly = run.record.is_day_ahead
+    graph = Graph(contents[GRAPH_FILE], weights, source="the exported graph", singly=singly)
     probes = _probes(run)
     _check_parity(run, probes, graph.run, run.model.predict)
-    example = run.windows[-_EXAMPLE_WINDOWS:]
+    example = run.windows[-(1 if singly else _EXAMPLE_WINDOWS) :]
     contents[EXAMPLE_FILE] = pack_example(example, run.model.predict(example))
     record = run.record
     if record.front:
@@ -83,13 +102,9 @@ def export(run: Run | str | Path, out: str | Path) -> Bundle:
         compensation_gains=record.compensation_gains,
         validation=record.validation,
         front=record.front,
-        parts={name: Part.of(content) for name, content in contents.items()},
+        parts={},
     )
-    with new_folder(Path(out), holding=BUNDLE_FILES) as draft:
-        for name, content in (contents | {MANIFEST_FILE: manifest.to_json()}).items():
-            (draft / name).write_bytes(content)
-        bundle = load_bundle(draft)  # as a farm will, before it replaces an earlier bundle
-    return replace(bundle, path=Path(out))
+    return manifest, contents
 
 
 def size_kb(bundle: Bundle) -> float:
@@ -111,9 +126,16 @@ def _front_parts(run: Run, front: ParetoFront, probes: list[Windows]) -> dict[st
 
 
 def _probes(run: Run) -> list[Windows]:
-    """Real windows: as they are, with inputs masked, and one alone."""
+    """Real windows: as they are, with inputs masked, and one alone.
+
+    A day-ahead graph must also take another horizon.
+    """
     damaged = mask_at_random(run.windows, run.record.spec, np.random.default_rng(0))
-    return [run.windows, damaged, run.windows[-1:]]
+    probes = [run.windows, damaged, run.windows[-1:]]
+    if run.record.is_day_ahead:
+        longer = damaged.weather.repeat(2, axis=1)
+        probes.append(replace(damaged, weather=longer))
+    return probes
 
 
 def _check_parity(run: Run, probes: list[Windows], exported: _Predict, trained: _Predict) -> None:

@@ -24,7 +24,7 @@ def to_onnx(model: Model, windows: Windows) -> dict[str, bytes]:
     So a round of learning that moves only `network` leaves the other files as they were.
     """
     inputs = dict(zip(windows.by_name(), model.tensors(windows[:2]), strict=True))
-    graph = onnx.load_from_string(_trace(model, inputs, model.OUTPUTS))
+    graph = onnx.load_from_string(_trace(model, inputs, model.OUTPUTS, model.ANY_LENGTH))
     weights: dict[str, bytearray] = {}
     for tensor in graph.graph.initializer:
         if "." in tensor.name and tensor.data_type == onnx.TensorProto.FLOAT and tensor.raw_data:
@@ -44,8 +44,13 @@ def front_to_onnx(networks: BoundNetworks, windows: Windows) -> bytes:
 
 
 def _trace(
-    module: torch.nn.Module, inputs: Mapping[str, torch.Tensor], outputs: Sequence[str]
+    module: torch.nn.Module,
+    inputs: Mapping[str, torch.Tensor],
+    outputs: Sequence[str],
+    any_length: Sequence[str] = (),
 ) -> bytes:
+    axes = {name: {0: "batch"} for name in [*inputs, *outputs] if name != "member"}
+    axes |= {name: {0: "batch", 1: f"{name}_steps"} for name in any_length}
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         # The tracing exporter is deprecated, but it takes 0.1 s on a recurrent network where its
@@ -57,7 +62,7 @@ def _trace(
             buffer,  # type: ignore[arg-type]
             input_names=list(inputs),
             output_names=list(outputs),
-            dynamic_axes={name: {0: "batch"} for name in [*inputs, *outputs] if name != "member"},
+            dynamic_axes=axes,
             opset_version=OPSET,
             do_constant_folding=False,  # folding would drop the names that say whose a tensor is
             dynamo=False,

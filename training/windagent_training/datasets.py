@@ -1,5 +1,6 @@
 """Datasets of forecast origins and their targets, and their split in time."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -15,6 +16,8 @@ from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows, cut_windows
 from windagent.timeseries.times import format_time
+
+log = logging.getLogger(__name__)
 
 _BATCH_ORIGINS = 2048
 
@@ -111,3 +114,17 @@ class Dataset(Span):
 
     def windows(self) -> Windows:
         return cut_windows(self.observations, self.spec, self.origins_s)
+
+
+def without_blank_signals(spec: ModelSpec, observations: Observations, until_s: float) -> ModelSpec:
+    """A model cannot learn from a signal that has no value, so it must not wait for one either."""
+    series, rows = observations.series.before(until_s), observations.weather.rows
+    target, *others = spec.signals
+    measured = [signal for signal in others if np.isfinite(series[signal.name]).any()]
+    arrived = dict(zip(rows.kinds, rows.values[rows.arrived_s < until_s].T, strict=True))
+    forecast = [signal for signal in spec.weather if np.isfinite(arrived[signal.name]).any()]
+    blank = [signal.name for signal in others if signal not in measured]
+    blank += [f"weather {signal.name}" for signal in spec.weather if signal not in forecast]
+    if blank and len(series):
+        log.warning("the model will not use %s: no value in the training span", ", ".join(blank))
+    return spec.but(signals=(target, *measured), weather=tuple(forecast))

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from windagent.common.progress import progress
 from windagent.errors import DataError
 from windagent_training.examples import Examples
+from windagent_training.optimiser import AdamW, cosine
 from windagent_training.options import Options
 
 Loss = Callable[[Examples], Tensor]
@@ -33,9 +34,7 @@ def fit_network(
     With `validation`, it stops once `loss` no longer falls there, and keeps the best weights;
     epoch 0 is the weights that it started from. `training_loss` replaces `loss` for the descent.
     """
-    optimiser = torch.optim.AdamW(
-        network.parameters(), options.learning_rate, weight_decay=options.weight_decay, fused=True
-    )
+    optimiser = AdamW(network.parameters(), options.weight_decay)
     window_count = min(len(training), options.windows_per_epoch or len(training))
     step_count = options.epochs * math.ceil(window_count / options.batch_size)
     step = halvings = 0
@@ -45,12 +44,11 @@ def fit_network(
         for epoch in range(1, options.epochs + 1):
             network.train()
             for rows in torch.randperm(len(training))[:window_count].split(options.batch_size):
-                rate_share = 0.5**halvings if options.halve_after else _cosine(step / step_count)
-                optimiser.param_groups[0]["lr"] = options.learning_rate * rate_share
+                rate_share = 0.5**halvings if options.halve_after else cosine(step / step_count)
                 optimiser.zero_grad()
                 (training_loss or loss)(training[rows]).backward()
                 norm = nn.utils.clip_grad_norm_(network.parameters(), _LARGEST_GRADIENT_NORM)
-                optimiser.step()
+                optimiser.step(options.learning_rate * rate_share)
                 step += 1
             if not torch.isfinite(norm):
                 raise DataError("training diverged; lower model.learning_rate in the site file")
@@ -79,8 +77,3 @@ def mean_loss(network: nn.Module, loss: Loss, examples: Examples) -> float:
     network.eval()
     batches = examples.batches(_EVALUATION_BATCH)
     return sum(float(loss(batch)) * len(batch) for batch in batches) / len(examples)
-
-
-def _cosine(done_share: float) -> float:
-    """The share of the full learning rate: a short warm-up, then half a cosine."""
-    return min(0.1 + done_share / 0.05, 1) * (1 + math.cos(math.pi * done_share)) / 2

@@ -4,7 +4,10 @@ from datetime import datetime
 from pathlib import Path
 
 from windagent.common.formats import Document
+from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.errors import ConfigError
+from windagent.forecast.bundle.manifest import name_the_product
 from windagent.forecast.bundle.pareto_front import ParetoFront
 from windagent.forecast.bundle.parts import Part, PartName, StoredFolder
 from windagent.forecast.fallback import Climatology
@@ -24,9 +27,13 @@ class RunRecord(Document):
     steps after that. `intervals` adds a Pareto `front`, whose weights are attachments. `meta-train`
     adds a pretrained `start`, which `adapt` keeps, adding the `own_spec` that the model was built
     for. Steps before its `since` stay out of all later training.
+
+    It describes the run's first model, whose product is in `spec`. Beside an intraday model there
+    may be a `day_ahead` one, with a record of its own. `parts` lists the files of both.
     """
 
     KIND = "windagent run"
+    MIGRATIONS = (name_the_product,)
 
     model: str
     options: Options
@@ -44,6 +51,7 @@ class RunRecord(Document):
     start: PretrainedStart | None = None
     own_spec: ModelSpec | None = None
     since: str | None = None
+    day_ahead: "RunRecord | None" = None
     parts: dict[PartName, Part] = {}  # noqa: RUF012
 
     @property
@@ -73,6 +81,24 @@ class RunRecord(Document):
         if self.since is None:
             return observations
         return observations.since(datetime.fromisoformat(self.since).timestamp())
+
+    @property
+    def is_day_ahead(self) -> bool:
+        """Whether its first, and so its only, model is a day-ahead one."""
+        return self.spec.product is ProductName.DAY_AHEAD
+
+    def check_fits(self, config: SiteConfig, *, source: object) -> None:
+        """Raise `ConfigError` unless the site supplies what the models that it would use need."""
+        for record in filter(None, (self, self.day_ahead if config.day_ahead else None)):
+            record.spec.check_fits(config, source=source)
+
+    def check_has_intraday(self, source: object, command: str) -> None:
+        """Raise `ConfigError` unless there is an intraday model for a command to work on."""
+        if self.is_day_ahead:
+            raise ConfigError(
+                f"`{command}` works on the intraday model, and {source} has only a day-ahead one; "
+                "train without --product"
+            )
 
     def check_has_a_site(self, source: object) -> None:
         """Raise `ConfigError` for a pretrained start that is not adapted to a site yet."""

@@ -10,7 +10,8 @@ import torch
 from windagent.common.files import check_replaceable
 from windagent.common.progress import progress
 from windagent.config import SiteConfig
-from windagent.errors import DataError
+from windagent.config.product import ProductName
+from windagent.errors import ConfigError, DataError
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
@@ -18,7 +19,8 @@ from windagent.history.load import load_history
 from windagent.timeseries.times import format_time, parse_limit
 from windagent_training.assessment import assess
 from windagent_training.continual.memory import memory_of
-from windagent_training.datasets import Dataset
+from windagent_training.datasets import Dataset, without_blank_signals
+from windagent_training.day_ahead.training import fit_day_ahead
 from windagent_training.devices import choose_device
 from windagent_training.models import model_class
 from windagent_training.options import Options
@@ -40,19 +42,22 @@ def train(
     model: str | None = None,
     seed: int = 0,
     device: str = "auto",
+    product: str | None = None,
 ) -> Run:
-    """Train a model on a site's history.
+    """Train a model for each of a site's products, on its history.
 
     Args:
         site: The site, from `load_site`.
         out: The folder to write. An earlier training run there is replaced.
         until: Use only data before this time. The default is all of it.
-        model: The model's name. The default is the site file's `model.name`.
+        model: The intraday model's name. The default is the site file's `model.name`.
         seed: The same seed repeats the result.
         device: `auto`, `cpu`, `cuda` or `cuda:N`.
+        product: `intraday` or `day-ahead`, to train that one alone.
 
     Returns:
         The training run. `record.validation` has its scores on the last 15% of the data.
+        A day-ahead model beside the intraday one has its own in `record.day_ahead.validation`.
 
     Raises:
         DataError: The history cannot be read, or is too short.
@@ -68,7 +73,17 @@ def train(
     model_class(name)
     chosen_device = choose_device(device)
     check_replaceable(Path(out), holding=RUN_FILES)
-    run = fit_run(site, load_history(site), name, until_s=until_s, seed=seed, device=chosen_device)
+    wanted = [each.name for each in ([site.product(product)] if product else site.products)]
+    if model and ProductName.INTRADAY not in wanted:
+        raise ConfigError("--model chooses the intraday model; leave it out for day-ahead")
+    history, day_ahead = load_history(site), None
+    if ProductName.DAY_AHEAD in wanted:
+        day_ahead = fit_day_ahead(site, history, until_s=until_s, seed=seed, device=chosen_device)
+    if day_ahead and ProductName.INTRADAY not in wanted:
+        run = day_ahead
+    else:
+        run = fit_run(site, history, name, until_s=until_s, seed=seed, device=chosen_device)
+        run = run.with_day_ahead(day_ahead)
     run.save(Path(out))
     return run
 
@@ -83,7 +98,7 @@ def fit_run(
     seed: int = 0,
     device: torch.device | None = None,
 ) -> Run:
-    """Train the named model, with the last part of the span held out for validation."""
+    """Train the named intraday model, with the last part of the span held out for validation."""
     kind = model_class(name)
     options = kind.DEFAULTS.overridden_by(config.model)
     dataset = training_span(config, observations, options, until_s)
@@ -123,7 +138,7 @@ def training_span(
 ) -> Dataset:
     """The site's origins before `until_s`, in the signals that have a value there."""
     spec = ModelSpec.for_site(config, context=options.window_steps)
-    spec = _without_blank_signals(spec, observations, until_s)
+    spec = without_blank_signals(spec, observations, until_s)
     dataset = Dataset.of(config, spec, observations, until_s=until_s)
     if len(dataset) < fewest_origins:
         first = format_time(observations.series.first_s, config.zone)
@@ -132,19 +147,3 @@ def training_span(
             f"the history starts at {first}, so add files or give a later --until"
         )
     return dataset
-
-
-def _without_blank_signals(
-    spec: ModelSpec, observations: Observations, until_s: float
-) -> ModelSpec:
-    """A model cannot learn from a signal that has no value, so it must not wait for one either."""
-    series, rows = observations.series.before(until_s), observations.weather.rows
-    target, *others = spec.signals
-    measured = [signal for signal in others if np.isfinite(series[signal.name]).any()]
-    arrived = dict(zip(rows.kinds, rows.values[rows.arrived_s < until_s].T, strict=True))
-    forecast = [signal for signal in spec.weather if np.isfinite(arrived[signal.name]).any()]
-    blank = [signal.name for signal in others if signal not in measured]
-    blank += [f"weather {signal.name}" for signal in spec.weather if signal not in forecast]
-    if blank and len(series):
-        log.warning("the model will not use %s: no value in the training span", ", ".join(blank))
-    return spec.but(signals=(target, *measured), weather=tuple(forecast))

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from windagent.cli.options import FromOption, SiteOption, UntilOption
+from windagent.cli.options import FromOption, ProductOption, SiteOption, UntilOption
 from windagent.common import extras
 from windagent.errors import ConfigError
 
@@ -22,11 +22,13 @@ def backtest(
     report: Annotated[
         Path | None, typer.Option(metavar="HTML", help="Also write a page of scores and plots.")
     ] = None,
+    product: ProductOption = "intraday",
 ) -> None:
     """Forecast from every origin of a past span, as the agent would have."""
     from windagent.common.files import check_writable
     from windagent.config import load_site
     from windagent.evaluation.backtest import leak_warnings, run_backtest
+    from windagent.evaluation.by_day_ahead import describe_days_ahead
     from windagent.evaluation.intervals import describe_intervals
     from windagent.evaluation.metrics import describe
     from windagent.evaluation.ramps import describe_ramps
@@ -43,17 +45,20 @@ def backtest(
     for path in filter(None, (out, report)):
         check_writable(path)
     config = load_site(site)
+    config.product(product)
     from_s, until_s = parse_time(start, config.zone), parse_limit(until, config.zone)
     loaded, history = load_bundle(bundle), load_history(config)
-    outcomes = run_backtest(config, loaded, history, from_s, until_s)
+    outcomes = run_backtest(config, loaded, history, from_s, until_s, product)
     write_csv(outcomes, out)
     for warning in leak_warnings(outcomes, loaded):
         log.warning("%s", warning)
     typer.echo(f"Wrote {len(outcomes.forecasts)} forecasts to {out}")
     typer.echo(describe(outcomes.scores(), config.target))
+    for line in describe_days_ahead(outcomes):
+        typer.echo(line)
     if ramps := describe_ramps(outcomes):
         typer.echo(ramps)
-    bounds = Bounds.of(config, loaded)
+    bounds = Bounds.of(config, loaded, product)
     if bounds and (figures := outcomes.interval_scores(bounds.coverage)):
         typer.echo(f"lower to upper, for {bounds.coverage:.1%}: {describe_intervals(figures)}")
     if report:

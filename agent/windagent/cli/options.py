@@ -21,6 +21,9 @@ UntilOption = Annotated[
     str | None,
     typer.Option("--until", metavar="T", help="Stop before this time, such as 2026-04-01."),
 ]
+ProductOption = Annotated[
+    str, typer.Option("--product", metavar="NAME", help="intraday or day-ahead.")
+]
 
 
 class _Command(TyperCommand):

@@ -1,5 +1,6 @@
 """The site file: one YAML file for workstation and farm. Each section has a module here."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 from zoneinfo import ZoneInfo
@@ -7,19 +8,22 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from windagent.config.agent import AgentSettings
-from windagent.config.base import Section
+from windagent.config.base import Section, suggest
+from windagent.config.day_ahead import DayAheadSettings
 from windagent.config.forecast import ForecastSettings
 from windagent.config.history import HistorySettings
 from windagent.config.intervals import IntervalSettings
 from windagent.config.loading import read_settings
 from windagent.config.model import ModelSettings
 from windagent.config.mqtt import MqttSettings
+from windagent.config.product import Product, ProductName, seconds_of_day
 from windagent.config.ramps import RampSettings
 from windagent.config.scada import ScadaSettings
 from windagent.config.signals import Signals, kinds_of
 from windagent.config.site import SiteSettings
 from windagent.config.updates import UpdateSettings
 from windagent.config.weather import WeatherSettings
+from windagent.errors import ConfigError
 from windagent.timeseries.signals import POWER, Kind, standard_unit
 from windagent.timeseries.target import WIND_FULL_SCALE_MS, Target
 from windagent.timeseries.times import Grid
@@ -31,6 +35,9 @@ class SiteConfig(Section):
     site: SiteSettings = Field(description="The farm itself.")
     forecast: ForecastSettings = Field(
         default_factory=ForecastSettings, description="What is forecast."
+    )
+    day_ahead: DayAheadSettings | None = Field(
+        default=None, description="A second forecast, of the days to come, at set times."
     )
     history: HistorySettings | None = Field(default=None, description="Past measurements.")
     signals: Signals = Field(description="What the farm measures. Only `power` is required.")
@@ -52,6 +59,21 @@ class SiteConfig(Section):
         if POWER not in signals or signals[POWER].kind is not Kind.POWER:
             raise ValueError("add the farm's output, as in `power: {column: P, unit: kW}`")
         return signals
+
+    @field_validator("day_ahead")
+    @classmethod
+    def _issues_on_step_ends(
+        cls, day_ahead: DayAheadSettings | None, info: ValidationInfo
+    ) -> DayAheadSettings | None:
+        if day_ahead and "forecast" in info.data:
+            step_s = info.data["forecast"].step.total_seconds()
+            for at in day_ahead.times:
+                if seconds_of_day(at) % step_s:
+                    raise ValueError(
+                        f"`at` has {at:%H:%M}, which is not the end of a step of "
+                        f"{step_s / 60:g} min; change it, or forecast.step"
+                    )
+        return day_ahead
 
     @field_validator("scada")
     @classmethod
@@ -81,6 +103,44 @@ class SiteConfig(Section):
         """The signal that is forecast."""
         name = self.forecast.target
         return Target(name=name, unit=standard_unit(self.kinds[name]), full_scale=self.full_scale)
+
+    @property
+    def products(self) -> tuple[Product, ...]:
+        """The products that the site issues, intraday first."""
+        names = list(ProductName) if self.day_ahead else [ProductName.INTRADAY]
+        return tuple(map(self.product, names))
+
+    def product(self, name: str = ProductName.INTRADAY) -> Product:
+        """One of the site's products. Any other name raises `ConfigError`."""
+        forecast, day_ahead = self.forecast, self.day_ahead
+        intraday = Product(
+            name=ProductName.INTRADAY,
+            grid=self.grid,
+            zone=self.zone,
+            score=forecast.score,
+            band=forecast.band,
+            threshold=forecast.threshold,
+            steps=forecast.horizon,
+        )
+        if name == ProductName.INTRADAY:
+            return intraday
+        if name != ProductName.DAY_AHEAD:
+            raise ConfigError(f"there is no product '{name}'; {suggest(name, ProductName)}")
+        if day_ahead is None:
+            raise ConfigError(
+                "the site file has no `day_ahead` section; "
+                'add one, as in `day_ahead: {at: ["08:00"], days: 1}`'
+            )
+        return replace(
+            intraday,
+            name=ProductName.DAY_AHEAD,
+            score=day_ahead.score or forecast.score,
+            threshold=day_ahead.threshold,
+            percents=tuple(round(100 * share) for share in day_ahead.quantiles),
+            steps=0,
+            times=day_ahead.times,
+            days=day_ahead.days,
+        )
 
     def with_target(self, name: str) -> Self:
         """The same site, forecasting another of its signals."""

@@ -1,14 +1,23 @@
 """The `forecast` section."""
 
 from datetime import timedelta
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from windagent.config.base import Duration, Section
 from windagent.timeseries.signals import POWER
 
 Score = Literal["cr", "rmse", "mae", "band"]
+
+
+def _is_a_share(threshold: float) -> float:
+    if threshold > 1:
+        raise ValueError("a threshold is a share: write 80% as 0.8")
+    return threshold
+
+
+Threshold = Annotated[float, Field(gt=0), AfterValidator(_is_a_share)] | None
 
 
 class ForecastSettings(Section):
@@ -27,9 +36,8 @@ class ForecastSettings(Section):
         lt=1,
         description="For `score: band`, the error that still counts, as a share of capacity.",
     )
-    threshold: float | None = Field(
+    threshold: Threshold = Field(
         default=None,
-        gt=0,
         description="The least `score` that a day should reach, as a share such as 0.8. "
         "Reports count the days below it.",
     )
@@ -44,13 +52,6 @@ class ForecastSettings(Section):
         description="Add a learnt share of the latest error to the forecast. "
         "`auto` does so where it gained on the validation span.",
     )
-
-    @field_validator("threshold")
-    @classmethod
-    def _is_a_share(cls, threshold: float | None) -> float | None:
-        if threshold is not None and threshold > 1:
-            raise ValueError("a threshold is a share: write 80% as 0.8")
-        return threshold
 
     @field_validator("step")
     @classmethod

@@ -1,44 +1,83 @@
 """The backtest: forecasts from every origin of a past span, as the agent would make them."""
 
+import numpy as np
+
+from windagent.common.arrays import Integers
 from windagent.common.progress import progress
 from windagent.config import SiteConfig
+from windagent.config.product import Product, ProductName
 from windagent.errors import ConfigError, DataError
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.bundle.loading import Bundle
-from windagent.forecast.forecaster import Forecaster
 from windagent.forecast.observations import Observations
+from windagent.forecast.products import forecaster_of
 from windagent.forecast.results import Forecasts
 from windagent.timeseries.times import format_time, parse_time
 
-_BATCH_ORIGINS = 1024
+_BATCH_POINTS = 16384
 
 
 def run_backtest(
-    config: SiteConfig, bundle: Bundle, observations: Observations, from_s: float, until_s: float
+    config: SiteConfig,
+    bundle: Bundle,
+    observations: Observations,
+    from_s: float,
+    until_s: float,
+    product: str = ProductName.INTRADAY,
 ) -> Outcomes:
-    """Forecast from each step end in [from_s, until_s) that the series spans, gaps included."""
+    """Forecast from each of a product's origins in [from_s, until_s), gaps in the data included."""
     if until_s <= from_s:
         raise ConfigError("--until must be later than --from")
-    series = observations.series
-    origins_s = config.grid.between(max(from_s, series.first_s), min(until_s, series.last_s + 1))
-    if not len(origins_s):
-        first, last = (format_time(end_s, config.zone) for end_s in (series.first_s, series.last_s))
-        raise DataError(f"the history runs from {first} to {last}; choose a span within that")
-    forecaster = Forecaster(config, bundle)
-    starts = range(0, len(origins_s), _BATCH_ORIGINS)
+    forecaster = forecaster_of(product, config, bundle)
+    if forecaster.model is None:
+        raise ConfigError(
+            f"{bundle.path} has no {product} model; train and export one, "
+            f"or give --product {bundle.manifest.spec.product}"
+        )
+    origins_s = _origins(forecaster.product, observations, from_s, until_s)
+    size = max(1, _BATCH_POINTS // forecaster.product.horizon)
+    starts = range(0, len(origins_s), size)
     batches = []
     with progress("backtest", len(starts)) as advance:
         for start in starts:
-            batch_s = origins_s[start : start + _BATCH_ORIGINS]
+            batch_s = origins_s[start : start + size]
             batches.append(forecaster.forecast(observations, batch_s))
             advance(format_time(int(batch_s[-1]), config.zone))
-    return Outcomes.of(config, Forecasts.join(batches), series)
+    series, weather = observations.series, observations.weather
+    return Outcomes.of(config, Forecasts.join(batches), series, weather, forecaster.climatology)
+
+
+def data_span_s(product: Product, observations: Observations) -> tuple[float, float]:
+    """The first and the last time that a product can be issued from the data.
+
+    That is the span of the series. Day-ahead needs no power, so its span takes in the weather runs,
+    up to the first issue that the last of them serves.
+    """
+    series, arrived_s = observations.series, observations.weather.rows.arrived_s
+    arrived_s = arrived_s[np.isfinite(arrived_s)]
+    if product.name is ProductName.INTRADAY or not len(arrived_s):
+        return series.first_s, series.last_s
+    last_s = product.next_origin(arrived_s.max() - 1)
+    return min(series.first_s, arrived_s.min()), max(series.last_s, last_s)
+
+
+def _origins(
+    product: Product, observations: Observations, from_s: float, until_s: float
+) -> Integers:
+    first_s, last_s = data_span_s(product, observations)
+    from_s, until_s = max(from_s, first_s), min(until_s, last_s + 1)
+    if from_s < until_s and len(origins_s := product.origins_between(from_s, until_s)):
+        return origins_s
+    first, last = (format_time(time_s, product.zone) for time_s in (first_s, last_s))
+    issue = ", with a time of issue in it" if product.times else ""
+    raise DataError(f"the history runs from {first} to {last}; choose a span within that{issue}")
 
 
 def leak_warnings(outcomes: Outcomes, bundle: Bundle) -> list[str]:
     """A sentence for each part of the bundle that has seen some of the backtest's span."""
-    seen_until = {"model": bundle.manifest.trained_until}
-    if front := bundle.manifest.front:
+    manifest = (bundle.model_of(outcomes.forecasts.product) or bundle).manifest
+    seen_until = {"model": manifest.trained_until}
+    if front := manifest.front:
         seen_until["front"] = front.validated_until
     return [
         f"the {part} has seen data up to {until}, so these scores flatter it"

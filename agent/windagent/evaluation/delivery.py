@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windagent.common.arrays import Integers
+from windagent.config.product import Product
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,12 @@ class Delivery:
         kinds = {"missing": self.missing_s, "late": self.late_s, "unsent": self.unsent_s}
         return {fault: origins_s for fault, origins_s in kinds.items() if len(origins_s)}
 
-    def gaps(self, step_s: int) -> list[tuple[str, Integers]]:
+    def gaps(self, product: Product) -> list[tuple[str, Integers]]:
         """Each unbroken run of origins with one fault, the longest first."""
         runs = [
             (fault, run_s)
             for fault, origins_s in self.faults.items()
-            for run_s in np.split(origins_s, np.flatnonzero(np.diff(origins_s) > step_s) + 1)
+            for run_s in np.split(origins_s, _breaks(origins_s, product))
         ]
         return sorted(runs, key=lambda run: -len(run[1]))
 
@@ -45,3 +46,9 @@ class Delivery:
         """Such as `2,976 due: 3 missing, 12 late`."""
         counts = [f"{len(origins_s):,} {fault}" for fault, origins_s in self.faults.items()]
         return f"{self.due_count:,} due: {', '.join(counts) or 'none missing or late'}"
+
+
+def _breaks(origins_s: Integers, product: Product) -> Integers:
+    """The positions of the origins that do not follow straight on the one before."""
+    due_s = product.origins_between(int(origins_s[0]), int(origins_s[-1]) + 1)
+    return np.flatnonzero(np.diff(due_s.searchsorted(origins_s)) > 1) + 1

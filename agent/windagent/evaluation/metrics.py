@@ -1,12 +1,13 @@
 """Scores of forecasts against what happened."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
 from windagent.common.arrays import Flags, Floats
 from windagent.evaluation.intervals import EDGE_SHARE
-from windagent.forecast.distribution import CR_FLOOR_SHARE, LEVELS, PUBLISHED
+from windagent.forecast.distribution import CR_FLOOR_SHARE
 from windagent.timeseries.signals import POWER
 from windagent.timeseries.target import Target
 
@@ -14,13 +15,17 @@ _STEADY_SHARE = 0.0025
 
 
 def scores(
-    points: Mapping[str, Floats], actual: Floats, last: Floats, full_scale: float
+    points: Mapping[str, Floats],
+    actual: Floats,
+    last: Floats,
+    full_scale: float,
+    baseline: str = "persistence",
 ) -> dict[str, float]:
-    """Scores in percent, over the points that have an actual value and a reading at their origin.
+    """Scores in percent, over the points that have an actual value and a baseline.
 
-    `points` and `actual` are [origin, lead]; `last` [origin] is what persistence says.
+    `points` and `actual` are [origin, lead]; `last` [origin] is what the `baseline` says.
     Errors are shares of `full_scale`, pooled over leads; `cr` is the mean of each lead's.
-    With no such point, the result is empty.
+    With no such point, the result is empty. A score whose quantile is not published is left out.
     """
     scored = np.isfinite(actual) & np.isfinite(last)[:, None]
     if not scored.any():
@@ -28,19 +33,25 @@ def scores(
     origin, _ = scored.nonzero()
     shares = actual[scored] / full_scale
     errors = {name: shares - values[scored] / full_scale for name, values in points.items()}
-    rmse, persistence_rmse = _rms(errors["mean"]), _rms(shares - last[origin] / full_scale)
+    rmse, baseline_rmse = rms(errors["mean"]), rms(shares - last[origin] / full_scale)
 
     figures = {
         "rmse": rmse,
-        "persistence_rmse": persistence_rmse,
-        "skill": 1 - rmse / persistence_rmse if persistence_rmse else 0.0,
-        "mae": np.abs(errors["p50"]).mean(),
+        f"{baseline}_rmse": baseline_rmse,
+        "skill": 1 - rmse / baseline_rmse if baseline_rmse else 0.0,
+        **({"mae": np.abs(errors["p50"]).mean()} if "p50" in errors else {}),
         "cr": cr_score(points["declared"], np.where(scored, actual, np.nan), full_scale),
         "pinball": np.mean([losses.mean() for losses in pinball_losses(errors)]),
-        "coverage_90": np.mean(inside_90(errors)),
-        "width_90": np.mean(errors["p05"] - errors["p95"]),
     }
+    if errors.keys() >= {"p05", "p95"}:
+        figures["coverage_90"] = np.mean(inside_90(errors))
+        figures["width_90"] = np.mean(errors["p05"] - errors["p95"])
     return {name: round(100 * float(value), 3) for name, value in figures.items()}
+
+
+def levels_among(names: Iterable[str]) -> dict[str, float]:
+    """The level of each name that is a quantile's, such as `p05`."""
+    return {name: int(name[1:]) / 100 for name in names if re.fullmatch(r"p\d\d", name)}
 
 
 def cr_score(
@@ -63,8 +74,8 @@ def cr_score(
 def pinball_losses(errors: Mapping[str, Floats]) -> list[Floats]:
     """Each published quantile's losses. `errors` are actual less forecast, over full scale."""
     return [
-        np.maximum(LEVELS[level] * errors[name], (LEVELS[level] - 1) * errors[name])
-        for name, level in PUBLISHED.items()
+        np.maximum(level * errors[name], (level - 1) * errors[name])
+        for name, level in levels_among(errors).items()
     ]
 
 
@@ -83,19 +94,20 @@ def describe(figures: Mapping[str, float], target: Target) -> str:
     """The main scores in a sentence."""
     if not figures:
         return "no forecast has an outcome to be scored on"
-    rmse, persistence = figures["rmse"], figures["persistence_rmse"]
+    baseline = "persistence" if "persistence_rmse" in figures else "climatology"
+    rmse, simple = figures["rmse"], figures[f"{baseline}_rmse"]
     if target.name == POWER:
-        error = f"{rmse:.2f}% of capacity, against {persistence:.2f}%"
-        grid_score = f" CR {figures['cr']:.1f}%;"
+        error = f"{rmse:.2f}% of capacity, against {simple:.2f}%"
+        grid_score = f"; CR {figures['cr']:.1f}%"
     else:
         per_percent = target.full_scale / 100
-        error = f"{rmse * per_percent:.2f} {target.unit}, against {persistence * per_percent:.2f}"
+        error = f"{rmse * per_percent:.2f} {target.unit}, against {simple * per_percent:.2f}"
         grid_score = ""
-    return (
-        f"RMSE {error} for persistence (skill {figures['skill']:.1f}%);{grid_score} "
-        f"the 90% interval held {figures['coverage_90']:.1f}%"
-    )
+    held = figures.get("coverage_90")
+    interval = "" if held is None else f"; the 90% interval held {held:.1f}%"
+    return f"RMSE {error} for {baseline} (skill {figures['skill']:.1f}%){grid_score}{interval}"
 
 
-def _rms(errors: Floats) -> float:
+def rms(errors: Floats) -> float:
+    """The root of the mean square."""
     return float(np.sqrt(np.mean(errors**2)))

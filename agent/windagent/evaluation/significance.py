@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from windagent.common.arrays import Floats
+from windagent.common.arrays import Flags, Floats
 from windagent.evaluation.outcomes import Outcomes
 from windagent.timeseries.times import DAY_S
 
@@ -18,19 +18,29 @@ _MOST_BLOCKS = 30  # a long span gets longer blocks, which take in spells of wea
 
 
 def shortest_block_s(outcomes: Outcomes) -> int:
-    """A day, or two horizons if that is longer."""
-    return max(DAY_S, 2 * outcomes.config.forecast.horizon * outcomes.config.grid.step_s)
+    """A day, or two horizons if that is longer. For day-ahead, the days of one forecast."""
+    product = outcomes.product
+    if product.times:
+        return (product.days + 1) * DAY_S
+    return max(DAY_S, 2 * product.horizon * product.grid.step_s)
 
 
 def skill_margin(outcomes: Outcomes) -> float | None:
     """Half the width of the skill's 95% interval, in percent. None if the span is too short."""
-    own, persistence = (outcomes.errors(name) ** 2 for name in ("mean", "persistence"))
-    return _margin(outcomes, own, persistence, np.sqrt)
+    own, simple = (outcomes.errors(name) ** 2 for name in ("mean", outcomes.product.baseline))
+    return _margin(outcomes, own, simple, np.sqrt)
 
 
-def coverage_margin(outcomes: Outcomes) -> float | None:
-    """The same for the share of values that the 90% interval held."""
-    return _margin(outcomes, outcomes.inside("p05", "p95") * 1.0, outcomes.scored * 1.0, np.asarray)
+def gain_margin(outcomes: Outcomes, name: str, points: Flags) -> float | None:
+    """The same for the gain over a bought forecast, on those of the `points` that it covers."""
+    theirs = np.where(points, outcomes.bought[name] - outcomes.actual, np.nan) ** 2
+    own = np.where(np.isfinite(theirs), outcomes.errors() ** 2, np.nan)
+    return _margin(outcomes, own, theirs, np.sqrt)
+
+
+def coverage_margin(outcomes: Outcomes, low: str = "p05", high: str = "p95") -> float | None:
+    """The same for the share of values that an interval held."""
+    return _margin(outcomes, outcomes.inside(low, high) * 1.0, outcomes.scored * 1.0, np.asarray)
 
 
 def _margin(
@@ -38,7 +48,7 @@ def _margin(
 ) -> float | None:
     """For a function of the ratio of two sums over [origin, lead]."""
     rows = outcomes.scored.any(axis=1)
-    block_rows = shortest_block_s(outcomes) / outcomes.config.grid.step_s
+    block_rows = shortest_block_s(outcomes) / outcomes.product.period_s
     count = min(round(int(rows.sum()) / block_rows), _MOST_BLOCKS)
     if count < FEWEST_BLOCKS:
         return None

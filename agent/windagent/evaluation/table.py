@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from windagent.common.arrays import Floats, Integers
 from windagent.common.files import new_file
+from windagent.evaluation.metrics import levels_among
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.results import DECIMALS
 from windagent.timeseries.times import format_time
@@ -19,15 +20,17 @@ _BLOCK_ROWS = 16384
 
 def columns(outcomes: Outcomes) -> dict[str, Integers | Floats]:
     """The table's columns, with times in seconds. Optional values come after `actual`."""
-    origin_count, horizon = outcomes.ends_s.shape
-    points = [(name, values.ravel()) for name, values in outcomes.forecasts.points.items()]
-    fixed = [name for name, _ in points].index("p95") + 1
+    origins_s = outcomes.forecasts.origins_s
+    covered = outcomes.product.covered(origins_s)
+    rows, leads = covered.nonzero()
+    points = [(name, values[covered]) for name, values in outcomes.forecasts.points.items()]
+    fixed = [name for name, _ in points].index(max(levels_among(outcomes.forecasts.points))) + 1
     return {
-        "origin": np.repeat(outcomes.forecasts.origins_s, horizon),
-        "lead": np.tile(np.arange(1, horizon + 1), origin_count),
-        "time": outcomes.ends_s.ravel(),
+        "origin": origins_s[rows],
+        "lead": leads + 1,
+        "time": outcomes.ends_s[covered],
         **dict(points[:fixed]),
-        "actual": outcomes.actual.ravel(),
+        "actual": outcomes.actual[covered],
         **dict(points[fixed:]),
     }
 

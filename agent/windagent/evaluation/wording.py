@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from windagent.config import SiteConfig
+from windagent.config.product import Product
 from windagent.timeseries.times import DAY_S, HOUR_S
 
 
@@ -18,6 +19,11 @@ def duration(seconds: float) -> str:
         if seconds >= least_s:
             return f"{round(seconds / unit_s, 2):g} {unit}"
     return f"{round(seconds / 60, 2):g} min"
+
+
+def day_ahead(days: int) -> str:
+    """A day as seen from a time of issue."""
+    return ("Today", "Tomorrow")[days] if days < 2 else f"In {days} days"
 
 
 def counted(count: int, noun: str) -> str:
@@ -44,11 +50,11 @@ def quantity(config: SiteConfig) -> str:
     return "power" if config.forecasts_power else "wind speed"
 
 
-def score_formula(config: SiteConfig) -> str:
-    """The site's grid score, named by its formula."""
+def score_formula(product: Product) -> str:
+    """A product's grid score, named by its formula."""
     return {
         "cr": "1 − RMS(error / max(actual power, 20% of capacity))",
         "rmse": "1 − RMS(error) / capacity",
         "mae": "1 − mean |error| / capacity",
-        "band": f"the share of points within {100 * config.forecast.band:g}% of capacity",
-    }[config.forecast.score]
+        "band": f"the share of points within {100 * product.band:g}% of capacity",
+    }[product.score]

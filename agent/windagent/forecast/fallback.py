@@ -57,6 +57,10 @@ class Climatology(Record):
             mean=mean, lags_s=lags_s.tolist(), memories=memories.tolist(), errors=errors.tolist()
         )
 
+    def memory(self, lags_s: Floats) -> Floats:
+        """The share of a departure from the mean that is left after each lag."""
+        return np.asarray(np.interp(lags_s, self.lags_s, self.memories))
+
     def predict(self, last_power: Floats, lags_s: Floats) -> tuple[Floats, Floats]:
         """The mean [origin, lead] and quantiles [origin, lead, level], `lags_s` after a reading.
 
@@ -65,6 +69,6 @@ class Climatology(Record):
         known = np.isfinite(last_power)[:, None]
         lags_s = np.where(known, lags_s, _FORGOTTEN_S)
         anomaly = np.where(known, last_power[:, None] - self.mean, 0)
-        mean = self.mean + np.interp(lags_s, self.lags_s, self.memories) * anomaly
+        mean = self.mean + self.memory(lags_s) * anomaly
         errors = [np.interp(lags_s, self.lags_s, level) for level in np.transpose(self.errors)]
         return mean.clip(0, 1), (mean[..., None] + np.stack(errors, axis=-1)).clip(0, 1)

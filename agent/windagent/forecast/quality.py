@@ -32,6 +32,9 @@ class ReasonCode(StrEnum):
     HISTORY_GAPS = auto()
     SIGNAL_MISSING = auto()
     WEATHER_MISSING = auto()
+    WEATHER_ENDS = auto()
+    WEATHER_OLD = auto()
+    LEAD_UNTRAINED = auto()
     TURBINES_ESTIMATED = auto()
     UNKNOWN = auto()  # of a stored forecast that has no codes
 

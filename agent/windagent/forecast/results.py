@@ -8,6 +8,7 @@ import numpy as np
 
 from windagent.common.arrays import Floats, Integers
 from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.forecast.postprocess.ramps import Ramps
 from windagent.forecast.quality import Quality, Reason, reason_fields, reasons_of
 from windagent.timeseries.times import format_time, parse_time
@@ -19,10 +20,11 @@ DECIMALS = 6
 
 @dataclass(frozen=True)
 class Forecasts:
-    """Forecasts from a batch of origins.
+    """One product's forecasts from a batch of origins.
 
     `points` holds each published value (`mean`, `declared`, `p05`, ...) as [origin, lead],
-    in the target's unit. A wind speed has no `ramps`.
+    in the target's unit. It is NaN at the leads that an origin does not cover. Only an intraday
+    forecast of power has `ramps`.
     """
 
     model: str | None
@@ -31,6 +33,7 @@ class Forecasts:
     qualities: list[Quality]
     reasons: list[tuple[Reason, ...]]
     ramps: Ramps | None = None
+    product: ProductName = ProductName.INTRADAY
 
     def __len__(self) -> int:
         return len(self.origins_s)
@@ -48,15 +51,21 @@ class Forecasts:
             [quality for batch in batches for quality in batch.qualities],
             [reasons for batch in batches for reasons in batch.reasons],
             Ramps.join([batch.ramps for batch in batches], [len(batch) for batch in batches]),
+            batches[0].product,
         )
 
     @classmethod
-    def from_messages(cls, messages: Sequence[Mapping[str, Any]], config: SiteConfig) -> Self:
+    def from_messages(
+        cls,
+        messages: Sequence[Mapping[str, Any]],
+        config: SiteConfig,
+        product: ProductName = ProductName.INTRADAY,
+    ) -> Self:
         """Published forecasts as one batch, under the last one's model.
 
         A value or a lead that a message lacks is NaN.
         """
-        shape = (len(messages), config.forecast.horizon)
+        shape = (len(messages), config.product(product).horizon)
         points: dict[str, Floats] = {}
         for row, message in enumerate(messages):
             for lead, point in enumerate(message["points"][: shape[1]]):
@@ -74,16 +83,18 @@ class Forecasts:
             [Quality(message["quality"]) for message in messages],
             [reasons_of(message) for message in messages],
             Ramps.join(ramps, [1] * len(ramps)),
+            product,
         )
 
     def message(self, row: int, config: SiteConfig) -> dict[str, Any]:
         """One origin's forecast, as it is published."""
         origin_s, step_s, zone = int(self.origins_s[row]), config.grid.step_s, config.zone
         columns = {name: values[row].tolist() for name, values in self.points.items()}
+        covered = config.product(self.product).covered(self.origins_s[row, None])
         points = [
             {"lead": lead, "time": format_time(origin_s + lead * step_s, zone)}
             | {name: values[lead - 1] for name, values in columns.items()}
-            for lead in range(1, config.forecast.horizon + 1)
+            for lead in range(1, np.count_nonzero(covered) + 1)
         ]
         return {
             "schema": MESSAGE_SCHEMA,

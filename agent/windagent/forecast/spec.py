@@ -8,10 +8,14 @@ from pydantic import PositiveInt
 from windagent.common.arrays import Integers
 from windagent.common.formats import Record
 from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.errors import ConfigError
 from windagent.timeseries.signals import CONTROL_KINDS, Kind, standard_unit
 from windagent.timeseries.target import Target
-from windagent.timeseries.times import Grid
+from windagent.timeseries.times import DAY_S, HOUR_S, Grid
+
+WEATHER_MARGIN_S = 12 * HOUR_S
+"""A day-ahead model reads the weather this far before and after each step."""
 
 
 class SignalSpec(Record):
@@ -22,8 +26,18 @@ class SignalSpec(Record):
     unit: str
 
 
+class SeenRuns(Record):
+    """The weather runs that a day-ahead model learnt from: their age at an origin, and reach."""
+
+    usual_age_hours: float
+    longest_lead_hours: float
+
+
 class ModelSpec(Record):
-    """The specification of a model's inputs and outputs. The target is first in `signals`."""
+    """The specification of a model's inputs and outputs. The target is first in `signals`.
+
+    A day-ahead model takes windows of any `horizon`, and its spec has the one that it learnt from.
+    """
 
     site: str
     target: Target
@@ -34,6 +48,8 @@ class ModelSpec(Record):
     weather_ahead: PositiveInt
     signals: tuple[SignalSpec, ...]
     weather: tuple[SignalSpec, ...]
+    product: ProductName = ProductName.INTRADAY
+    seen_runs: SeenRuns | None = None
 
     @classmethod
     def for_site(cls, config: SiteConfig, *, context: int) -> Self:
@@ -52,6 +68,24 @@ class ModelSpec(Record):
             weather=_signal_specs(config.weather_kinds),
         )
 
+    @classmethod
+    def for_day_ahead(cls, config: SiteConfig) -> Self:
+        """The spec of a day-ahead model. It uses all the weather, and the last day's target."""
+        product, step_s = config.product(ProductName.DAY_AHEAD), config.grid.step_s
+        spec = cls.for_site(config, context=DAY_S // step_s)
+        return spec.but(product=product.name, signals=spec.signals[:1]).reaching(product.horizon)
+
+    def reaching(self, horizon: int) -> Self:
+        """A day-ahead spec for another horizon."""
+        margin = -(-WEATHER_MARGIN_S // self.step_s)
+        return self.but(horizon=horizon, weather_ahead=horizon + margin)
+
+    @property
+    def driving_weather(self) -> list[int]:
+        """The weather's columns that say how much power there will be: speeds and powers."""
+        kinds = (Kind.WIND_SPEED, Kind.POWER)
+        return [column for column, signal in enumerate(self.weather) if signal.kind in kinds]
+
     def lead_ends_s(self, origins_s: Integers) -> Integers:
         """The end of the step at each lead: [origin, lead]."""
         return Grid(self.step_s).after(origins_s, self.horizon)
@@ -62,8 +96,9 @@ class ModelSpec(Record):
             "forecast.target": (self.target.name, config.target.name),
             "site.capacity_mw": (self.target.full_scale, config.target.full_scale),
             "forecast.step (in seconds)": (self.step_s, config.grid.step_s),
-            "forecast.horizon": (self.horizon, config.forecast.horizon),
         }
+        if self.product is ProductName.INTRADAY:
+            pairs["forecast.horizon"] = (self.horizon, config.forecast.horizon)
         for section, specs, kinds in (
             ("signals", self.signals, config.kinds),
             ("weather.signals", self.weather, config.weather_kinds),

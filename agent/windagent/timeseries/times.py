@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import cache
 from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
@@ -70,6 +70,21 @@ def parse_limit(text: str | datetime | None, zone: ZoneInfo) -> float:
 def format_time(time_s: float, zone: ZoneInfo) -> str:
     """ISO 8601 text in `zone`, with its offset."""
     return datetime.fromtimestamp(time_s, UTC).astimezone(zone).isoformat()
+
+
+def local_date(time_s: float, zone: ZoneInfo) -> date:
+    """The day that a time lies in."""
+    return datetime.fromtimestamp(time_s, zone).date()
+
+
+def local_time_s(day: date, at: time, zone: ZoneInfo) -> int:
+    """When the clocks first show a time. If they skip it, when they would have shown it."""
+    return int(datetime.combine(day, at, zone).timestamp())
+
+
+def midnight_s(day: date, zone: ZoneInfo) -> int:
+    """When a local day begins, also where the clocks skip or repeat its first hour."""
+    return local_time_s(day, time(), zone)
 
 
 class Now(NamedTuple):

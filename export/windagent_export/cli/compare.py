@@ -49,6 +49,8 @@ def compare(
     from windagent_training.workers.executors import default_jobs
 
     config = load_site(site)
+    if config.day_ahead:
+        typer.echo("This compares intraday models, and leaves day-ahead out.")
     candidates = {name: runner.with_model(config, name) for name in _names(models)}
     from_s = None if start is None else parse_time(start, config.zone)
     split = Split.of(config, load_history(config), from_s, parse_limit(until, config.zone))

@@ -28,6 +28,9 @@ def explain(
     from windagent_training.run import load_run
 
     loaded = load_run(run)
+    loaded.record.check_has_intraday(run, "explain")
+    if loaded.day_ahead:
+        typer.echo("This explains the intraday model. The day-ahead model has no trees to explain.")
     importances, spec = importance_by_lead(loaded), loaded.record.spec
     write_plot(importances, spec, out)
     leads = sorted({1, (spec.horizon + 1) // 2, spec.horizon})

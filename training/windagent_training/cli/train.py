@@ -1,5 +1,7 @@
 """The `train` command."""
 
+from typing import Annotated
+
 import typer
 
 from windagent.cli.options import SiteOption, UntilOption
@@ -14,13 +16,21 @@ def train(
     model: ModelOption = None,
     seed: SeedOption = 0,
     device: DeviceOption = "auto",
+    product: Annotated[
+        str | None,
+        typer.Option("--product", metavar="NAME", help="Train only intraday, or only day-ahead."),
+    ] = None,
 ) -> None:
-    """Train a model on the site's history."""
+    """Train a model for each of the site's products, on its history."""
     extras.require("train")
     from windagent.config import load_site
     from windagent.evaluation.metrics import describe
     from windagent_training import training
 
-    run = training.train(load_site(site), out, until=until, model=model, seed=seed, device=device)
+    run = training.train(
+        load_site(site), out, until=until, model=model, seed=seed, device=device, product=product
+    )
     typer.echo(f"Wrote the run to {out}")
-    typer.echo(f"On validation: {describe(run.record.validation, run.record.spec.target)}")
+    for record in filter(None, (run.record, run.record.day_ahead)):
+        where = "Day-ahead, on held-out days" if record.is_day_ahead else "On validation"
+        typer.echo(f"{where}: {describe(record.validation, record.spec.target)}")

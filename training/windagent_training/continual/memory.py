@@ -56,11 +56,11 @@ class Sample:
         """The sample as a training run stores it."""
         return as_tensors(self._arrays()) | {"stands_for": torch.tensor(self.stands_for)}
 
-    def followed_by(self, later: Self) -> Self:
+    def followed_by(self, later: Self, most: int = _SAMPLE_ORIGINS) -> Self:
         """A sample of both spans, in which each has a share in proportion to its length."""
         stands_for = self.stands_for + later.stands_for
-        later_count = round(_SAMPLE_ORIGINS * later.stands_for / stands_for)
-        first, second = self._spread(_SAMPLE_ORIGINS - later_count), later._spread(later_count)
+        later_count = round(most * later.stands_for / stands_for)
+        first, second = self._spread(most - later_count), later._spread(later_count)
         arrays = {name: np.concatenate([first[name], second[name]]) for name in first}
         return self.from_tensors(as_tensors(arrays) | {"stands_for": torch.tensor(stands_for)})
 

@@ -19,6 +19,7 @@ from windagent_training.continual.memory import SAMPLE, Sample
 from windagent_training.continual.spans import Spans
 from windagent_training.continual.strategies import Batch, Strategy, strategy_named
 from windagent_training.datasets import Dataset
+from windagent_training.day_ahead.rounds import DayAheadRound, new_origins
 from windagent_training.devices import choose_device
 from windagent_training.models.base import Model
 from windagent_training.run import Run, check_out_folder, run_for_site
@@ -50,7 +51,8 @@ def update(
 
     Returns:
         The new training run, which is written even if it is worse. `record.gate.passed` says
-        whether it may replace the earlier one, and `record.gate.describe()` says why.
+        whether it may replace the earlier one, and `record.gate.describe()` says why. With both
+        products, it passes only if neither model is worse.
 
     Raises:
         ConfigError: The run was not trained for this site.
@@ -92,6 +94,39 @@ def fit_round(
 ) -> Run:
     """One round by the named strategy, or by a variant of it. The parent is left as it is."""
     strategy, device = strategy or strategy_named(name), device or torch.device("cpu")
+    day_ahead_round = DayAheadRound(
+        config, parent.record.usable(observations), until_s, name, seed, device
+    )
+    if parent.record.is_day_ahead:
+        return day_ahead_round.after(parent)
+    run = _intraday_round(parent, config, observations, name, strategy, until_s, seed, device)
+    day_ahead = day_ahead_round.beside_intraday(parent.day_ahead)
+    if day_ahead and day_ahead is not parent.day_ahead and day_ahead.record.gate:
+        assert run.record.gate
+        run = run.but(gate=run.record.gate.joined(day_ahead.record.gate))
+    return run.with_day_ahead(day_ahead)
+
+
+def check_new_data(
+    parent: Run, config: SiteConfig, observations: Observations, until_s: float
+) -> None:
+    """Raise `DataError` unless enough is new for a round of the run's first model."""
+    if parent.record.is_day_ahead:
+        new_origins(parent.record, config, observations, until_s)
+    else:
+        Spans.since(parent.record, config, observations, until_s)
+
+
+def _intraday_round(
+    parent: Run,
+    config: SiteConfig,
+    observations: Observations,
+    name: str,
+    strategy: Strategy,
+    until_s: float,
+    seed: int,
+    device: torch.device,
+) -> Run:
     spans = Spans.since(parent.record, config, observations, until_s)
     log.info(
         "updating %s by %s on %s: %d origins since the last round, and %d for the gate",

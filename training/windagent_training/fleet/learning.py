@@ -14,8 +14,8 @@ from windagent.errors import ConfigError, DataError
 from windagent.forecast.observations import Observations
 from windagent.history.load import load_history
 from windagent.timeseries.times import DAY_S, parse_limit
-from windagent_training.continual.rounds import fit_round
-from windagent_training.continual.spans import Spans
+from windagent_training.continual.rounds import check_new_data, fit_round
+from windagent_training.day_ahead.rounds import DayAheadRound
 from windagent_training.devices import choose_device
 from windagent_training.fleet.jobs import Job, JobReport, JobResult
 from windagent_training.fleet.packed_run import Files, read_files
@@ -51,7 +51,7 @@ def _learn(job: Job) -> JobReport:
     if job.changed:
         return _retrain(job, parent, f"the site file changed {', '.join(job.changed)}")
     try:
-        parent.record.spec.check_fits(job.config, source=job.parent.source)
+        parent.record.check_fits(job.config, source=job.parent.source)
     except ConfigError as misfit:
         return _retrain(job, parent, str(misfit).partition(";")[0])
     if parent.record.start and not job.config.history:
@@ -101,9 +101,9 @@ def _measured_span_s(job: Job) -> float:
 def _update(job: Job, parent: Run, history: Observations) -> JobReport:
     config, until_s = job.config, _until_s(job)
     try:
-        Spans.since(parent.record, config, history, until_s)
+        check_new_data(parent, config, history, until_s)
     except DataError:
-        return JobReport(JobResult.UP_TO_DATE)
+        return _add_day_ahead(job, parent, history)
     digest = digest_of(history, np.array(until_s))
     if digest == job.rejected:
         return JobReport(JobResult.GATE_FAILED, rejected=digest)
@@ -113,9 +113,25 @@ def _update(job: Job, parent: Run, history: Observations) -> JobReport:
     assert gate
     if not gate.passed:
         return JobReport(JobResult.GATE_FAILED, gate.describe(), rejected=digest)
+    return JobReport(JobResult.UPDATED, run=_files_of(candidate))
+
+
+def _add_day_ahead(job: Job, parent: Run, history: Observations) -> JobReport:
+    """A `day_ahead` section that is new gets its model at once, also where no data is new."""
+    if job.config.day_ahead and not (parent.day_ahead or parent.record.is_day_ahead):
+        device = choose_device(job.device)
+        usable = parent.record.usable(history)
+        first_round = DayAheadRound(job.config, usable, _until_s(job), _STRATEGY, 0, device)
+        if day_ahead := first_round.beside_intraday(None):
+            files = _files_of(parent.with_day_ahead(day_ahead))
+            return JobReport(JobResult.UPDATED, "a day-ahead model was added", files)
+    return JobReport(JobResult.UP_TO_DATE)
+
+
+def _files_of(run: Run) -> Files:
     with TemporaryDirectory() as scratch:
-        candidate.save(out := Path(scratch, "run"))
-        return JobReport(JobResult.UPDATED, run=read_files(out))
+        run.save(out := Path(scratch, "run"))
+        return read_files(out)
 
 
 def _check_files(job: Job) -> None:

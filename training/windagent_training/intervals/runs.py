@@ -61,6 +61,9 @@ def add_intervals(
     search, chosen_device = Search(**options), choose_device(device)
     check_replaceable(Path(out), holding=RUN_FILES)
     run = run_for_site(run, site)
+    run.record.check_has_intraday("the run", "intervals")
+    if run.day_ahead:
+        log.info("the front is for intraday forecasts; the day-ahead model is kept as it is")
     spec = run.record.spec
     search.check(spec)
     own_end_s = parse_time(run.record.trained_until, site.zone) + 1

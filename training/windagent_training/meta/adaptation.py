@@ -16,6 +16,7 @@ from windagent.history.tables.sources import NoFilesError
 from windagent.timeseries.times import DAY_S, format_time, parse_limit, parse_time
 from windagent_training.continual.memory import SAMPLE, Sample, memory_of
 from windagent_training.datasets import Dataset
+from windagent_training.day_ahead.samples import FEWEST_DAYS
 from windagent_training.devices import choose_device
 from windagent_training.meta.farms import check_alike
 from windagent_training.meta.fine_tuning import LONG_HISTORY_S, fine_tuned
@@ -70,7 +71,15 @@ def adapt(
         raise ConfigError("--until must not be earlier than --from")
     check_out_folder(out, run)
     start = run if isinstance(run, Run) else load_run(run)
-    check_alike(start.record.spec, site, source="the start" if start is run else run)
+    source = "the start" if start is run else run
+    start.record.check_has_intraday(source, "adapt")
+    check_alike(start.record.spec, site, source=source)
+    if site.day_ahead:
+        log.warning(
+            "`adapt` leaves day-ahead out, so those forecasts are climatology; `update` adds "
+            "a day-ahead model once the farm has %d days of history",
+            FEWEST_DAYS,
+        )
     history = _history_of(site) if from_s < until_s else None
     adapted = fit_adapted(
         start, site, history, from_s=from_s, until_s=until_s, seed=seed, device=chosen_device

@@ -72,6 +72,8 @@ def meta_train(
             raise ConfigError(
                 f"the site '{site.site.name}' is given twice; each farm needs its own site.name"
             )
+    if any(site.day_ahead for site in sites):
+        log.warning("`meta-train` leaves day-ahead out: a pretrained start is for intraday alone")
     limits_s = [parse_limit(until, site.zone) for site in sites]
     check_replaceable(Path(out), holding=RUN_FILES)
     farms = Farms.of(

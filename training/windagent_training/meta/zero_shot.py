@@ -43,6 +43,7 @@ def zero_shot_run(start: Run, config: SiteConfig) -> Run:
         strategy=None,
         gate=None,
         front=None,
+        day_ahead=None,
     )
 
 

@@ -43,6 +43,7 @@ class Model(nn.Module):
     ADAPTS: ClassVar[bool] = False  # published models stay as their papers have them
     REFITS: ClassVar[bool] = False  # whether `refit` does anything
     OUTPUTS: ClassVar[tuple[str, ...]] = ("mean", "quantiles")
+    ANY_LENGTH: ClassVar[tuple[str, ...]] = ()  # inputs and outputs with any number of steps
 
     encoder: Encoder
     network: nn.Module

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from windagent.cleaning.curtailment import curtailed
+from windagent.config.product import ProductName
 from windagent.evaluation import wording
 from windagent.evaluation.backtest import leak_warnings
+from windagent.evaluation.by_day_ahead import score_by_day_ahead
 from windagent.evaluation.days import Day, score_days
 from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.outcomes import Outcomes
@@ -23,6 +25,7 @@ from windagent.pages.figures import Picture
 from windagent.pages.html import write_page
 
 _LISTED_DAYS, _DRAWN_DAYS = 5, 4
+_TITLES = {ProductName.INTRADAY: "Backtest", ProductName.DAY_AHEAD: "Day-ahead backtest"}
 
 
 def write_report(
@@ -38,7 +41,9 @@ def write_report(
     With the `bundle` it warns of leaks, and with the `observations` too it plots any Pareto front.
     """
     config = outcomes.config
-    bounds, front_plots = Bounds.of(config, bundle), []
+    product = outcomes.forecasts.product
+    bundle = bundle.model_of(product) if bundle else None
+    bounds, front_plots = Bounds.of(config, bundle, product), []
     cautions = list(leak_warnings(outcomes, bundle)) if bundle else []
     if bounds and (shortfall := bounds.shortfall(config)):
         cautions.append(shortfall)
@@ -50,7 +55,7 @@ def write_report(
         outcomes,
         None,
         bounds.coverage if bounds else None,
-        title=title or f"Backtest of {config.site.name}",
+        title=title or f"{_TITLES[product]} of {config.site.name}",
         cautions=cautions,
         front_plots=front_plots,
         front_leads=front.shape.leads if front else (),
@@ -71,12 +76,18 @@ def _write(
 ) -> None:
     config, forecasts = outcomes.config, outcomes.forecasts
     days = score_days(outcomes, delivery.missing_s if delivery else None)
-    steps_s, known_s = np.unique(outcomes.ends_s), outcomes.ends_s[np.isfinite(outcomes.actual)]
+    covered = outcomes.product.covered(forecasts.origins_s)
+    steps_s, known_s = (
+        np.unique(outcomes.ends_s[covered]),
+        outcomes.ends_s[np.isfinite(outcomes.actual)],
+    )
     held = curtailed(outcomes.series, config, steps_s) & config.forecasts_power
     write_page(
         path,
         "report.html",
         config=config,
+        product=outcomes.product,
+        bands=list(fan.bands(outcomes)),
         say=wording,
         forecasts=forecasts,
         findings=findings(outcomes, days, delivery),
@@ -87,7 +98,7 @@ def _write(
         unmeasured_steps=int((~np.isin(steps_s, known_s) & ~held).sum()),
         reasons=tables.reason_rows(outcomes),
         delivery=delivery,
-        gaps=tables.gap_rows(delivery, config) if delivery else [],
+        gaps=tables.gap_rows(delivery, config, outcomes.product) if delivery else [],
         models=tables.model_rows(outcomes, delivery.models) if delivery else [],
         **values,
     )
@@ -99,15 +110,20 @@ def _accuracy(outcomes: Outcomes, days: Sequence[Day], aim: float | None) -> dic
     judged = (day for day in days if day.is_judged)
     worst = sorted(judged, key=lambda day: day.score if is_power else -day.rmse)[:_LISTED_DAYS]
     draw_day, line = partial(fan.draw_fans, outcomes), "declared" if is_power else "mean"
-    points = outcomes.forecasts.points
+    points, threshold = outcomes.forecasts.points, outcomes.product.threshold
+    ahead = score_by_day_ahead(outcomes)
+    draw_ahead = partial(plots.draw_error_by_day_ahead, ahead, config)
+    draw_coverage = partial(plots.draw_coverage_by_lead, outcomes)
     return {
+        "days_ahead": tables.day_ahead_rows(ahead, config),
+        "by_day_ahead": Picture.wide(draw_ahead, 2.9) if ahead else None,
         "by_lead": Picture.narrow(partial(plots.draw_error_by_lead, outcomes)),
         "distribution": Picture.narrow(partial(plots.draw_error_distribution, outcomes)),
-        "coverage": Picture.narrow(partial(plots.draw_coverage_by_lead, outcomes)),
+        "coverage": Picture.narrow(draw_coverage) if outcomes.central_intervals else None,
         "calibration": Picture.narrow(partial(plots.draw_calibration, outcomes)),
-        "by_day": Picture.wide(partial(plots.draw_days, days, config), 2.9),
-        "days": [tables.day_row(day, config) for day in days],
-        "worst_days": [tables.day_row(day, config) for day in worst],
+        "by_day": Picture.wide(partial(plots.draw_days, days, outcomes), 2.9),
+        "days": [tables.day_row(day, config, threshold) for day in days],
+        "worst_days": [tables.day_row(day, config, threshold) for day in worst],
         "worst_plots": [
             Picture.narrow(partial(draw_day, day.start_s, day.end_s, line), 2.5)
             for day in worst[:_DRAWN_DAYS]

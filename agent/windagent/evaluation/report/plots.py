@@ -1,31 +1,33 @@
 """The report's plots of errors, calibration and days. Each draws on a figure that it is given."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from windagent.common.arrays import Floats
+from windagent.common.arrays import Floats, Integers
 from windagent.config import SiteConfig
+from windagent.evaluation.by_day_ahead import DayAheadScores
 from windagent.evaluation.days import Day
 from windagent.evaluation.intervals import EDGE_SHARE
 from windagent.evaluation.outcomes import Outcomes
-from windagent.evaluation.tradeoff import CENTRAL_INTERVALS
 from windagent.evaluation.wording import duration
-from windagent.forecast.distribution import LEVELS, PUBLISHED
 from windagent.pages.figures import BLUE, GREY, INK, ORANGE, RED, add_legend, is_narrow
 from windagent.timeseries.times import HOUR_S
 
 _BINS = 41
+_MOST_DRAWN_QUANTILES = 20
+_RARE_LEAD_SHARE = 0.1
 _MOST_MARKED_LEADS = 24
 
 
 def draw_error_by_lead(outcomes: Outcomes, figure: Figure) -> None:
-    """RMSE of the forecast and of persistence."""
-    axes = figure.subplots()
-    for name, label, colour in (("mean", "forecast", BLUE), ("persistence", "persistence", GREY)):
+    """RMSE of the forecast and of its baseline."""
+    axes, baseline = figure.subplots(), outcomes.product.baseline
+    for name, label, colour in (("mean", "forecast", BLUE), (baseline, baseline, GREY)):
         rmse = np.sqrt(_mean_by_lead(outcomes, outcomes.errors(name) ** 2))
         _plot_by_lead(axes, outcomes.config, rmse, label, colour)
     top = max(1.1 * axes.dataLim.ymax, outcomes.config.target.full_scale / 100)
@@ -33,10 +35,29 @@ def draw_error_by_lead(outcomes: Outcomes, figure: Figure) -> None:
     add_legend(figure, axes)
 
 
+def draw_error_by_day_ahead(
+    days: Sequence[DayAheadScores], config: SiteConfig, figure: Figure
+) -> None:
+    """RMSE of the forecast, of each bought one and of climatology, as bars for each day ahead."""
+    axes, ahead = figure.subplots(), np.array([day.days for day in days])
+    bars = [("forecast", BLUE, [day.rmse for day in days])]
+    names = dict.fromkeys(name for day in days for name in day.rivals)
+    for name, colour in zip(names, cycle((ORANGE, RED, INK))):
+        rmse = [day.rivals[name].rmse if name in day.rivals else np.nan for day in days]
+        bars.append((f"bought: {name}", colour, rmse))
+    bars.append(("climatology", GREY, [day.climatology_rmse for day in days]))
+    width = 0.8 / len(bars)
+    for order, (label, colour, values) in enumerate(bars):
+        axes.bar(ahead - 0.4 + (order + 0.5) * width, values, width, color=colour, label=label)
+    axes.set(xlabel="days ahead", ylabel=f"RMSE ({config.target.unit})", xticks=ahead)
+    axes.grid(axis="x", visible=False)
+    add_legend(figure, axes)
+
+
 def draw_error_distribution(outcomes: Outcomes, figure: Figure) -> None:
     """Histograms of the errors at the nearest and the farthest lead."""
     axes, config, errors = figure.subplots(), outcomes.config, outcomes.errors()
-    leads = np.flatnonzero(outcomes.scored.any(axis=0))
+    leads = np.flatnonzero(_counts_by_lead(outcomes))
     reach = max(float(np.nanquantile(np.abs(errors), 0.99)), config.target.full_scale / 100)
     for lead, colour in {leads[-1]: ORANGE, leads[0]: BLUE}.items():
         own = errors[outcomes.scored[:, lead], lead]
@@ -51,9 +72,9 @@ def draw_error_distribution(outcomes: Outcomes, figure: Figure) -> None:
 def draw_coverage_by_lead(outcomes: Outcomes, figure: Figure) -> None:
     """The share of values that each central interval held, against its promise."""
     axes = figure.subplots()
-    for (coverage, names), colour in zip(
-        CENTRAL_INTERVALS.items(), (GREY, ORANGE, BLUE), strict=True
-    ):
+    intervals = outcomes.central_intervals
+    colours = (GREY, ORANGE, BLUE)[-len(intervals) :]
+    for (coverage, names), colour in zip(intervals.items(), colours, strict=True):
         held = 100 * _mean_by_lead(outcomes, outcomes.inside(*names) * 1.0)
         axes.axhline(100 * coverage, color=colour, linestyle="--", linewidth=0.9)
         _plot_by_lead(axes, outcomes.config, held, f"{coverage:.0%} band", colour)
@@ -64,8 +85,10 @@ def draw_coverage_by_lead(outcomes: Outcomes, figure: Figure) -> None:
 def draw_calibration(outcomes: Outcomes, figure: Figure) -> None:
     """The share of values under each quantile. Ties, as at no power, make that a range."""
     axes, edge = figure.subplots(), EDGE_SHARE * outcomes.config.target.full_scale
-    levels = 100 * LEVELS[list(PUBLISHED.values())]
-    errors = [outcomes.errors(name)[outcomes.scored] for name in PUBLISHED]
+    product = outcomes.product
+    every = -(-len(product.percents) // _MOST_DRAWN_QUANTILES)
+    levels = np.array(product.percents[every - 1 :: every])
+    errors = [outcomes.errors(f"p{percent:02d}")[outcomes.scored] for percent in levels]
     under, up_to = ([100 * np.mean(each > limit) for each in errors] for limit in (edge, -edge))
     axes.plot([0, 100], [0, 100], "--", color=GREY, linewidth=0.9, label="ideal")
     axes.vlines(levels, under, up_to, color=BLUE, alpha=0.35, linewidth=5)
@@ -74,10 +97,11 @@ def draw_calibration(outcomes: Outcomes, figure: Figure) -> None:
     add_legend(figure, axes)
 
 
-def draw_days(days: Sequence[Day], config: SiteConfig, figure: Figure) -> None:
+def draw_days(days: Sequence[Day], outcomes: Outcomes, figure: Figure) -> None:
     """Each day's grid score against the threshold; for a wind speed, its RMSE."""
+    config = outcomes.config
     axes, is_power = figure.subplots(), config.forecasts_power
-    threshold = config.forecast.threshold if is_power else None
+    threshold = outcomes.product.threshold if is_power else None
     values = np.array([100 * day.score if is_power else day.rmse for day in days])
     judged = np.array([day.is_judged for day in days])
     below = np.array([day.is_below(threshold) for day in days])
@@ -109,8 +133,16 @@ def draw_days(days: Sequence[Day], config: SiteConfig, figure: Figure) -> None:
     add_legend(figure, axes)
 
 
-def _mean_by_lead(outcomes: Outcomes, terms: Floats) -> Floats:
+def _counts_by_lead(outcomes: Outcomes) -> Integers:
+    """How many points are scored; 0 at a lead that only a day of changing clocks has."""
+    covered = outcomes.product.covered(outcomes.forecasts.origins_s)
     counts = outcomes.scored.sum(axis=0)
+    usual = counts * (covered.mean(axis=0) > _RARE_LEAD_SHARE)
+    return np.asarray(usual if usual.any() else counts)
+
+
+def _mean_by_lead(outcomes: Outcomes, terms: Floats) -> Floats:
+    counts = _counts_by_lead(outcomes)
     return np.asarray(np.nansum(terms, axis=0) / np.where(counts, counts, np.nan))
 
 

@@ -7,20 +7,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from windagent.config import SiteConfig
+from windagent.config.product import Product
+from windagent.evaluation.by_day_ahead import DayAheadScores
 from windagent.evaluation.days import Day
 from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.intervals import interval_scores
 from windagent.evaluation.metrics import scores
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.ramps import ramp_scores
-from windagent.evaluation.tradeoff import CENTRAL_INTERVALS
-from windagent.evaluation.wording import amount, moment, share
+from windagent.evaluation.wording import amount, day_ahead, moment, share
 
 Row = dict[str, str]
 
 _ERROR_NAMES = {
     "rmse": "RMSE of the mean",
     "persistence_rmse": "RMSE of persistence",
+    "climatology_rmse": "RMSE of climatology",
     "mae": "MAE of the median",
     "pinball": "Pinball loss",
     "width_90": "Width of the 90% band",
@@ -28,12 +30,13 @@ _ERROR_NAMES = {
 _INTERVAL_COLUMNS = {"picp": "PICP", "pinaw": "PINAW", "piee": "PIEE"}
 _AIMED_COLUMNS = {"cwc": "CWC", "winkler": "Winkler"}
 _NONE = "–"
+_WHOLE_SHARE = 0.95
 
 
 def score_rows(outcomes: Outcomes) -> list[Row]:
     """The figures that `backtest` prints, and the rest of their kind."""
     config, figures = outcomes.config, outcomes.scores()
-    errors = {name: figures[key] for key, name in _ERROR_NAMES.items()}
+    errors = {name: figures[key] for key, name in _ERROR_NAMES.items() if key in figures}
     errors["Bias (forecast − actual)"] = (
         100 * float(np.nanmean(outcomes.errors())) / config.target.full_scale
     )
@@ -42,11 +45,30 @@ def score_rows(outcomes: Outcomes) -> list[Row]:
         | ({"Of capacity": f"{percent:z.2f}%"} if config.forecasts_power else {})
         for name, percent in errors.items()
     ]
-    shares = {} if outcomes.is_steady() else {"Skill against persistence": figures["skill"]}
+    skill = {f"Skill against {outcomes.product.baseline}": figures["skill"]}
+    shares = {} if outcomes.is_steady() else skill
     if config.forecasts_power:
         shares["CR over the whole span"] = figures["cr"]
     blank = dict.fromkeys(rows[0], "")
     return rows + [blank | {"Score": name, "Value": f"{p:.2f}%"} for name, p in shares.items()]
+
+
+def day_ahead_rows(days: Sequence[DayAheadScores], config: SiteConfig) -> list[Row]:
+    """Each day ahead, beside climatology and the bought forecasts."""
+    names, rows = dict.fromkeys(name for day in days for name in day.rivals), []
+    for day in days:
+        row = {"Day": day_ahead(day.days), "RMSE": amount(day.rmse, config)}
+        row["Climatology"] = amount(day.climatology_rmse, config)
+        for name in names:
+            rival = day.rivals.get(name)
+            cell = amount(rival.rmse, config) if rival else _NONE
+            if rival and rival.point_count < _WHOLE_SHARE * day.point_count:
+                cell += f" on {share(rival.point_count, day.point_count)}"
+            row[f"Bought: {name}"] = cell
+        row["Bias"] = amount(day.bias, config, sign="+")
+        row |= {f"In the {aim:.0%} band": f"{day.held[aim]:.1%}" for aim in sorted(day.held)[-1:]}
+        rows.append(row)
+    return rows
 
 
 def ramp_rows(outcomes: Outcomes) -> list[Row]:
@@ -72,7 +94,7 @@ def interval_rows(outcomes: Outcomes, aim: float | None) -> list[Row]:
     intervals = []
     if "lower" in points:
         intervals.append(("lower–upper", aim, outcomes.interval_scores(aim or 0)))
-    for coverage, (low, high) in reversed(CENTRAL_INTERVALS.items()):
+    for coverage, (low, high) in reversed(outcomes.central_intervals.items()):
         figures = interval_scores(
             points[low], points[high], outcomes.actual, coverage=coverage, full_scale=full_scale
         )
@@ -86,11 +108,11 @@ def interval_rows(outcomes: Outcomes, aim: float | None) -> list[Row]:
     ]
 
 
-def day_row(day: Day, config: SiteConfig) -> Row:
+def day_row(day: Day, config: SiteConfig, threshold: float | None) -> Row:
     """One day's figures. A score below the threshold is marked."""
     known, row = not math.isnan(day.rmse), {"Day": f"{day.date.day} {day.date:%b %Y}"}
     if config.forecasts_power:
-        mark = "▼\N{NO-BREAK SPACE}" if day.is_below(config.forecast.threshold) else ""
+        mark = "▼\N{NO-BREAK SPACE}" if day.is_below(threshold) else ""
         row["Score"] = f"{mark}{day.score:.1%}" if day.is_judged else _NONE
     return row | {
         "RMSE": amount(day.rmse, config) if known else _NONE,
@@ -113,7 +135,7 @@ def reason_rows(outcomes: Outcomes) -> list[Row]:
     ]
 
 
-def gap_rows(delivery: Delivery, config: SiteConfig) -> list[Row]:
+def gap_rows(delivery: Delivery, config: SiteConfig, product: Product) -> list[Row]:
     """The series of forecasts that were not delivered on time, the longest first."""
     return [
         {
@@ -121,7 +143,7 @@ def gap_rows(delivery: Delivery, config: SiteConfig) -> list[Row]:
             "To": moment(run_s[-1], config),
             "Forecasts": f"{len(run_s):,} {fault}",
         }
-        for fault, run_s in delivery.gaps(config.grid.step_s)
+        for fault, run_s in delivery.gaps(product)
     ]
 
 

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from windagent.config import SiteConfig
+from windagent.config.product import Product
 from windagent.evaluation import significance
+from windagent.evaluation.by_day_ahead import Rival
 from windagent.evaluation.days import Day
 from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.outcomes import Outcomes
@@ -16,6 +17,10 @@ Tone = Literal["good", "bad", "plain"]
 _SLACK_POINTS = 2
 """Coverage this close to its promise is as good as it, however long the span."""
 
+_BASELINES = {
+    "persistence": "just repeats the last reading",
+    "climatology": "always says the site's average",
+}
 _WIDEST_SURE_POINTS = 5
 _MOST_FALLBACK_SHARE = 0.01
 
@@ -34,9 +39,11 @@ def findings(outcomes: Outcomes, days: Sequence[Day], delivery: Delivery | None)
     """Error, skill, intervals, days, delivery and inputs, as far as each can be said."""
     config, found = outcomes.config, []
     if scores := outcomes.scores():
-        found += [_error(scores, config), _skill(scores, outcomes), _intervals(scores, outcomes)]
+        found += [_error(scores, outcomes), _skill(scores, outcomes), *_bought(outcomes)]
+        if outcomes.central_intervals:
+            found.append(_intervals(outcomes))
         if config.forecasts_power:
-            found.append(_days(days, config.forecast.threshold))
+            found.append(_days(days, outcomes.product))
     else:
         detail = f"The {quantity(config)} in this span is missing, curtailed or yet to be measured."
         found.append(Verdict("Error", "–", "No forecast has an outcome to be scored on.", detail))
@@ -45,10 +52,15 @@ def findings(outcomes: Outcomes, days: Sequence[Day], delivery: Delivery | None)
     return [*found, _inputs(outcomes.forecasts.qualities)]
 
 
-def _error(scores: Mapping[str, float], config: SiteConfig) -> Verdict:
+def _error(scores: Mapping[str, float], outcomes: Outcomes) -> Verdict:
+    config, product = outcomes.config, outcomes.product
     rmse = amount(scores["rmse"] * config.target.full_scale / 100, config)
     size = f"{scores['rmse']:.1f}% of capacity" if config.forecasts_power else rmse
-    reach = duration(config.forecast.horizon * config.grid.step_s)
+    reach = (
+        counted(product.days, "day")
+        if product.times
+        else duration(product.horizon * config.grid.step_s)
+    )
     detail = f"This is the root mean square error (RMSE) of forecasts up to {reach} ahead."
     return Verdict("Error", rmse, f"The typical miss is {size}.", detail)
 
@@ -56,29 +68,58 @@ def _error(scores: Mapping[str, float], config: SiteConfig) -> Verdict:
 def _skill(scores: Mapping[str, float], outcomes: Outcomes) -> Verdict:
     config, skill = outcomes.config, scores["skill"]
     tone: Tone = "plain"
-    rmse = amount(scores["persistence_rmse"] * config.target.full_scale / 100, config)
-    detail = f"Persistence, which just repeats the last reading, misses by {rmse}."
+    baseline = outcomes.product.baseline
+    rmse = amount(scores[f"{baseline}_rmse"] * config.target.full_scale / 100, config)
+    detail = f"{baseline.capitalize()}, which {_BASELINES[baseline]}, misses by {rmse}."
     if outcomes.is_steady():
         headline = f"The {quantity(config)} barely moved, so skill cannot be judged."
         return Verdict("Skill", "–", headline, detail)
     margin = significance.skill_margin(outcomes)
     detail += f" The forecast's error is {abs(skill):.1f}% {'larger' if skill < 0 else 'smaller'}"
     if margin is None:
-        headline = "Too little data to say whether it beats persistence."
+        headline = f"Too little data to say whether it beats {baseline}."
         return Verdict("Skill", f"{skill:+z.1f}%", headline, f"{detail}. {_needed(outcomes)}")
     if skill > margin:
-        headline, tone = "The forecast beats persistence.", "good"
+        headline, tone = f"The forecast beats {baseline}.", "good"
     elif skill < -margin:
-        headline, tone = "The forecast is worse than persistence.", "bad"
+        headline, tone = f"The forecast is worse than {baseline}.", "bad"
     else:
-        headline = "No clear difference from persistence."
+        headline = f"No clear difference from {baseline}."
     detail += f", give or take {margin:.1f} points."
     return Verdict("Skill", f"{skill:+z.1f}%", headline, detail, tone)
 
 
-def _intervals(scores: Mapping[str, float], outcomes: Outcomes) -> Verdict:
-    held, margin = scores["coverage_90"], significance.coverage_margin(outcomes)
-    detail = f"The 90% band held {held:.1f}% of the actual values"
+def _bought(outcomes: Outcomes) -> list[Verdict]:
+    """The comparison with each forecast that the plant buys."""
+    config, found = outcomes.config, []
+    points = outcomes.scored & outcomes.product.counted(outcomes.forecasts.origins_s)
+    for name in outcomes.bought:
+        if not (rival := Rival.on(outcomes, name, points)) or not rival.rmse:
+            continue
+        gain = 100 * (1 - rival.own_rmse / rival.rmse)
+        margin = significance.gain_margin(outcomes, name, points)
+        detail = (
+            f"{'For tomorrow, ' + name if outcomes.product.times else name} misses by "
+            f"{amount(rival.rmse, config)}, and this forecast by {amount(rival.own_rmse, config)} "
+            "on the same steps."
+        )
+        tone: Tone = "plain"
+        headline = f"Too little data to say whether it beats the bought forecast, {name}."
+        if margin is not None:
+            headline = f"No clear difference from the bought forecast, {name}."
+            detail += f" Give or take {margin:.1f} points."
+            if abs(gain) > margin:
+                verb, tone = ("beats", "good") if gain > 0 else ("is worse than", "bad")
+                headline = f"The forecast {verb} the bought one, {name}."
+        found.append(Verdict("Bought forecast", f"{gain:+z.1f}%", headline, detail, tone))
+    return found
+
+
+def _intervals(outcomes: Outcomes) -> Verdict:
+    coverage, names = max(outcomes.central_intervals.items())
+    held = 100 * float(outcomes.inside(*names)[outcomes.scored].mean())
+    aim, margin = 100 * coverage, significance.coverage_margin(outcomes, *names)
+    detail = f"The {coverage:.0%} band held {held:.1f}% of the actual values"
     tone: Tone = "plain"
     if outcomes.is_steady():
         headline, detail = "So steady a span does not test the intervals.", f"{detail}."
@@ -87,11 +128,11 @@ def _intervals(scores: Mapping[str, float], outcomes: Outcomes) -> Verdict:
         detail += f". {_needed(outcomes)}"
     else:
         detail += f", give or take {margin:.1f} points."
-        if abs(held - 90) <= _SLACK_POINTS and margin <= _WIDEST_SURE_POINTS:
+        if abs(held - aim) <= _SLACK_POINTS and margin <= _WIDEST_SURE_POINTS:
             headline, tone = "The intervals hold.", "good"
-        elif abs(held - 90) <= margin:
+        elif abs(held - aim) <= margin:
             headline = "The intervals may hold, but this span cannot settle it."
-        elif held < 90:
+        elif held < aim:
             headline, tone = "The intervals are too narrow.", "bad"
         else:
             headline = "The intervals hold, with room to spare."
@@ -103,7 +144,8 @@ def _needed(outcomes: Outcomes) -> str:
     return f"It takes {duration(needed_s)} of changing weather to tell that from chance."
 
 
-def _days(days: Sequence[Day], threshold: float | None) -> Verdict:
+def _days(days: Sequence[Day], product: Product) -> Verdict:
+    threshold, section = product.threshold, "day_ahead" if product.times else "forecast"
     judged = [day.score for day in days if day.is_judged]
     if not judged:
         detail = "A day needs an outcome for half of its steps."
@@ -113,7 +155,7 @@ def _days(days: Sequence[Day], threshold: float | None) -> Verdict:
     if unjudged := len(days) - len(judged):
         detail += f" {counted(unjudged, 'more day')} had too few forecasts or readings to judge."
     if threshold is None:
-        detail += " Set forecast.threshold in the site file to count the days below a limit."
+        detail += f" Set {section}.threshold in the site file to count the days below a limit."
         return Verdict("Grid score", mean, average, detail)
     below = sum(day.is_below(threshold) for day in days)
     count = counted(len(judged), "day")

@@ -2,12 +2,13 @@
 
 import hashlib
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from windagent.common.arrays import Floats, Integers
+from windagent.config.product import ProductName
 from windagent.errors import FormatError
 from windagent.forecast.bundle.manifest import (
     EXAMPLE_FILE,
@@ -18,6 +19,7 @@ from windagent.forecast.bundle.manifest import (
     MANIFEST_FILE,
     WEIGHTS_SUFFIX,
     Manifest,
+    split_parts,
 )
 from windagent.forecast.bundle.parts import StoredFolder
 from windagent.forecast.bundle.runtime import Graph
@@ -32,13 +34,22 @@ _MOST_FLIPPED_SHARE = 0.02
 
 @dataclass(frozen=True)
 class Bundle:
-    """A loaded bundle. Its `id` is a hash of the manifest, and so of every part."""
+    """A loaded bundle. Its `id` is a hash of the manifest, and so of every part.
+
+    `manifest` and `graph` are those of its first model; `model_of` finds a product's.
+    """
 
     id: str
     path: Path
     manifest: Manifest
     graph: Graph
     front_graph: Graph | None = None
+    day_ahead: "Bundle | None" = None
+
+    def model_of(self, product: ProductName) -> "Bundle | None":
+        """The part of the bundle that serves a product, if it has one."""
+        models = filter(None, (self, self.day_ahead))
+        return next((model for model in models if model.manifest.spec.product is product), None)
 
     def bounds(self, windows: Windows, member: int) -> Floats:
         """A Pareto front member's lower and upper [2, origin, lead], in the target's unit."""
@@ -76,14 +87,22 @@ def load_bundle(path: str | Path) -> Bundle:
     stored = StoredFolder(folder, "bundle", "export")
     text = stored.read(MANIFEST_FILE)
     manifest = Manifest.from_json(text, source=folder / MANIFEST_FILE)
+    own, day_ahead = split_parts(stored.read_parts(manifest.parts))
+    bundle = _load_model(bundle_id(text), folder, manifest, own)
+    if manifest.day_ahead is None:
+        return bundle
+    return replace(bundle, day_ahead=_load_model(bundle.id, folder, manifest.day_ahead, day_ahead))
+
+
+def _load_model(name: str, folder: Path, manifest: Manifest, parts: dict[str, bytes]) -> Bundle:
     needed = {GRAPH_FILE, EXAMPLE_FILE, *(FRONT_FILES if manifest.front else ())}
-    if missing := needed - manifest.parts.keys():
+    if missing := needed - parts.keys():
         raise FormatError(f"{folder / MANIFEST_FILE} is damaged: it lists no {min(missing)}")
     if manifest.levels != tuple(LEVELS):
         raise FormatError(f"{folder / MANIFEST_FILE} is damaged: it lists other quantile levels")
-    parts = stored.read_parts(manifest.parts)
-    weights = {name: content for name, content in parts.items() if name.endswith(WEIGHTS_SUFFIX)}
-    graph = Graph(parts[GRAPH_FILE], weights, source=folder)
+    weights = {file: content for file, content in parts.items() if file.endswith(WEIGHTS_SUFFIX)}
+    singly = manifest.spec.product is ProductName.DAY_AHEAD
+    graph = Graph(parts[GRAPH_FILE], weights, source=folder, singly=singly)
     checks: list[tuple[Graph, str, dict[str, Integers]]] = [(graph, EXAMPLE_FILE, {})]
     front_graph = None
     if front := manifest.front:
@@ -91,10 +110,12 @@ def load_bundle(path: str | Path) -> Bundle:
             raise FormatError(f"{folder / MANIFEST_FILE} is damaged: its front has other leads")
         front_graph = Graph(parts[FRONT_GRAPH_FILE], {}, source=folder / FRONT_GRAPH_FILE)
         checks.append((front_graph, FRONT_EXAMPLE_FILE, {"member": np.array([front.middle])}))
-    for checked, name, shared in checks:
-        if fault := _example_fault(checked, parts[name], manifest.spec.target.full_scale, shared):
+    for checked, example, shared in checks:
+        if fault := _example_fault(
+            checked, parts[example], manifest.spec.target.full_scale, shared
+        ):
             raise FormatError(f"{folder} does not reproduce its stored example: {fault}")
-    return Bundle(bundle_id(text), folder, manifest, graph, front_graph)
+    return Bundle(name, folder, manifest, graph, front_graph)
 
 
 def bundle_id(manifest_text: bytes) -> str:

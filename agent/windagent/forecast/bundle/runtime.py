@@ -24,9 +24,15 @@ _FATAL_ONLY = 4
 
 
 class Graph:
-    """An ONNX graph with its weights, ready to run on one thread or on the GPU."""
+    """An ONNX graph with its weights, ready to run on one thread or on the GPU.
 
-    def __init__(self, graph: bytes, weights: Mapping[str, bytes], *, source: object) -> None:
+    With `singly`, it runs one window at a time. A day-ahead window is a large batch of steps in
+    itself, and the last bits of its result would depend on its place among other windows.
+    """
+
+    def __init__(
+        self, graph: bytes, weights: Mapping[str, bytes], *, source: object, singly: bool = False
+    ) -> None:
         onnxruntime = import_onnxruntime()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
@@ -41,7 +47,7 @@ class Graph:
             self._session = onnxruntime.InferenceSession(graph, options, providers=[_CPU])
         except Exception as error:  # onnxruntime's errors have no common base
             raise FormatError(f"onnxruntime cannot load {source}: {error}") from error
-        self._source = source
+        self._source, self._batch_windows = source, 1 if singly else _BATCH_WINDOWS
         self._inputs = [entry.name for entry in self._session.get_inputs()]
         self._outputs = [entry.name for entry in self._session.get_outputs()]
         if _CUDA in onnxruntime.get_available_providers():
@@ -65,10 +71,10 @@ class Graph:
 
     def run(self, windows: Windows, **shared: Any) -> dict[str, Floats]:
         """The graph's outputs by name, in the target's unit. `shared` inputs have no batch axis."""
-        if len(windows) <= _BATCH_WINDOWS:
+        if len(windows) <= (size := self._batch_windows):
             return self._run_batch(windows, shared)
-        starts = range(0, len(windows), _BATCH_WINDOWS)
-        batches = [self._run_batch(windows[at : at + _BATCH_WINDOWS], shared) for at in starts]
+        starts = range(0, len(windows), size)
+        batches = [self._run_batch(windows[at : at + size], shared) for at in starts]
         return {name: np.concatenate([batch[name] for batch in batches]) for name in self._outputs}
 
     def _try_gpu(self) -> None:
@@ -87,7 +93,7 @@ class Graph:
         count, arrays = len(windows), windows.by_name()
         # A lone row takes another matrix kernel, whose last bits differ. With a second one, the
         # agent's forecast is exactly the backtest's.
-        if count == 1:
+        if count == 1 < self._batch_windows:
             arrays = {name: array.repeat(2, axis=0) for name, array in arrays.items()}
         arrays |= shared
         try:

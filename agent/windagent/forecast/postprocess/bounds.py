@@ -8,9 +8,10 @@ import numpy as np
 
 from windagent.common.arrays import Flags, Floats
 from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.errors import FormatError
 from windagent.forecast.bundle.loading import Bundle
-from windagent.forecast.distribution import LEVELS
+from windagent.forecast.distribution import quantile_at
 from windagent.forecast.windows import Windows
 
 log = logging.getLogger(__name__)
@@ -31,8 +32,15 @@ class Bounds:
     coverage: float
 
     @classmethod
-    def of(cls, config: SiteConfig, bundle: Bundle | None) -> Self | None:
-        """None, unless the bundle has a Pareto front or the site file asks for intervals."""
+    def of(
+        cls, config: SiteConfig, bundle: Bundle | None, product: str = ProductName.INTRADAY
+    ) -> Self | None:
+        """None, unless the bundle has a Pareto front or the site file asks for intervals.
+
+        Only intraday forecasts have bounds.
+        """
+        if product != ProductName.INTRADAY:
+            return None
         wanted, front = config.intervals, bundle.manifest.front if bundle else None
         coverage = wanted.coverage if wanted else None
         if front:
@@ -59,7 +67,7 @@ class Bounds:
     def around(self, windows: Windows, quantiles: Floats, modelled: Flags) -> Floats:
         """Lower and upper [2, origin, lead]. They and `quantiles` are shares of full scale."""
         tail = (1 - self.coverage) / 2
-        bounds = np.array([_quantile(quantiles, tail), _quantile(quantiles, 1 - tail)])
+        bounds = np.array([quantile_at(quantiles, tail), quantile_at(quantiles, 1 - tail)])
         if self.bundle is None or self.member is None:
             return bounds
         manifest = self.bundle.manifest
@@ -75,11 +83,3 @@ class Bounds:
         columns = np.array(manifest.front.shape.leads) - 1
         bounds[..., columns] = np.where(usable[:, None], evolved, bounds[..., columns])
         return bounds
-
-
-def _quantile(quantiles: Floats, level: float) -> Floats:
-    """Linear between the levels that there are, and level beyond them."""
-    position = float(np.interp(level, LEVELS, np.arange(len(LEVELS))))
-    below = min(int(position), len(LEVELS) - 2)
-    low, high = quantiles[..., below], quantiles[..., below + 1]
-    return np.asarray(low + (position - below) * (high - low))

@@ -63,6 +63,20 @@ class Calibration:
         _clamp(self.integrals, self._lowest, self._highest)
 
 
+def coverage_misses(outcomes: Floats, quantiles: Floats) -> Floats:
+    """Each level less whether the outcome fell below its quantile.
+
+    It is 0 for the median, and for a quantile at calm or at full power, which says nothing.
+    """
+    is_free = (quantiles > 0) & (quantiles < 1) & (LEVELS != 0.5)
+    return np.asarray((LEVELS - (outcomes < quantiles)) * is_free)
+
+
+def limit_offsets(offsets: Floats) -> None:
+    """Keep offsets [..., level] within what calibration may do, in place."""
+    _clamp(offsets, _LOWEST, _HIGHEST)
+
+
 def _clamp(values: Floats, lowest: Floats | float, highest: Floats | float) -> Floats:
     """`np.clip` in place and without its overhead, which a year's backtest would notice."""
     np.maximum(values, lowest, out=values)

@@ -13,7 +13,7 @@ from windagent.common.files import new_folder
 from windagent.common.text import printable
 from windagent.errors import ConfigError, FormatError, NewerFormatError, WindagentError
 from windagent.forecast.bundle.loading import Bundle, load_bundle
-from windagent.forecast.bundle.manifest import BUNDLE_FILES
+from windagent.forecast.bundle.manifest import BUNDLE_FILES, Manifest
 from windagent.updates.release import PARTS_FOLDER
 from windagent_export import publishing
 from windagent_export.workflows.fleet.folders import FleetState, SiteFolder, remove_leftovers
@@ -21,6 +21,7 @@ from windagent_export.workflows.fleet.sites import Site, folder_name
 from windagent_export.workflows.fleet.summary import Row
 from windagent_training.fleet.jobs import Job, JobReport, JobResult
 from windagent_training.fleet.packed_run import Files, PackedRun, read_files, write_files
+from windagent_training.record import RunRecord
 from windagent_training.workers.executors import Workers
 from windagent_training.workers.processes import StoppedError
 
@@ -135,14 +136,12 @@ class SitePipeline:
         with new_folder(self._folder.bundle, holding=BUNDLE_FILES) as draft:
             write_files(files, draft)
             bundle = load_bundle(draft)
-            wanted = dict(run.record) | {"trained_until": run.record.seen_until}
-            for field in ("model", "spec", "trained_until", "validation"):
-                if getattr(bundle.manifest, field) != wanted[field]:
-                    raise FormatError(
-                        f"a worker sent a bundle with another {field} than {run.source} has; "
-                        "check the workers' install"
-                    )
-            bundle.manifest.spec.check_fits(self._site.config, source=run.source)
+            if field := _differing_field(bundle.manifest, run.record):
+                raise FormatError(
+                    f"a worker sent a bundle with another {field} than {run.source} has; "
+                    "check the workers' install"
+                )
+            bundle.manifest.check_fits(self._site.config, source=run.source)
         return replace(bundle, path=self._folder.bundle)
 
     def _publish(self, bundle: Bundle, feed: Path, key: Ed25519PrivateKey) -> None:
@@ -153,6 +152,17 @@ class SitePipeline:
             release = publishing.publish(bundle, feed, key)
             self._row.did.append("published")
         self._row.release = release.sequence
+
+
+def _differing_field(manifest: Manifest, record: RunRecord) -> str | None:
+    """What shows that a bundle was not exported from a run, if anything does."""
+    wanted = dict(record) | {"trained_until": record.seen_until}
+    for field in ("model", "spec", "trained_until", "validation"):
+        if getattr(manifest, field) != wanted[field]:
+            return field
+    if manifest.day_ahead and record.day_ahead:
+        return "day-ahead model" if _differing_field(manifest.day_ahead, record.day_ahead) else None
+    return "day-ahead model" if manifest.day_ahead or record.day_ahead else None
 
 
 def run_job(job: Job) -> JobReport:

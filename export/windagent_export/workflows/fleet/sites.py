@@ -40,8 +40,9 @@ class Site:
     def read(cls, path: Path) -> Self:
         """A fault raises `ConfigError`."""
         whole = load_site(path)
+        sections = _LEARNING_SECTIONS | ({"day_ahead"} if whole.day_ahead else set())
         config = SiteConfig.model_construct(
-            **{section: getattr(whole, section) for section in _LEARNING_SECTIONS}
+            **{section: getattr(whole, section) for section in sections}
         )
         model = whole.model.model_dump(exclude_none=True)
         settings = {
@@ -54,7 +55,7 @@ class Site:
             **{f"weather.signals.{name}": kind for name, kind in whole.weather_kinds.items()},
             **{f"model.{key}": value for key, value in model.items()},
         }
-        text = whole.model_dump_json(include=_LEARNING_SECTIONS)
+        text = whole.model_dump_json(include=sections)
         return cls(path, config, {key: str(value) for key, value in settings.items()}, text)
 
     @property

@@ -106,7 +106,7 @@ def test_a_damaged_or_newer_state_is_refused():
     with pytest.raises(FormatError, match="damaged"):
         corrector().restore(state[:200])
     newer = io.BytesIO()
-    np.savez(newer, **dict(np.load(io.BytesIO(state))) | {"header": np.array([2, STEP_S])})
+    np.savez(newer, **dict(np.load(io.BytesIO(state))) | {"header": np.array([3, STEP_S])})
     with pytest.raises(FormatError, match="newer windagent"):
         corrector().restore(newer.getvalue())
 
@@ -118,3 +118,37 @@ def test_a_state_for_another_horizon_is_ignored():
     fresh = dict(np.load(io.BytesIO(other.dump())))
     other.restore(core.dump())
     np.testing.assert_equal(dict(np.load(io.BytesIO(other.dump()))), fresh)
+
+
+def long_run(own, horizon, count, first=0):
+    """Forecasts that are too narrow and too high, of noise. Returns the corrected ones."""
+    actual = np.random.default_rng(0).normal(0.5, 0.1, first + count + horizon)
+    recent = np.lib.stride_tricks.sliding_window_view(actual, horizon)[first : first + count]
+    quantiles = np.broadcast_to(0.45 + 0.2 * LEVELS, (count, horizon, len(LEVELS)))
+    origins_s, mean = STEP_S * np.arange(first, first + count), np.full((count, horizon), 0.55)
+    return own.correct(origins_s, mean, quantiles, np.ones(count), recent)
+
+
+def test_a_long_horizon_is_corrected_at_every_lead_from_a_small_state():
+    switches = Corrections(adapt=True, compensate=True, calibrate=True)
+    own, restored = (Corrector(288, STEP_S, switches) for _ in range(2))
+    mean, quantiles = long_run(own, 288, 600)
+    assert 0.5 < mean[-1].mean() < 0.548
+    assert (quantiles[-1, :, PUBLISHED["p95"]] - quantiles[-1, :, PUBLISHED["p05"]] > 0.2).all()
+    assert len(own.dump()) < 600_000
+    restored.restore(own.dump())
+    np.testing.assert_equal(*(long_run(each, 288, 5, 600) for each in (own, restored)))
+
+
+def test_a_version_1_state_of_a_long_horizon_is_migrated():
+    horizon, switches = 48, Corrections(calibrate=True)
+    arrays = dict(np.load(io.BytesIO(Corrector(horizon, STEP_S, switches).dump())))
+    offsets = np.linspace(0, 0.3, horizon)[:, None] * np.sign(LEVELS - 0.5)
+    arrays |= {"header": np.array([1, STEP_S]), "said": np.zeros((2 * horizon, horizon, 37))}
+    arrays |= {"gains": np.zeros(horizon), "variances": np.ones(horizon)}
+    del arrays["awaited"]
+    np.savez(old := io.BytesIO(), **arrays | {"bases": offsets, "debts": 0 * offsets})
+    own = Corrector(horizon, STEP_S, switches)
+    own.restore(old.getvalue())
+    found = long_run(own, horizon, 1)[1][0, :, PUBLISHED["p95"]]
+    np.testing.assert_allclose(found, 0.64 + 0.2 * offsets[:, -1], atol=0.005)

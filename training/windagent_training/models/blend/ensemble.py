@@ -25,9 +25,11 @@ class Ensemble(nn.Module):
         self.register_buffer("lead_basis", lead_basis(horizon).T.contiguous(), persistent=False)
         self.register_buffer("level_basis", level_basis(), persistent=False)
         self.knots = (self.lead_basis.shape[1], len(self.level_basis))
-        self.first = _Layers(2 * _MEMBERS_PER_DEPTH, inputs, width)
-        self.second = _Layers(_MEMBERS_PER_DEPTH, width, width)
-        self.last = _Layers(2 * _MEMBERS_PER_DEPTH, width, self.knots[0] * self.knots[1], gain=0.1)
+        self.first = MemberLayers(2 * _MEMBERS_PER_DEPTH, inputs, width)
+        self.second = MemberLayers(_MEMBERS_PER_DEPTH, width, width)
+        self.last = MemberLayers(
+            2 * _MEMBERS_PER_DEPTH, width, self.knots[0] * self.knots[1], gain=0.1
+        )
         self.dropout = nn.Dropout(dropout)
         with torch.no_grad():  # start as persistence, with a plausible spread
             self.last.biases.copy_(0.7 * level_knots().repeat(self.knots[0]))
@@ -49,7 +51,7 @@ class Ensemble(nn.Module):
         return (_SHALLOW_SPARSITY * shallow.mean() + _DEEP_SPARSITY * deep.mean()) / 2  # type: ignore[no-any-return]
 
 
-class _Layers(nn.Module):
+class MemberLayers(nn.Module):
     """One linear layer for each member."""
 
     def __init__(self, members: int, inputs: int, outputs: int, *, gain: float = 1) -> None:
@@ -58,5 +60,7 @@ class _Layers(nn.Module):
         self.weights = nn.Parameter(torch.empty(members, inputs, outputs).uniform_(-bound, bound))
         self.biases = nn.Parameter(torch.empty(members, 1, outputs).uniform_(-0.3, 0.3))
 
-    def forward(self, inputs: Tensor) -> Tensor:
+    def forward(self, inputs: Tensor, member: int | None = None) -> Tensor:
+        if member is not None:
+            return inputs @ self.weights[member] + self.biases[member]
         return inputs @ self.weights + self.biases

@@ -1,0 +1,73 @@
+"""The `day_ahead` section."""
+
+import re
+from datetime import time
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from windagent.config.base import Section
+from windagent.config.forecast import Score, Threshold
+
+USUAL_PERCENTS = (5, 10, 25, 50, 75, 90, 95)
+"""The quantiles of an intraday forecast, and by default of a day-ahead one."""
+
+MOST_DAYS = 15
+
+_CLOCK_TIME = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::00)?")
+
+
+def _clock_times(given: object) -> tuple[str, ...]:
+    texts = set()
+    for each in given if isinstance(given, list | tuple) else [given]:
+        if not (match := _CLOCK_TIME.fullmatch(str(each).strip())):
+            raise ValueError(f"'{each}' is not a time of day; write it as \"08:00\", up to 23:59")
+        texts.add(f"{match[1]:0>2}:{match[2]}")
+    return tuple(sorted(texts))
+
+
+class DayAheadSettings(Section):
+    """The settings of the day-ahead forecast: when it is issued, its days, score and quantiles."""
+
+    at: Annotated[tuple[str, ...], BeforeValidator(_clock_times)] = Field(
+        default=("08:00",),
+        min_length=1,
+        description="The times of issue, in the site's zone. Each must be the end of a step.",
+    )
+    days: int = Field(
+        default=1,
+        ge=1,
+        le=MOST_DAYS,
+        description="A forecast runs from its issue to the end of this many days after today.",
+    )
+    score: Score | None = Field(
+        default=None,
+        description="The score that `declared` is best for. The default is `forecast.score`.",
+    )
+    threshold: Threshold = Field(
+        default=None,
+        description="The least `score` that a day should reach, as a share such as 0.8.",
+    )
+    quantiles: tuple[float, ...] = Field(
+        default=tuple(percent / 100 for percent in USUAL_PERCENTS),
+        min_length=1,
+        description="Whole percents from 0.01 to 0.99, published as `p01` to `p99`.",
+    )
+    correction: bool = Field(
+        default=True, description="Correct the bias and the quantiles online, by day ahead."
+    )
+
+    @field_validator("quantiles")
+    @classmethod
+    def _are_whole_percents(cls, quantiles: tuple[float, ...]) -> tuple[float, ...]:
+        for share in quantiles:
+            if not 0.005 < share < 0.995 or abs(100 * share - round(100 * share)) > 1e-6:
+                raise ValueError(
+                    f"{share:g} is not a whole percent from 0.01 to 0.99; write 10% as 0.1"
+                )
+        return tuple(sorted({round(share, 2) for share in quantiles}))
+
+    @property
+    def times(self) -> tuple[time, ...]:
+        """The times of issue, in order."""
+        return tuple(map(time.fromisoformat, self.at))

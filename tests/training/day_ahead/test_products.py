@@ -1,0 +1,109 @@
+"""The day-ahead model through `train`, `update` and `fleet`."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support.commands import windagent
+from windagent import backtest, load_bundle, load_site
+from windagent.errors import ConfigError, DataError
+from windagent_export import export
+from windagent_export.workflows.fleet.pipeline import Plan, SitePipeline
+from windagent_export.workflows.fleet.sites import Site
+from windagent_export.workflows.fleet.summary import Row
+from windagent_training import adapt, add_intervals, load_run, train, update
+from windagent_training.fleet.jobs import JobResult
+
+
+@pytest.fixture
+def farm(day_ahead_farm):
+    return day_ahead_farm
+
+
+def rewrite(path, change):
+    change(pd.read_csv(path)).to_csv(path, index=False)
+
+
+def scores(site, bundle, start):
+    return backtest(site, bundle, start=start, product="day-ahead").attrs["scores"]
+
+
+def test_one_product_alone_gives_the_same_model_and_other_commands_say_so(farm, tmp_path):
+    only = ("--product", "day-ahead", "--until", farm.test_from, "--out", tmp_path / "run")
+    assert "Day-ahead, on held-out days" in windagent("train", "-c", farm.site_file, *only).stdout
+    alone, both = load_run(tmp_path / "run"), load_run(farm.run_dir)
+    assert alone.record.but(parts={}) == both.record.day_ahead
+    bundle = export(alone, tmp_path / "bundle")
+    with pytest.raises(ConfigError, match="has no intraday model"):
+        backtest(farm.config, bundle, start=farm.test_from)
+    for command in (adapt, add_intervals):
+        with pytest.raises(ConfigError, match="only a day-ahead one"):
+            command(alone, farm.config, tmp_path / "other")
+    record = update(alone, farm.config, tmp_path / "next").record
+    assert (record.round, record.gate.passed) == (2, True)
+
+
+@pytest.mark.parametrize("inline", [False, True], ids=["no weather", "weather in the history"])
+def test_a_site_without_weather_runs_gets_honest_climatology(farm, tmp_path, inline, caplog):
+    weather = {"signals": {"wind_speed": {}}} if inline else None
+    site = load_site(farm.site_file_in(tmp_path, weather=weather))
+    rewrite(tmp_path / "scada.csv", lambda table: table.assign(wind_speed=table["power"] ** 0.5))
+    run = train(site, tmp_path / "run", until=farm.test_from, product="day-ahead")
+    assert "climatology" in caplog.text
+    found = scores(site, export(run, tmp_path / "bundle"), farm.test_from)
+    assert -2 < found["skill"] < 20  # more would mean that a column was known too early
+    assert 82 < found["coverage_90"] < 96
+
+
+def test_too_little_history_is_refused(farm, tmp_path):
+    with pytest.raises(DataError, match=r"needs 7 days.*--product intraday"):
+        train(farm.config, tmp_path / "run", until="2025-02-14")
+
+
+def test_a_round_learns_without_the_old_files(farm, tmp_path):
+    site = load_site(farm.site_file_in(tmp_path))
+    rewrite(tmp_path / "scada.csv", lambda t: t[t.time > "2025-03-19"].assign(power=t.power * 0.6))
+    run = update(farm.run_dir, site, tmp_path / "run")
+    gate, parent = run.record.gate.day_ahead, load_run(farm.run_dir).record.day_ahead
+    assert gate.rmse.candidate < 0.8 * gate.rmse.parent
+    assert parent.trained_until < run.record.day_ahead.trained_until <= gate.since
+    assert run.record.day_ahead.trained_from == parent.trained_from
+    assert load_run(tmp_path / "run").record.day_ahead == run.record.day_ahead
+
+
+def test_a_day_ahead_model_that_got_worse_fails_the_whole_gate(farm, tmp_path):
+    def spoil(table):
+        wrong = table.time.between("2025-03-20", "2025-04-14")
+        return table.assign(power=np.where(wrong, 50 - table.power, table.power))
+
+    site = load_site(farm.site_file_in(tmp_path))
+    rewrite(tmp_path / "scada.csv", spoil)
+    gate = update(farm.run_dir, site, tmp_path / "run").record.gate
+    assert (gate.day_ahead.passed, gate.passed) == (False, False)
+    assert "Day-ahead failed" in gate.describe()
+    intraday = gate.but(passed=True, day_ahead=None)
+    assert not intraday.joined(gate.day_ahead).passed
+
+
+def test_a_few_new_days_leave_the_day_ahead_model_as_it_is(farm, tmp_path):
+    run = update(farm.run_dir, farm.config, tmp_path / "run", until="2025-03-24")
+    assert (run.record.round, run.record.gate.day_ahead) == (2, None)
+    assert run.record.day_ahead == load_run(farm.run_dir).record.day_ahead
+
+
+def test_adapt_says_that_it_leaves_day_ahead_out(farm, tmp_path, caplog):
+    run = adapt(farm.run_dir, farm.config, tmp_path / "run", since="2025-04-18")
+    assert "leaves day-ahead out" in caplog.text
+    assert load_run(tmp_path / "run").day_ahead is run.record.day_ahead is None
+
+
+def test_a_fleet_adds_the_model_when_the_section_is_added(farm, tmp_path):
+    plan, results = Plan(tmp_path / "fleet", until=farm.test_from), []
+    for sections in ({"day_ahead": None}, {}):
+        site = Site.read(farm.site_file_in(tmp_path, **sections))
+        with ThreadPoolExecutor(1) as workers:
+            result = SitePipeline(site, plan, workers, Row(site.name)).take()
+        results.append((result, load_bundle(plan.folder_of(site).bundle).day_ahead is not None))
+    assert results == [(JobResult.TRAINED, False), (JobResult.UPDATED, True)]

@@ -1,0 +1,128 @@
+"""Small quantile networks that are trained side by side, each without one fold of the data."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+from torch import Tensor, nn
+
+from windagent.forecast.distribution import LEVELS, MASSES
+from windagent_training.day_ahead.features import LIVE_COUNT, PLAIN_COUNT
+from windagent_training.models.blend.ensemble import MemberLayers
+from windagent_training.optimiser import AdamW, cosine
+from windagent_training.options import Options
+
+FOLD_COUNT = 6
+
+_USUAL_ERROR_SHARE = 0.16
+_WEATHER_NOISE, _PLAIN_NOISE = 0.3, 0.1
+_SPARSITY = 5e-5
+_SILENT_SHARE = 0.3
+_NOISE_STARTS = 9973
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Forecast steps to learn from: their features, first guess, target and fold."""
+
+    features: Tensor
+    guesses: Tensor
+    targets: Tensor
+    folds: Tensor
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    def __getitem__(self, rows: Tensor) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+
+class FoldNetworks(nn.Module):
+    """Networks from a step's first `inputs` features to the quantiles of its guess's error.
+
+    Member m never learns from fold m % `FOLD_COUNT`, so its errors there are honest. With small
+    weights a member leaves the guess as it is, with a usual spread around it.
+    """
+
+    usual: Tensor
+
+    def __init__(self, inputs: int, members: int, width: int) -> None:
+        super().__init__()
+        self.inputs, self.members = inputs, members
+        self.first = MemberLayers(members, inputs, width)
+        self.second = MemberLayers(members, width, width)
+        self.last = MemberLayers(members, width, len(LEVELS), gain=0.1)
+        nn.init.zeros_(self.last.biases)
+        self.register_buffer("usual", torch.tensor(LEVELS).logit().float() / 2, persistent=False)
+
+    def forward(self, features: Tensor) -> Tensor:
+        """The mean of all members: [step, feature] to [step, level].
+
+        They run one after another, so that a long forecast takes little memory.
+        """
+        own = features[:, : self.inputs]
+        total = self._errors(own, 0)
+        for member in range(1, self.members):
+            total = total + self._errors(own, member)
+        return total / self.members
+
+    @torch.no_grad()
+    def held_out(self, steps: Steps) -> Tensor:
+        """As `forward`, but each step by only the members that did not learn from it."""
+        errors = self.usual.new_empty(len(steps), len(LEVELS))
+        for fold in range(FOLD_COUNT):
+            rows = steps.folds == fold
+            own, members = (
+                steps.features[rows, : self.inputs],
+                range(fold, self.members, FOLD_COUNT),
+            )
+            errors[rows] = torch.stack([self._errors(own, member) for member in members]).mean(0)
+        return errors
+
+    def fit(self, steps: Steps, options: Options, step_count: int) -> None:
+        """Lower the pinball loss, with noise on the inputs and some measurements hidden."""
+        device, size = steps.targets.device, options.batch_size
+        features = steps.features[:, : self.inputs].contiguous()
+        draws = [self._draw(steps, member, (step_count, size)) for member in range(self.members)]
+        levels, masses = (torch.tensor(a, device=device).float() for a in (LEVELS, MASSES / size))
+        noise_sizes = torch.full((self.inputs,), _WEATHER_NOISE, device=device)
+        noise_sizes[:PLAIN_COUNT], noise_sizes[:LIVE_COUNT] = _PLAIN_NOISE, 0
+        # Fresh noise would take longer than the networks, so each batch cuts its own from a pool.
+        shape = torch.Size((self.members, size, self.inputs))
+        pool = torch.randn(shape.numel() + _NOISE_STARTS, device=device)
+        starts = torch.randint(_NOISE_STARTS, (step_count,)).tolist()
+        optimiser = AdamW(self.parameters(), options.weight_decay, second_decay=0.99)
+        for done, (rows, start) in enumerate(zip(torch.stack(draws, 1), starts, strict=True)):
+            batch = features.index_select(0, rows.flatten()).view(shape)
+            batch.addcmul_(pool[start : start + shape.numel()].view(shape), noise_sizes)
+            batch[:, : int(_SILENT_SHARE * size), :LIVE_COUNT] = 0
+            errors = self._errors(batch)
+            quantiles = (steps.guesses[rows, None] + errors.detach()).clamp_(0, 1)
+            # The loss's own gradient. A quantile beyond calm or full power is right if that came.
+            sides = (quantiles - steps.targets[rows, None]).sign_()
+            optimiser.zero_grad()
+            errors.backward((sides / 2 + (0.5 - levels) * sides.abs()) * masses)
+            self._add_sparsity()
+            optimiser.step(options.learning_rate * cosine(done / step_count))
+
+    def _errors(self, features: Tensor, member: int | None = None) -> Tensor:
+        """One member's outputs, or else those of all, each from its own features."""
+        hidden = self.first(features, member).relu()
+        hidden = hidden + self.second(hidden, member).relu()
+        errors: Tensor = _USUAL_ERROR_SHARE * (self.last(hidden, member) + self.usual)
+        return errors
+
+    def _add_sparsity(self) -> None:
+        """The gradient of a group lasso, which switches off the weather features of no use."""
+        weights = self.first.weights
+        assert weights.grad is not None
+        directions = nn.functional.normalize(weights.detach()[:, PLAIN_COUNT:], dim=2)
+        weights.grad[:, PLAIN_COUNT:].add_(directions, alpha=_SPARSITY)
+
+    @staticmethod
+    def _draw(steps: Steps, member: int, shape: tuple[int, int]) -> Tensor:
+        """A member's rows for each batch: passes over its steps, each in a new order."""
+        own = (steps.folds != member % FOLD_COUNT).nonzero()[:, 0]
+        count = shape[0] * shape[1]
+        passes = [own[torch.randperm(len(own))] for _ in range(count // len(own) + 1)]
+        return torch.cat(passes)[:count].view(shape)
