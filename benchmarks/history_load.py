@@ -1,4 +1,4 @@
-"""Time and memory to load a year of turbines at 10 minutes, beside a bare pandas read.
+"""CPU time and memory to load a year of turbines at 10 minutes, beside a bare pandas read.
 
 Each load runs in a process of its own, so that its peak memory is its own.
 """
@@ -36,6 +36,7 @@ HEADINGS = (
     "Peak, GB",
     "pandas, s",
     "pandas, GB",
+    "Time over pandas",
 )
 
 
@@ -84,7 +85,7 @@ def write_site(folder: Path, turbine_count: int, *, long_form: bool) -> Path:
 
 def measure(reader: str, site: Path) -> dict[str, float]:
     """One load, in this process."""
-    config, began_s = load_site(site), time.perf_counter()
+    config, began_s = load_site(site), time.process_time()
     if reader == "windagent":
         row_count = sum(file.row_count for file in load_history(config).files)
     else:
@@ -94,7 +95,7 @@ def measure(reader: str, site: Path) -> dict[str, float]:
         table["Tmstamp"] = pd.to_datetime(times, format="%d/%m/%Y %H:%M")[codes]
         row_count = len(table)
     peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    return {"rows": row_count, "seconds": time.perf_counter() - began_s, "gb": peak_bytes / 1e9}
+    return {"rows": row_count, "seconds": time.process_time() - began_s, "gb": peak_bytes / 1e9}
 
 
 def in_child(reader: str, site: Path) -> dict[str, float]:
@@ -116,6 +117,7 @@ def compare(folder: Path, turbine_count: int, *, long_form: bool) -> list[object
         f"{ours['gb']:.2f}",
         f"{bare['seconds']:.1f}",
         f"{bare['gb']:.2f}",
+        f"{ours['seconds'] / bare['seconds']:.1f}",
     ]
 
 

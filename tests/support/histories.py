@@ -6,6 +6,7 @@ import numpy as np
 import yaml
 
 from windagent.config import load_site
+from windagent.history.drafting.draft import draft_site
 from windagent.history.load import load_history
 
 START = datetime(2025, 3, 12, 20, tzinfo=UTC)
@@ -41,6 +42,13 @@ def write_site(folder, files, *, site=(), history=(), **sections):
 def read(folder, files, **settings):
     """The history in these files."""
     return load_history(load_site(write_site(folder, files, **settings)))
+
+
+def draft(folder, files, **options):
+    """The site that `init` drafts for these files. Its file is `site.yaml` in the folder."""
+    site = write_site(folder, files)
+    site.write_text(draft_site([folder / "data"], **options), "utf-8")
+    return load_site(site)
 
 
 def assert_clean(history):

@@ -26,7 +26,8 @@ def init(
         str | None, typer.Option(metavar="ZONE", help="The site's zone, such as Europe/Berlin.")
     ] = None,
     power: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The header or position of the power.")
+        str | None,
+        typer.Option(metavar="COLUMN", help="The power's header, position, tag or pattern."),
     ] = None,
 ) -> None:
     """Draft a site file from your own history files."""

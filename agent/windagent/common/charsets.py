@@ -8,6 +8,8 @@ STRAY_BYTES = "windagent.stray_bytes"
 
 CODE_PAGES = ("cp1252", "gb18030", "cp1250", "cp1251", "cp1254", "cp932", "cp949", "cp950")
 
+_LAST_EVERYDAY_LEAD = 0x98  # in Shift-JIS: the first byte of kana and of the common kanji
+
 _ENCODINGS_BY_MARK = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -38,6 +40,8 @@ def guess_encoding(start: bytes) -> str:
     fitting, stray = _fit(start, "utf-8")
     if len(fitting) >= stray:
         return "utf-8"
+    if _is_japanese(start):
+        return "cp932"
     # Western words have an accent here and there; other scripts fill whole words with high bytes.
     high_count = len(re.findall(rb"[\x80-\xff]", start))
     among_letters = re.findall(rb"(?<=[A-Za-z])[\x80-\xff]{2}(?=[a-z])", start)
@@ -50,6 +54,14 @@ def guess_encoding(start: bytes) -> str:
 
     best = from_bytes(start, cp_isolation=list(CODE_PAGES)).best()
     return best.encoding if best else "cp1252"
+
+
+def _is_japanese(content: bytes) -> bool:
+    """Shift-JIS is valid GB18030 too, but its everyday characters are rare ones there."""
+    characters, stray = _fit(content, "cp932")
+    words = re.findall(r"[^\x00-\x7f]{2,}", content.decode("cp932", "ignore"))
+    everyday = sum(c.encode("cp932", "replace")[0] <= _LAST_EVERYDAY_LEAD for c in "".join(words))
+    return stray <= 1 and 3 * everyday > 2 * len(characters)
 
 
 def _fit(content: bytes, encoding: str) -> tuple[list[str], int]:

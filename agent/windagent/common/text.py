@@ -13,7 +13,9 @@ def fold(name: str) -> str:
 
 def printable(text: str) -> str:
     """A user's text on one line, with nothing that a terminal would act on."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    if not text.isprintable():
+        text = "".join(c if c.isprintable() else " " for c in text)
+    return " ".join(text.split())
 
 
 def quoted(given: object) -> str:

@@ -1,19 +1,29 @@
 """The `signals` section, and the signals of the `weather` section."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+)
 
 from windagent.common.arrays import Floats
 from windagent.common.text import fold
 from windagent.config.base import Section, suggest
 from windagent.timeseries.signals import (
+    ENERGY_UNITS,
     POWER,
     POWER_KINDS,
     UNITS,
     Kind,
     Unit,
+    file_unit_named,
+    file_units,
     kind_from_name,
     standard_unit,
     unit_named,
@@ -30,14 +40,35 @@ def _check_column(given: object) -> object:
 Column = Annotated[str | int, BeforeValidator(_check_column)]
 """A column of a file: its header, or its position from 0."""
 
+Columns = Column | Annotated[tuple[Column, ...], Field(min_length=1)]
+"""A column, or one for each turbine: a list, or a pattern with `*` for the turbine's number."""
+
 _RESERVED_NAMES = ("time", "issued", "arrived", "turbine")
 
 
-class SignalSettings(Section):
+class SparseSection(Section):
+    """A section whose dump leaves out its `SPARSE_KEYS` while they are unset.
+
+    Stored fingerprints are hashes of dumps, so a key that nobody uses must not change them.
+    """
+
+    SPARSE_KEYS: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_unset_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        fields = dump(self).items()
+        return {k: value for k, value in fields if value is not None or k not in self.SPARSE_KEYS}
+
+
+class SignalSettings(SparseSection):
     """One measured or forecast quantity."""
 
-    column: Column | None = Field(
-        default=None, description="Its column in the files. The default is the signal's name."
+    SPARSE_KEYS = ("file_unit", "meter")
+
+    column: Columns | None = Field(
+        default=None,
+        description="Its column in the files, or its tag. The default is the signal's name. "
+        "For a column for each turbine, give a list, or a pattern such as `WTG* Power`.",
     )
     kind: Kind = Field(
         description="What it measures. The default is what its name begins with, or else `other`."
@@ -47,13 +78,23 @@ class SignalSettings(Section):
         description="Its unit in files and messages. The default is the kind's standard unit. "
         "`setpoint` and `available_capacity` take that of `power`.",
     )
+    file_unit: str | None = Field(
+        default=None,
+        description="Its unit in files, if that is not `unit`. Power may be energy there, such as "
+        "`kWh`, or a share of capacity, `pu` or `%`. Messages and dumps stay in `unit`.",
+    )
+    meter: bool | None = Field(
+        default=None,
+        description="Whether energy is a running meter's reading, and not each interval's own. "
+        "The default is what the values show.",
+    )
     turbines: tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...] = Field(
         default=(),
         description="Where data comes by turbine: those to take this signal from. "
         "The default is all. `windagent turbines` chooses them.",
     )
 
-    def columns(self, name: str) -> dict[str, Column]:
+    def columns(self, name: str) -> dict[str, Columns]:
         """The columns to read for the signal `name`, each under a key for `as_written`."""
         return {name: name if self.column is None else self.column}
 
@@ -77,16 +118,37 @@ class SignalSettings(Section):
         """The map between this signal's unit and the standard one."""
         return UNITS[self.kind][self.unit or standard_unit(self.kind)]
 
-    @field_validator("unit")
+    @field_validator("unit", "file_unit")
     @classmethod
     def _unit_fits_kind(cls, given: str | None, info: ValidationInfo) -> str | None:
         kind = info.data.get("kind")
         if given is None or kind is None:
             return given
-        if unit := unit_named(given, kind):
+        in_files = info.field_name == "file_unit"
+        if unit := (file_unit_named if in_files else unit_named)(given, kind):
             return unit
-        hint = "give the signal a `kind`" if kind is Kind.OTHER else suggest(given, UNITS[kind])
+        choices = file_units(kind) if in_files else UNITS[kind]
+        hint = "give the signal a `kind`" if kind is Kind.OTHER else suggest(given, choices)
         raise ValueError(f"'{given}' is not a unit of {kind}; {hint}")
+
+    @field_validator("meter")
+    @classmethod
+    def _meter_counts_energy(cls, given: bool | None, info: ValidationInfo) -> bool | None:
+        if given and info.data.get("file_unit", "kWh") not in ENERGY_UNITS:
+            raise ValueError("a meter counts energy; add its unit, as in `file_unit: kWh`")
+        return given
+
+
+def _with_power_units(fields: dict[str, Any], power: dict[str, Any]) -> dict[str, Any]:
+    """A power's fields, with the units of `power` if it has none, and `unit: kWh` spelled out."""
+    inherits, own_unit = "unit" not in fields, "file_unit" in fields
+    fields = {key: power.get(key) for key in ("unit", "file_unit") if inherits} | fields
+    unit = file_unit_named(str(fields.get("unit")), Kind.POWER)
+    if unit and unit not in UNITS[Kind.POWER] and fields.get("file_unit") is None:
+        fields |= {"unit": ENERGY_UNITS.get(unit, "MW"), "file_unit": unit}
+    is_energy = file_unit_named(str(fields.get("file_unit")), Kind.POWER) in ENERGY_UNITS
+    # A limit beside an energy count is still a power.
+    return fields | {"file_unit": None} if inherits and is_energy and not own_unit else fields
 
 
 def fill_defaults(given: Any) -> Any:
@@ -94,7 +156,6 @@ def fill_defaults(given: Any) -> Any:
     if not isinstance(given, dict):
         return given
     power = given.get(POWER)
-    power_unit = power.get("unit") if isinstance(power, dict) else None
     filled = {}
     for name, fields in given.items():
         if name in _RESERVED_NAMES:
@@ -104,7 +165,7 @@ def fill_defaults(given: Any) -> Any:
         if fields is None or isinstance(fields, dict):
             fields = {"column": name, "kind": kind_from_name(str(name))} | (fields or {})
             if isinstance(fields["kind"], str) and fields["kind"] in POWER_KINDS:
-                fields = {"unit": power_unit} | fields
+                fields = _with_power_units(fields, power if isinstance(power, dict) else {})
         filled[name] = fields
     return filled
 
@@ -112,11 +173,16 @@ def fill_defaults(given: Any) -> Any:
 Signals = Annotated[dict[str, SignalSettings], BeforeValidator(fill_defaults)]
 
 
+def may_be_several(column: Columns) -> bool:
+    """Whether this is a list or a pattern. A table may still have a header with that very `*`."""
+    return isinstance(column, tuple) or (isinstance(column, str) and "*" in column)
+
+
 def kinds_of(signals: Mapping[str, SignalSettings]) -> dict[str, Kind]:
     """Each signal's kind, by name."""
     return {name: signal.kind for name, signal in signals.items()}
 
 
-def columns_of(signals: Mapping[str, SignalSettings]) -> dict[str, Column]:
+def columns_of(signals: Mapping[str, SignalSettings]) -> dict[str, Columns]:
     """Each signal's column, by name."""
     return {key: at for name, own in signals.items() for key, at in own.columns(name).items()}

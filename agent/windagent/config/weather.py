@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from windagent.common.arrays import Floats
 from windagent.config.base import Duration, SitePaths
 from windagent.config.history import FileSettings, TimeColumns
-from windagent.config.signals import Column, SignalSettings, fill_defaults
-from windagent.timeseries.signals import Kind
+from windagent.config.signals import Column, Columns, SignalSettings, fill_defaults
+from windagent.timeseries.signals import ENERGY_UNITS, Kind
 
 _FASTEST_IN_ANY_UNIT = 270  # km/h; beyond it, a component is a marker for "no value"
 
@@ -35,7 +35,15 @@ class WeatherSignalSettings(SignalSettings):
             raise ValueError("`u` and `v` make a wind; remove `kind`")
         return self
 
-    def columns(self, name: str) -> dict[str, Column]:
+    @model_validator(mode="after")
+    def _is_one_column_of_means(self) -> Self:
+        if isinstance(self.column, tuple):
+            raise ValueError("weather is the whole farm's; give one column")
+        if self.file_unit in ENERGY_UNITS:
+            raise ValueError("a forecast cannot be read as energy; give its mean power")
+        return self
+
+    def columns(self, name: str) -> dict[str, Columns]:
         if self.u is None or self.v is None:
             return super().columns(name)
         return {name: self.u, f"{name} (v)": self.v}
@@ -63,7 +71,7 @@ def _add_directions(given: Any) -> Any:
         if isinstance(fields, dict) and any(fields.get(key) is not None for key in "uv"):
             signals[name] = {"column": None, "kind": Kind.WIND_SPEED} | fields
             if signals[name]["kind"] == Kind.WIND_SPEED and f"{name}_direction" not in given:
-                direction = {"kind": Kind.WIND_DIRECTION, "unit": None}
+                direction = {"kind": Kind.WIND_DIRECTION, "unit": None, "file_unit": None}
                 signals[f"{name}_direction"] = signals[name] | direction
     return fill_defaults(signals)
 

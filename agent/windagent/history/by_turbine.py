@@ -1,5 +1,6 @@
 """Histories with a row or a file for each turbine, made into the farm's readings."""
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,9 +14,10 @@ from windagent.common.text import fold
 from windagent.config.signals import SignalSettings
 from windagent.config.site import MOST_TURBINES, SiteSettings
 from windagent.errors import DataError
-from windagent.history import limits
+from windagent.history import glossary, limits
 from windagent.history.findings import Cause, Findings
-from windagent.history.rows import Rows
+from windagent.history.layouts import turbine_columns
+from windagent.history.rows import FileRead, Rows
 from windagent.timeseries.binning import Readings, to_series, usual_period_s
 from windagent.timeseries.series import Series
 from windagent.timeseries.signals import POWER, Kind
@@ -69,6 +71,39 @@ def of_known_turbines(rows: Rows, site: SiteSettings, findings: Findings, *, nam
     return rows.where(rows.turbine_of >= 0)
 
 
+def refuse_tags(rows: Rows) -> None:
+    """Refuse turbines whose names are quantities, which would add wind speed to power."""
+    kinds = {glossary.kind_in(name): number for number, name in enumerate(rows.turbines)}
+    if POWER not in rows.values or Kind.POWER not in kinds:
+        return
+    for other in (kinds[kind] for kind in kinds.keys() - {None, Kind.POWER}):
+        if not np.isfinite(rows.values[POWER][rows.turbine_of == other]).any():
+            continue  # a mast
+        raise DataError(
+            f"{rows.files[0].name}: '{rows.turbines[kinds[Kind.POWER]]}' and "
+            f"'{rows.turbines[other]}' are tags, and not turbines; in place of history.turbine, "
+            "set history.tag and history.value, and give each signal its tag as `column`"
+        )
+
+
+def warn_of_columns_left_out(files: Sequence[FileRead], findings: Findings) -> None:
+    """Warn where other columns or tags look like the power of further turbines."""
+    for file in {tuple(f.layout.names): f for f in files if POWER in f.positions}.values():
+        read, names = file.positions[POWER], file.layout.names
+        alike = turbine_columns.siblings(names, read[0])
+        taken = {place for places in file.positions.values() for place in places}
+        if (left_out := [at for at in alike if at not in taken]) and not file.by_day:
+            pattern = json.dumps(
+                turbine_columns.pattern_for(file.layout, alike), ensure_ascii=False
+            )
+            findings.warnings.append(
+                f"power leaves out {len(left_out)} of {len(alike)} columns that look like "
+                f"turbines' power, such as '{names[left_out[0]]}'; if they are this farm's, set "
+                f"signals.power.column to {pattern}"
+            )
+            return
+
+
 def without_totals(rows: Rows, findings: Findings) -> Rows:
     """The rows but those that give the farm's total as if it were one more turbine."""
     totals = [n for n, name in enumerate(rows.turbines) if _TOTAL.search(Path(name).name)]
@@ -80,8 +115,9 @@ def without_totals(rows: Rows, findings: Findings) -> Rows:
 
 
 def producing_count(rows: Rows) -> int:
-    """How many names have any power. The rest, such as a mast, are no turbines."""
-    named = rows.turbine_of[np.isfinite(rows.values[POWER])]
+    """How many names have any power, or else the one signal read. A mast is so left out."""
+    values = rows.values[POWER if POWER in rows.values else next(iter(rows.values))]
+    named = rows.turbine_of[np.isfinite(values)]
     return int(np.count_nonzero(np.bincount(named + 1)[1:]))
 
 

@@ -19,12 +19,15 @@ _FAINTEST_PEAK_SHARE = 0.002
 
 
 def screened(
-    rows: Rows, name: str, signal: SignalSettings, capacity_mw: float, findings: Findings
+    rows: Rows,
+    name: str,
+    signal: SignalSettings,
+    own: Floats,
+    capacity_mw: float,
+    findings: Findings,
 ) -> Floats:
-    """A signal's values in its standard unit, NaN where faulty."""
-    written = signal.as_written(name, rows.values)
-    _check_stated_units(rows, name, signal, findings)
-    standard = signal.conversion.to_standard(written)
+    """A signal's values in its standard unit, NaN where faulty. `own` has them in its `unit`."""
+    written, standard = signal.as_written(name, rows.values), signal.conversion.to_standard(own)
     values, faults = screen_readings(standard, signal.kind, capacity_mw, as_written=written)
     for reason, flagged in (
         (Cause.SENTINEL, faults == Fault.SENTINEL),
@@ -32,32 +35,9 @@ def screened(
         (Cause.SMALL_NEGATIVE, (standard < 0) & (values == 0)),
     ):
         rows.tell(findings, reason, np.flatnonzero(flagged), signal=name)
-    if signal.kind not in POWER_KINDS and (doubt := _unit_doubt(written, signal, capacity_mw)):
+    if signal.kind not in POWER_KINDS and (doubt := _unit_doubt(own, signal, capacity_mw)):
         findings.warnings.append(f"{name}: {doubt}")
     return values
-
-
-def _check_stated_units(rows: Rows, name: str, signal: SignalSettings, findings: Findings) -> None:
-    used = signal.unit or standard_unit(signal.kind)
-    files_by_unit = {
-        file.layout.unit(file.positions[name], signal.kind): file.name
-        for file in rows.files
-        if name in file.positions
-    }
-    stated = {unit: file for unit, file in files_by_unit.items() if unit}
-    if len(stated) > 1:
-        units = " and ".join(f"{unit} in {file}" for unit, file in stated.items())
-        raise DataError(f"{name} is in {units}; export all files in one unit")
-    for unit in stated.keys() - {used}:
-        if signal.unit is None:
-            raise DataError(f"{stated[unit]} gives {name} in {unit}; add `unit: {unit}` to it")
-        findings.warnings.append(f"{name} is read in {used}, but {stated[unit]} says {unit}")
-    holding = (file for file in rows.files if name in file.positions and signal.kind is Kind.POWER)
-    if energy := next((f for f in holding if f.layout.is_energy(f.positions[name])), None):
-        findings.warnings.append(
-            f"{name} is read in {used}, but {energy.name} gives energy, which is the same number "
-            "only for hourly readings; export the mean power"
-        )
 
 
 def distinct_sample(written: Floats) -> Floats:
@@ -89,9 +69,11 @@ def _unit_doubt(written: Floats, signal: SignalSettings, capacity_mw: float) -> 
     return f"many values are impossible in {used}; {fix}"
 
 
-def check_power_scale(rows: Rows, name: str, signal: SignalSettings, capacity_mw: float) -> None:
+def check_power_scale(
+    rows: Rows, name: str, signal: SignalSettings, own: Floats, capacity_mw: float
+) -> None:
     """Refuse power that is far from the capacity, and say which unit would fit."""
-    sample, used = distinct_sample(rows.values[name]), signal.unit or "MW"
+    sample, used = distinct_sample(own), signal.unit or "MW"
     sample = sample[(sample != 0) & (abs(sample) < 1e12)]
     if not len(sample):
         return
@@ -103,6 +85,8 @@ def check_power_scale(rows: Rows, name: str, signal: SignalSettings, capacity_mw
     unit = fitting_unit(sample, signal.kind, capacity_mw)
     if np.median(sample) < 0 and not faint:
         fix = "it is mostly negative, so export it with generation as positive"
+    elif signal.file_unit:
+        fix = f"correct site.capacity_mw, or the `file_unit` or `meter` of signals.{name}"
     elif unit and unit != used and UNITS[signal.kind][unit].factor * peak > 0.02 * capacity_mw:
         fix = f"it fits {unit}, so set signals.{name}.unit to {unit}, or correct site.capacity_mw"
     else:
@@ -113,10 +97,10 @@ def check_power_scale(rows: Rows, name: str, signal: SignalSettings, capacity_mw
     )
 
 
-def odd_files(rows: Rows, name: str, signal: SignalSettings, capacity_mw: float) -> list[str]:
+def odd_files(rows: Rows, signal: SignalSettings, own: Floats, capacity_mw: float) -> list[str]:
     """Files whose power seems to be in another unit than the rest. An idle one may seem so too."""
     odd, bounds = [], np.flatnonzero(np.diff(rows.file_of)) + 1
-    for start, written in zip(np.r_[0, bounds], np.split(rows.values[name], bounds), strict=True):
+    for start, written in zip(np.r_[0, bounds], np.split(own, bounds), strict=True):
         sample = distinct_sample(written[written > 0][:: len(written) // 1000 + 1])
         shares = signal.conversion.to_standard(sample) / capacity_mw
         if len(sample) > 2 * _FEWEST_TO_JUDGE and (
@@ -134,9 +118,14 @@ class Repeats:
     """
 
     def __init__(self, keys: Sequence[Floats | Integers], yielding: Flags | None = None) -> None:
-        self.order = np.arange(len(keys[0]))
+        self.order, self._in_order = np.arange(len(keys[0])), False
         if yielding is not None and yielding.any():
             self.order = np.argsort(~yielding, kind="stable")
+        elif _rise(keys):  # as most exports do, which spares the sorting
+            self.firsts = self._group_of = self.order
+            self.repeated = self.order[:0]
+            self._in_order = True
+            return
         for key in keys:
             self.order = self.order[np.argsort(key[self.order], kind="stable")]
         opens = np.zeros(len(self.order), bool)
@@ -147,15 +136,23 @@ class Repeats:
         self.repeated = self.order[~opens]
         self._group_of = np.cumsum(opens) - 1
 
+    def by_row(self, by_group: Floats) -> Floats:
+        """Each row's value, from those of the groups."""
+        values = np.empty(len(self.order))
+        values[self.order] = by_group[self._group_of]
+        return values
+
     def any(self, flags: Flags) -> Flags:
         """Whether each group has a flagged row."""
+        if flags.all():
+            return flags[: len(self.firsts)]
         found = np.zeros(len(self.firsts), bool)
         found[self._group_of[flags[self.order]]] = True
         return found
 
     def last(self, values: Floats) -> tuple[Floats, Integers, int]:
         """Each group's last value but NaN, the rows that it overrules, and in how many groups."""
-        values = values[self.order]
+        values = values if self._in_order else values[self.order]
         if not len(self.repeated):
             return values, self.repeated, 0
         present = np.flatnonzero(np.isfinite(values))
@@ -165,3 +162,11 @@ class Repeats:
         kept[groups[closes]] = values[present[closes]]
         differs = values[present] != kept[groups]
         return kept, self.order[present[differs]], len(np.unique(groups[differs]))
+
+
+def _rise(keys: Sequence[Floats | Integers]) -> bool:
+    """Whether rows are sorted by these keys, the last one first, and none is repeated."""
+    rising = np.zeros(len(keys[0]) - 1, bool)
+    for key in keys:
+        rising = (key[1:] > key[:-1]) | ((key[1:] == key[:-1]) & rising)
+    return bool(rising.all())

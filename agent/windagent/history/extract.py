@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,37 +13,50 @@ import pandas as pd
 from windagent.common.arrays import Flags, Floats, Integers
 from windagent.common.progress import note
 from windagent.common.text import fold, printable
-from windagent.config.signals import Column
+from windagent.config.history import Stamps
 from windagent.errors import DataError
 from windagent.history import limits
 from windagent.history.findings import AmbiguityError, Cause, Findings, NoTableError
+from windagent.history.layouts.long_table import PERIOD, TURBINE, Block, LongTable, joined
+from windagent.history.layouts.reshape import reshape
 from windagent.history.request import Request
-from windagent.history.tables.layout import Layout, is_data
-from windagent.history.tables.numbers import Cells, parse_numbers
+from windagent.history.tables.cells import Cells, distinct_texts, unpacked
+from windagent.history.tables.layout import is_data
+from windagent.history.tables.numbers import parse_numbers
 from windagent.history.tables.sources import reading
-from windagent.history.tables.table import Chunk, Table
+from windagent.history.tables.table import Table
 from windagent.history.tables.zones import stated_zone
 from windagent.history.timestamps.dates import NO_DATE
-from windagent.history.timestamps.parts import Timestamps, parse_timestamps
+from windagent.history.timestamps.parts import TimestampParser, Timestamps
 from windagent.history.unreadable import FEW_ROWS, Unreadable
-
-_DIGITS_OF_DATA = 200
 
 
 @dataclass
 class Extract:
     """The wanted columns of a table, for the rows that have timestamps.
 
-    `rows` are the row numbers, as a spreadsheet shows them.
+    `rows` are the row numbers, as a spreadsheet shows them. `periods` is empty unless the table
+    numbers them. `stamps` is the end that the times mark, where that is beyond doubt.
     """
 
     name: str
     format: str
-    layout: Layout
-    positions: dict[str, int]
+    table: LongTable
     zones: list[tzinfo | None]
     rows: Integers
     timestamps: list[Timestamps]
+    periods: Floats
+    stamps: Stamps | None
+    values: dict[str, Floats]
+    turbines: Integers
+
+
+class _Piece(NamedTuple):
+    """The part of an extract that one block gives."""
+
+    rows: Integers
+    timestamps: list[Timestamps]
+    periods: Floats
     values: dict[str, Floats]
     turbines: Integers
 
@@ -54,81 +68,64 @@ class Extractor:
         self._request, self._findings = request, findings
         self.turbines: dict[str, int] = {}
         self._row_count = 0
+        self._parsers = [TimestampParser() for _ in request.times]
 
     def read(self, table: Table) -> Extract:
         """The table's columns. One that is not what is asked for raises `NoTableError`."""
-        request, layout = self._request, table.layout
-        if not any(map(any, layout.sample)):
-            if not layout.names and sum(map(str.isdigit, layout.preamble)) > _DIGITS_OF_DATA:
-                raise NoTableError(
-                    f"{table.name} has numbers, but not in columns; export it as a workbook, or "
-                    "as text with commas, semicolons or tabs"
-                )
-            raise NoTableError(f"{table.name} has no rows of data; export it again", empty=True)
-        times = [[self._place(table, column) for column in parts] for parts in request.time_parts]
-        turbine = [] if request.turbine is None else [self._place(table, request.turbine)]
-        found = {name: layout.position(c, table.name) for name, c in request.numbers.items()}
-        positions = {name: place for name, place in found.items() if place is not None}
-        if not positions:
-            raise layout.lacks(next(iter(request.numbers.values())), table.name)
-
-        keys: list[Cause | str] = [Cause.MALFORMED_ROW, Cause.NO_STAMP, *positions]
+        long = reshape(table, self._request)
+        keys: list[Cause | str] = [Cause.MALFORMED_ROW, Cause.NO_STAMP, *long.numbers]
         unreadable = {key: Unreadable() for key in keys}
         with reading(table.name):
-            pieces = list(self._pieces(table, times, turbine, positions, unreadable))
-        rows, timestamps, values, turbines = zip(*pieces, strict=True)
+            pieces = list(self._pieces(table, long, unreadable))
+        rows, timestamps, periods, values, turbines = zip(*pieces, strict=True)
+        written = [list(map(table.place, parts)) for parts in self._request.time_parts]
         extract = Extract(
             table.name,
             table.format,
-            layout,
-            positions,
-            [stated_zone(layout, parts, request.zone) for parts in times],
+            replace(long, blocks=lambda *_: iter(())),  # which lets go of a workbook's cells
+            [stated_zone(long.layout, parts, self._request.zone) for parts in written],
             np.concatenate(rows),
             [Timestamps.joined(column) for column in zip(*timestamps, strict=True)],
-            {name: np.concatenate([piece[name] for piece in values]) for name in positions},
+            np.concatenate(periods),
+            long.stamps,
+            {name: np.concatenate([piece[name] for piece in values]) for name in long.numbers},
             np.concatenate(turbines),
         )
         self._account(extract, unreadable)
+        if long.by_day:
+            self._findings.note("a row is a day, and its columns are read as its periods")
         return extract
 
-    def _place(self, table: Table, column: Column) -> int:
-        position = table.layout.position(column, table.name)
-        if position is None:
-            raise table.layout.lacks(column, table.name)
-        return position
-
     def _pieces(
-        self,
-        table: Table,
-        times: list[list[int]],
-        turbine: list[int],
-        positions: dict[str, int],
-        unreadable: dict[Cause | str, Unreadable],
-    ) -> Iterator[tuple[Integers, list[Timestamps], dict[str, Floats], Integers]]:
-        first_row = table.layout.first_row + 1
-        texts = {*turbine, *(position for parts in times for position in parts)}
-        for chunk in table.chunks(texts, set(positions.values())):
-            rows = first_row + np.arange(len(chunk.malformed))
-            first_row += len(rows)
-            self._count_rows(len(rows), table)
-            written = [_joined([chunk.cells[position] for position in parts]) for parts in times]
-            timestamps = [parse_timestamps(column) for column in written]
+        self, table: Table, long: LongTable, unreadable: dict[Cause | str, Unreadable]
+    ) -> Iterator[_Piece]:
+        texts = {place for parts in long.times for place in parts}
+        texts |= set() if long.turbine is None else {long.turbine}
+        for block in long.blocks(texts, set(long.numbers.values())):
+            self._count_rows(len(block.rows), table)
+            written = [joined([block.cells[place] for place in parts]) for parts in long.times]
+            timestamps = [
+                own.parse(texts) for own, texts in zip(self._parsers, written, strict=True)
+            ]
             undated = [column.dates == NO_DATE for column in timestamps]
-            kept = ~np.any(undated, axis=0) & ~chunk.malformed
+            periods = block.cells.get(PERIOD, np.empty(0))
+            undated[0] |= np.isnan(periods) if long.periods else False
+            left_out = np.any(undated, axis=0) | block.malformed
 
-            unreadable[Cause.MALFORMED_ROW].add(chunk.malformed, rows, written[0])
-            lost = np.flatnonzero(~kept & ~chunk.malformed)
-            _refuse_other_header(table, chunk, lost, rows, times[0][0])
-            filled = np.any([_filled(cells[lost]) for cells in chunk.cells.values()], axis=0)
-            culprits = np.where(undated[0][lost], written[0][lost], written[-1][lost])
-            unreadable[Cause.NO_STAMP].add(filled, rows[lost], culprits)
-
-            rows, values = rows[kept], {}
-            for name, position in positions.items():
-                cells = chunk.cells[position][kept]
+            kept: Flags | slice = slice(None)
+            if left_out.any():
+                kept, lost = ~left_out, np.flatnonzero(left_out)
+                first, last = unpacked(written[0][lost]), unpacked(written[-1][lost])
+                culprits = np.where(undated[0][lost] | block.malformed[lost], first, last)
+                _count_lost(table, long, block.take(lost).unpacked(), culprits, unreadable)
+            rows, values = block.rows[kept], {}
+            for name, place in long.numbers.items():
+                cells = block.cells[place][kept]
                 values[name], other = self._numbers(cells, table)
                 unreadable[name].add(other, rows, cells)
-            yield rows, [s[kept] for s in timestamps], values, self._turbines(chunk, turbine)[kept]
+            periods = periods[kept] if long.periods else periods
+            turbines = self._turbines(block, long.turbine)[kept]
+            yield _Piece(rows, [own[kept] for own in timestamps], periods, values, turbines)
 
     def _count_rows(self, count: int, table: Table) -> None:
         self._row_count += count
@@ -146,11 +143,11 @@ class Extractor:
             error.args = (f"{table.name}: {error}",)
             raise
 
-    def _turbines(self, chunk: Chunk, position: list[int]) -> Integers:
+    def _turbines(self, block: Block, position: int | None) -> Integers:
         """Each row's turbine by its number; -1 where the cell is blank."""
-        if not position:
-            return np.zeros(len(chunk.malformed), np.int64)
-        codes, names = pd.factorize(chunk.cells[position[0]])
+        if position is None:
+            return np.zeros(len(block.rows), np.int64)
+        codes, names = distinct_texts(block.cells[position])
         numbers = [self.turbines.setdefault(printable(name), len(self.turbines)) for name in names]
         return np.array([*numbers, -1])[codes]
 
@@ -162,11 +159,11 @@ class Extractor:
             "in them, export with semicolons or quotes",
             Cause.NO_STAMP: f"rows have no stamp that can be read; check {section}.{keys}",
         }
-        undated = unreadable[Cause.NO_STAMP]
+        undated, sample = unreadable[Cause.NO_STAMP], extract.table.layout.sample
         if not len(extract.rows) and 0 < undated.count <= FEW_ROWS:  # notes, or a total of nothing
             raise NoTableError(
                 f"{extract.name}, {undated.examples[0]}: {problems[Cause.NO_STAMP]}",
-                empty=not any(re.search(r"\d:\d", " ".join(row)) for row in extract.layout.sample),
+                empty=not any(re.search(r"\d:\d", " ".join(row)) for row in sample),
             )
         for key, bad in unreadable.items():
             examples = [f"{extract.name}, {example}" for example in bad.examples]
@@ -182,19 +179,31 @@ class Extractor:
                 raise DataError(f"{examples[0]}: {bad.count:,} {problems[key]}")
 
 
-def _refuse_other_header(
-    table: Table, chunk: Chunk, undated: Integers, rows: Integers, time: int
+def _count_lost(
+    table: Table,
+    long: LongTable,
+    lost: Block,
+    culprits: Cells,
+    unreadable: dict[Cause | str, Unreadable],
 ) -> None:
+    """Count the rows that are malformed, or have no time although they are not empty."""
+    _refuse_other_header(table, lost, np.flatnonzero(~lost.malformed), long.times[0][0])
+    filled = np.any([_filled(cells) for at, cells in lost.cells.items() if at != TURBINE], axis=0)
+    unreadable[Cause.MALFORMED_ROW].add(lost.malformed, lost.rows, culprits, once=True)
+    unreadable[Cause.NO_STAMP].add(filled & ~lost.malformed, lost.rows, culprits, once=True)
+
+
+def _refuse_other_header(table: Table, block: Block, undated: Integers, time: int) -> None:
     """Exports that were joined into one file repeat the header, and must repeat it unchanged."""
-    names, first_row = table.layout.names, table.layout.first_row
+    names, first_row, rows = table.layout.names, table.layout.first_row, block.rows
     for row in undated if names else ():
-        if fold(str(chunk.cells[time][row])) != fold(names[time]):
+        if fold(str(block.cells[time][row])) != fold(names[time]):
             continue
         if not any(map(is_data, table.layout.sample[: rows[row] - first_row])):
             continue  # a further row of the first header
-        for place, cells in chunk.cells.items():
+        for place, cells in block.cells.items():
             name = printable(str(cells[row])) if pd.notna(cells[row]) else ""
-            if fold(name) != fold(names[place]):
+            if place >= 0 and fold(name) != fold(names[place]):
                 raise DataError(
                     f"{table.name}, row {rows[row]}: a new header has '{name}' in place of "
                     f"'{names[place]}'; give the exports as separate files"
@@ -203,12 +212,3 @@ def _refuse_other_header(
 
 def _filled(cells: Cells) -> Flags:
     return np.array([pd.notna(cell) and bool(str(cell).strip()) for cell in cells], bool)
-
-
-def _joined(columns: list[Cells]) -> Cells:
-    """Cells such as a date and a time, as one text. It is missing if any of them is."""
-    if len(columns) == 1:
-        return columns[0]
-    first, *rest = (pd.Series(column, dtype=object) for column in columns)
-    first = first.str.replace(r"[ T]0?0:00(:00(\.0+)?)?\s*$", "", regex=True)
-    return first.str.cat(pd.concat(rest, axis=1), sep=" ").to_numpy(object)

@@ -29,6 +29,7 @@ class Cause(Enum):
     REPEATED_ROW = "rows", "repeating an earlier stamp"
     DISAGREEING_REPEAT = "values", "replaced by a different one with the same stamp"
     NOT_A_NUMBER = "values", "not a number"
+    METER_RESET = "values", "unknown, as the meter was reset"
     SENTINEL = "values", "a logger's marker for no value"
     IMPOSSIBLE = "values", "out of the possible range"
     SMALL_NEGATIVE = "values", "slightly negative, taken as 0"
@@ -67,6 +68,14 @@ class Findings:
         """Keep, once, a decision that a user may want to know of."""
         if text not in self.notes:
             self.notes.append(text)
+
+    def include(self, other: "Findings") -> None:
+        """Add the findings of a further read of the same rows, but not those about whole rows."""
+        for found in other:
+            if found.signal:
+                self.add(found.reason, found.count, found.examples, signal=found.signal)
+        self.notes += [note for note in other.notes if note not in self.notes]
+        self.warnings += [text for text in other.warnings if text not in self.warnings]
 
     def count(self, reason: Cause, signal: str | None = None) -> int:
         """How many cases there were."""

@@ -15,6 +15,10 @@ LARGEST_WORKBOOK_BYTES = 2**30
 
 MOST_SHEET_CELLS = 50_000_000
 
+DEEPEST_ARCHIVE = 4
+LARGEST_INNER_BYTES = 2**30
+"""Of an archive within an archive, packed. It is held in memory."""
+
 _MOST_GROWTH = 200
 _ANY_GROWTH_BYTES = 32 * 2**20
 

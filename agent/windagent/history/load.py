@@ -3,17 +3,19 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from windagent.cleaning.quality import Fault, screen_series
 from windagent.common.progress import progress
 from windagent.config import SiteConfig
+from windagent.config.signals import SignalSettings
 from windagent.errors import ConfigError, DataError
 from windagent.forecast.observations import Observations
 from windagent.history import by_turbine, limits, weather_files
 from windagent.history.findings import Cause, Findings
-from windagent.history.readings import HistoryReadings
+from windagent.history.readings import HistoryReadings, read_together
 from windagent.history.rows import FileRead
 from windagent.timeseries.binning import Readings, to_series
 from windagent.timeseries.series import Series
@@ -46,17 +48,14 @@ def load_history(config: SiteConfig) -> History:
         raise ConfigError("the site file has no `history` section; add one that names the files")
     findings, weather = Findings(), config.weather
     inline = weather_files.labelled(weather) if weather and not weather.files else {}
-    measured = HistoryReadings(config, config.history, config.signals | inline, findings)
-    files = list(measured.rows.files)
-    _check_span(measured, config)
-    readings, shares = _farm_readings(measured, config, findings)
+    readings, shares, columns, files, turbine_count = _read(config, inline, findings)
     _require_power([readings[POWER]], files)
     series = _series(readings, shares, config, findings)
 
     if weather is None:
         runs = WeatherRows.empty({})
     elif inline:
-        runs = weather_files.from_columns(config, weather, list(map(measured.readings, inline)))
+        runs = weather_files.from_columns(config, weather, columns)
     else:
         runs, more_files = weather_files.read_runs(config, weather, findings)
         files += more_files
@@ -65,7 +64,7 @@ def load_history(config: SiteConfig) -> History:
     for warning in findings.warnings:
         log.warning("warning: %s", warning)
     weather_runs = Weather(runs, config.grid)
-    return History(series, weather_runs, readings, files, measured.turbine_count, findings)
+    return History(series, weather_runs, readings, files, turbine_count, findings)
 
 
 def load_weather_runs(config: SiteConfig) -> WeatherRows:
@@ -90,24 +89,57 @@ def _require_power(power: Sequence[Readings], files: Sequence[FileRead]) -> None
         raise DataError(f"{files[0].name} has no usable power value; check signals.power.column")
 
 
-def _farm_readings(
-    measured: HistoryReadings, config: SiteConfig, findings: Findings
-) -> tuple[dict[str, Readings], dict[str, Readings]]:
-    """Each signal's readings, and, if they come from turbines, their estimated shares."""
-    readings, shares = {}, {}
-    for name in config.signals:
-        own = measured.readings(name)
-        if not measured.turbine_count:
-            readings[name] = own[0]
-            continue
-        if name == POWER and config.site.turbines is None:
-            _require_power(own, measured.rows.files)
-            by_turbine.check_spans(own, measured.rows.turbines, findings)
-        own, count = by_turbine.chosen(own, measured.rows.turbines, name, config.signals[name])
-        readings[name], shares[name] = by_turbine.farm_readings(
-            own, config.grid, config.site.capacity_mw, count or measured.turbine_count
-        )
-    return readings, shares
+class _Measured(NamedTuple):
+    """The farm's readings and their estimated shares, and the weather's by turbine."""
+
+    readings: dict[str, Readings]
+    shares: dict[str, Readings]
+    weather: list[list[Readings]]
+    files: list[FileRead]
+    turbine_count: int
+
+
+def _read(config: SiteConfig, inline: dict[str, SignalSettings], findings: Findings) -> _Measured:
+    assert config.history is not None
+    readings, shares, weather, turbine_count = {}, {}, {}, 0
+    files: dict[str, FileRead] = {}
+    for group in read_together(config.history, config.signals | inline):
+        own_findings = findings if POWER in group else Findings()
+        measured = HistoryReadings(config, config.history, group, own_findings)
+        _check_span(measured, config)
+        for name in group:
+            if name in inline:
+                weather[name] = measured.readings(name)
+            elif measured.turbine_count:
+                readings[name], shares[name] = _of_turbines(measured, name, config, own_findings)
+            else:
+                [readings[name]] = measured.readings(name)
+        files |= {file.name: file for file in measured.rows.files if file.name not in files}
+        if POWER in group:
+            turbine_count = measured.turbine_count
+        else:
+            findings.include(own_findings)
+    return _Measured(
+        {name: readings[name] for name in config.signals},
+        {name: shares[name] for name in config.signals if name in shares},
+        [weather[name] for name in inline],
+        list(files.values()),
+        turbine_count,
+    )
+
+
+def _of_turbines(
+    measured: HistoryReadings, name: str, config: SiteConfig, findings: Findings
+) -> tuple[Readings, Readings]:
+    """A signal's readings for the farm, and their estimated shares."""
+    own = measured.readings(name)
+    if name == POWER and config.site.turbines is None:
+        _require_power(own, measured.rows.files)
+        by_turbine.check_spans(own, measured.rows.turbines, findings)
+    own, count = by_turbine.chosen(own, measured.rows.turbines, name, config.signals[name])
+    return by_turbine.farm_readings(
+        own, config.grid, config.site.capacity_mw, count or measured.turbine_count
+    )
 
 
 def _series(

@@ -4,6 +4,7 @@ import numpy as np
 
 from windagent.common.progress import progress
 from windagent.config import SiteConfig
+from windagent.config.signals import may_be_several
 from windagent.errors import ConfigError, DataError
 from windagent.history import by_turbine
 from windagent.history.findings import Findings
@@ -21,7 +22,8 @@ def rank_turbines(config: SiteConfig, until_s: float) -> dict[str, float]:
     A turbine that reported for under half of that span, or never changed, is left out.
     """
     history = config.history
-    if history is None or (history.turbine is None and not history.turbine_from_file):
+    several = any(map(may_be_several, config.signals[POWER].columns(POWER).values()))
+    if history is None or not (several or history.turbine is not None or history.turbine_from_file):
         raise ConfigError("the history is not by turbine; set history.turbine to that column")
     if history.turbine_from_file is True:
         raise ConfigError(

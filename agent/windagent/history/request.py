@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
 
-from windagent.config.history import FileSettings
-from windagent.config.signals import Column
+from windagent.config.history import FileSettings, HistorySettings
+from windagent.config.signals import Column, Columns
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Request:
     settings: FileSettings
     zone: tzinfo
     times: Mapping[str, Column | tuple[Column, ...]]
-    numbers: Mapping[str, Column]
+    numbers: Mapping[str, Columns]
     turbine: Column | None = None
     lead: str | None = None
 
@@ -33,5 +33,9 @@ class Request:
     @property
     def headers(self) -> list[str]:
         """The columns that are asked for by name."""
-        columns = [*sum(self.time_parts, ()), *self.numbers.values(), self.turbine]
+        listed = (own if isinstance(own, tuple) else (own,) for own in self.numbers.values())
+        numbers: Sequence[Column | None] = sum(listed, ())
+        if isinstance(self.settings, HistorySettings) and self.settings.tag is not None:
+            numbers = (self.settings.tag, self.settings.value)  # the signals name cells
+        columns = [*sum(self.time_parts, ()), *numbers, self.turbine]
         return [column for column in columns if isinstance(column, str)]

@@ -9,9 +9,12 @@ import numpy as np
 
 from windagent.common.arrays import Flags, Floats, Integers
 from windagent.common.text import fold
+from windagent.config.history import Stamps
 from windagent.errors import DataError
 from windagent.history.extract import Extract, Extractor
 from windagent.history.findings import CHOICES, AmbiguityError, Cause, Findings, NoTableError
+from windagent.history.layouts import turbine_columns
+from windagent.history.layouts.tags import OtherTagsError
 from windagent.history.request import Request
 from windagent.history.row_times import day_totals, strays, utc_times_s
 from windagent.history.tables.formats import open_tables
@@ -21,13 +24,30 @@ from windagent.history.tables.sources import find_files
 
 @dataclass(frozen=True)
 class FileRead:
-    """A file or sheet that gave rows. `positions` has the columns of the numbers that it holds."""
+    """A file or sheet that gave rows.
+
+    `positions` has the columns of the numbers that it holds. For rows by tag, `layout` has the
+    tags in place of columns. `stamps` is the end that its times mark, where that is beyond doubt.
+    With `by_day`, a signal's position stands for all the columns of a day.
+    """
 
     name: str
     format: str
     row_count: int
     layout: Layout
-    positions: dict[str, int]
+    positions: dict[str, list[int]]
+    stamps: Stamps | None
+    likely_stamps: Stamps | None
+    by_day: bool
+
+    @classmethod
+    def of(cls, extract: Extract) -> Self:
+        """The file that an extract came from."""
+        table = extract.table
+        columns = table.tags or table.layout, table.sources
+        stamps = extract.stamps, table.likely_stamps
+        by_day = table.by_day and not table.tags
+        return cls(extract.name, extract.format, len(extract.rows), *columns, *stamps, by_day)
 
 
 @dataclass(frozen=True)
@@ -89,13 +109,15 @@ def read_rows(
         error.args = (f"{error}; set {request.section}.{error.key} to {CHOICES[error.key]}",)
         raise
     turbines = extractor.turbines
+    if turbine_in and turbines:
+        raise DataError("a signal names several turbines, so remove history.turbine_from_file")
     if turbine_in:
         for extract in extracts:
             extract.turbines[:] = turbines.setdefault(turbine_in(extract.name), len(turbines))
     counts = [len(extract.rows) for extract in extracts]
     by_file_s = np.split(times_s[0], np.cumsum(counts)[:-1])
     rows = Rows(
-        [FileRead(e.name, e.format, len(e.rows), e.layout, e.positions) for e in extracts],
+        list(map(FileRead.of, extracts)),
         list(turbines),
         np.repeat(np.arange(len(extracts)), counts),
         np.concatenate([extract.rows for extract in extracts]),
@@ -105,7 +127,7 @@ def read_rows(
             name: np.concatenate([_take(extract, name) for extract in extracts])
             for name in request.numbers
         },
-        np.concatenate(list(map(day_totals, (e.timestamps[0] for e in extracts), by_file_s))),
+        np.concatenate(list(map(day_totals, extracts, by_file_s))),
     )
     rows = rows.where(np.isfinite(np.sum(times_s, axis=0)))
     if not len(rows):
@@ -136,7 +158,8 @@ def _extracts(request: Request, extractor: Extractor, findings: Findings) -> Ite
                 found = True
             except NoTableError as refusal:
                 refusals.append(refusal)
-        findings.add(Cause.SKIPPED_FILE, len(refusals), map(str, refusals))
+        skipped = [refusal for refusal in refusals if not isinstance(refusal, OtherTagsError)]
+        findings.add(Cause.SKIPPED_FILE, len(skipped), map(str, skipped))
         if not found:
             if unfit := [refusal for refusal in refusals if not refusal.empty]:
                 raise unfit[0]
@@ -147,22 +170,29 @@ def _extracts(request: Request, extractor: Extractor, findings: Findings) -> Ite
 
 def _check_columns(request: Request, extracts: Sequence[Extract], findings: Findings) -> None:
     for name, column in request.numbers.items():
-        lacking = [extract for extract in extracts if name not in extract.positions]
+        lacking = [extract for extract in extracts if name not in extract.values]
         if len(lacking) == len(extracts):
-            raise lacking[0].layout.lacks(column, lacking[0].name)
+            raise turbine_columns.lacks(lacking[0].table.layout, column, lacking[0].name)
         findings.add(Cause.ABSENT_COLUMN, len(lacking), (e.name for e in lacking), signal=name)
-        holding = [extract for extract in extracts if name in extract.positions]
+        holding = [extract for extract in extracts if name in extract.values]
         if findings.count(Cause.NOT_A_NUMBER, name) and not any(
             np.isfinite(extract.values[name]).any() for extract in holding
         ):
             raise DataError(f"{holding[0].name}: no cell of {name} is a number; check its column")
-        if isinstance(column, int):
-            _check_position(name, column, holding)
+        for own in column if isinstance(column, tuple) else (column,):
+            if isinstance(own, int):
+                _check_position(name, own, [e for e in holding if own in e.table.sources[name]])
+            if isinstance(column, tuple) and not any(
+                turbine_columns.find(e.table.tags or e.table.layout, own, e.name) for e in holding
+            ):
+                first = holding[0].table
+                raise (first.tags or first.layout).lacks(own, first.name)
 
 
 def _check_position(name: str, position: int, extracts: Sequence[Extract]) -> None:
     """Refuse a position where the files have the same header in different places."""
-    headed = [(e.name, list(map(fold, e.layout.names))) for e in extracts if e.layout.names]
+    layouts = [(e.name, e.table.tags or e.table.layout) for e in extracts]
+    headed = [(file, list(map(fold, own.names))) for file, own in layouts if own.names]
     for (file, names), (next_file, next_names) in pairwise(headed):
         here, there = names[position], next_names[position]
         if here != there and (here in next_names or there in names):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from windagent.common.arrays import Flags, Integers
 from windagent.common.text import printable
-from windagent.history.tables.numbers import Cells
+from windagent.history.tables.cells import Cells
 
 FEW_ROWS = 10
 _MOST_UNREADABLE_SHARE = 0.2
@@ -24,9 +24,13 @@ class Unreadable:
     count: int = 0
     examples: list[str] = field(default_factory=list)
     numeric: bool = False
+    _last_row: int = 0
 
-    def add(self, bad: Flags, rows: Integers, cells: Cells) -> None:
-        """Count the `bad` ones of these rows."""
+    def add(self, bad: Flags, rows: Integers, cells: Cells, *, once: bool = False) -> None:
+        """Count the `bad` ones of these rows. With `once`, one that was reshaped counts once."""
+        if once:
+            before = np.maximum.accumulate(np.r_[self._last_row, np.where(bad, rows, 0)])
+            bad, self._last_row = bad & (rows > before[:-1]), int(before[-1])
         self.count += int(bad.sum())
         for place in np.flatnonzero(bad)[:3]:
             text = printable(str(cells[place]))[:60] if pd.notna(cells[place]) else ""

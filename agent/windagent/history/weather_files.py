@@ -10,6 +10,7 @@ from windagent.config import SiteConfig
 from windagent.config.signals import SignalSettings, columns_of
 from windagent.config.weather import WeatherSettings
 from windagent.errors import DataError
+from windagent.history import units
 from windagent.history.cleaning import Repeats, screened
 from windagent.history.findings import Cause, Findings
 from windagent.history.request import Request
@@ -55,8 +56,10 @@ def read_runs(
 
     repeats, columns = Repeats([valid_s, issued_s]), []
     rows.tell(findings, Cause.REPEATED_ROW, repeats.repeated)
-    for name, signal in signals.items():
-        values = screened(rows, name, signal, config.site.capacity_mw, findings)
+    for name, stated in signals.items():
+        signal, capacity_mw = units.settled(rows, name, stated, findings), config.site.capacity_mw
+        own = units.from_file_unit(signal.as_written(name, rows.values), signal, capacity_mw)
+        values = screened(rows, name, signal, own, capacity_mw, findings)
         values, overruled, _ = repeats.last(values)
         rows.tell(findings, Cause.DISAGREEING_REPEAT, overruled, signal=name)
         columns.append(values)

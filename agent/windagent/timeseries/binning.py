@@ -71,6 +71,18 @@ def _bin(
     present = np.isfinite(readings.values)
     starts_s, ends_s, values = starts_s[present], ends_s[present], readings.values[present]
 
+    settled_s = first_s + step_s * np.arange(step_count, dtype=float)
+    places = (ends_s - first_s) / step_s
+    step = places.astype(np.int64)
+    if len(step) and (step == places).all() and (ends_s - starts_s == step_s).all():
+        # Each reading is one step, as a turbine's usually is, so there is nothing to average.
+        inside = slice(*step.searchsorted([0, step_count]))
+        final = np.full(step_count, np.nan)
+        final[step[inside]] = values[inside]
+        if readings.kind is Kind.WIND_DIRECTION:
+            final = _as_bearing(final - 360 * np.rint(final / 360))
+        return final, final, settled_s
+
     # Cut each reading into one piece for every step that it overlaps.
     first_step = np.maximum(np.floor((starts_s - first_s) / step_s) + 1, 0).astype(np.int64)
     last_step = np.minimum(np.ceil((ends_s - first_s) / step_s), step_count - 1).astype(np.int64)
@@ -84,12 +96,17 @@ def _bin(
     )
 
     late = ends_s[reading] > close_s
-    settled_s = first_s + step_s * np.arange(step_count, dtype=float)
     settled_s[step[late]] = ends_s[reading][late]
     final = at_close = group_means(values[reading], step, overlap_s, step_count, readings.kind)
     if late.any():
         at_close = group_means(values[reading], step, overlap_s * ~late, step_count, readings.kind)
     return final, at_close, settled_s
+
+
+def _as_bearing(degrees: Floats) -> Floats:
+    """Angles from -180° to 180° as ones from 0° up to 360°, without the noise of arithmetic."""
+    rounded = degrees.round(9)
+    return rounded + 360 * (rounded < 0)
 
 
 def group_means(
@@ -104,7 +121,5 @@ def group_means(
             np.bincount(groups, shares * part, group_count)
             for part in (np.sin(angles), np.cos(angles))
         )
-        means = np.degrees(np.arctan2(east, north)).round(9) % 360
-    else:
-        means = np.bincount(groups, shares * values, group_count)
-    return np.where(totals > 0, means, np.nan)
+        return np.where(totals > 0, _as_bearing(np.degrees(np.arctan2(east, north))), np.nan)
+    return np.where(totals > 0, np.bincount(groups, shares * values, group_count), np.nan)

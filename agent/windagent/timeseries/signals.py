@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cache
 
 from windagent.common.arrays import Floats
 from windagent.common.text import fold
@@ -41,7 +42,13 @@ class Unit:
         return (values - self.offset) / self.factor
 
 
-_POWER_UNITS = {"MW": Unit(), "kW": Unit(1e-3), "W": Unit(1e-6)}
+_POWER_UNITS = {"MW": Unit(), "kW": Unit(1e-3), "W": Unit(1e-6), "GW": Unit(1e3), "万kW": Unit(10)}
+
+ENERGY_UNITS = {f"{unit}h": unit for unit in _POWER_UNITS}
+"""Units of energy, which only files may have, each with the unit of its mean over an hour."""
+
+SHARE_UNITS = {"pu": 1.0, "%": 0.01}
+"""Shares of capacity, which only files may have, each with the share that 1 stands for."""
 
 UNITS: dict[Kind, dict[str, Unit]] = {
     Kind.POWER: _POWER_UNITS,
@@ -63,8 +70,13 @@ UNITS: dict[Kind, dict[str, Unit]] = {
 """Each kind's units. The first is the standard one, used everywhere past the boundary."""
 
 _OTHER_SPELLINGS = {
-    "MW": ("兆瓦",),
-    "kW": ("千瓦",),
+    "MW": ("兆瓦", "MWh/h", "MWmed"),
+    "kW": ("千瓦", "kWh/h"),
+    "万kW": ("万千瓦", "萬kW", "10MW", "10^4kW"),
+    "MWh": ("兆瓦时", "MW·h", "MW.h"),
+    "kWh": ("千瓦时", "kW·h", "kW.h"),
+    "万kWh": ("万千瓦时", "万度", "萬kWh", "万kW·h", "万kW.h", "10^4kWh"),
+    "pu": ("p.u.", "p.u", "per unit", "标幺值"),
     "m/s": ("mps", "ms-1", "m/sec", "米/秒"),
     "km/h": ("kmh", "kph"),
     "knots": ("knot", "kn", "kt", "kts"),
@@ -73,7 +85,7 @@ _OTHER_SPELLINGS = {
     "K": ("Kelvin",),
     "F": ("°F", "degF", "Fahrenheit"),
     "hPa": ("mbar", "mb"),
-    "%": ("%RH", "percent"),
+    "%": ("%RH", "percent", "pct"),
 }
 
 POWER_KINDS = frozenset({Kind.POWER, Kind.AVAILABLE_CAPACITY, Kind.SETPOINT})
@@ -89,10 +101,25 @@ def standard_unit(kind: Kind) -> str:
 
 def unit_named(text: str, kind: Kind) -> str | None:
     """The name in `UNITS` for a unit as a person or a header spells it, if the kind has it."""
-    for unit in UNITS[kind]:
-        if fold(text) in map(fold, (unit, *_OTHER_SPELLINGS.get(unit, ()))):
-            return unit
-    return None
+    unit = file_unit_named(text, kind)
+    return unit if unit in UNITS[kind] else None
+
+
+def file_units(kind: Kind) -> list[str]:
+    """The units that a file may have this kind in."""
+    shares = SHARE_UNITS if kind in POWER_KINDS else ()
+    return [*UNITS[kind], *shares, *(ENERGY_UNITS if kind is Kind.POWER else ())]
+
+
+def file_unit_named(text: str, kind: Kind) -> str | None:
+    """The name in `file_units` for a unit as a person or a header spells it."""
+    return _by_spelling(kind).get(fold(text))
+
+
+@cache
+def _by_spelling(kind: Kind) -> dict[str, str]:
+    units = file_units(kind)
+    return {fold(text): unit for unit in units for text in (unit, *_OTHER_SPELLINGS.get(unit, ()))}
 
 
 def kind_from_name(name: str) -> Kind:

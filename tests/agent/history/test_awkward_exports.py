@@ -244,11 +244,6 @@ def test_a_draft_leaves_out_weather_that_follows_a_forecast_of_power(tmp_path):
     assert [signal.column for signal in signals.values()] == ["Power", "WS"]
 
 
-def test_a_draft_says_that_columns_of_turbines_are_not_summed(tmp_path):
-    content = as_text([["Time", "WTG01 Power", "WTG02 Power"], *([t, p, p] for t, p, _ in ROWS)])
-    assert "`power` is only one of them" in drafted(tmp_path, content).read_text("utf-8")
-
-
 @pytest.mark.parametrize("layout", ["%y%m%d%H%M", "%d%m%y%H%M"])
 def test_ten_digits_with_a_short_year_are_not_taken_for_an_epoch(tmp_path, layout):
     with pytest.raises(DataError, match="stamp"):

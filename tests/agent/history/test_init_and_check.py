@@ -92,9 +92,26 @@ def test_a_draft_for_a_greenbyte_archive(tmp_path):
     assert_clean(load_history(config))
 
 
-def test_energy_is_not_taken_for_power(tmp_path):
-    write_site(tmp_path, as_text([["Time", "Energie (kWh)"], *(row[:2] for row in ROWS)]))
+def test_energy_that_the_farm_drew_is_not_taken_for_its_output(tmp_path):
+    write_site(tmp_path, as_text([["Time", "Bezug (kWh)"], *(row[:2] for row in ROWS)]))
     assert "cannot tell which column is power" in windagent("init", tmp_path / "data").stderr
+
+
+def test_a_draft_that_check_would_refuse_says_what_is_missing(tmp_path):
+    rows = [[t, p * share] for t, p, _ in ROWS for share in (0.4, 0.6)]
+    write_site(tmp_path, as_text([HEADER[:2], *rows]))
+    done = windagent("init", tmp_path / "data")
+    assert "# EDIT before `check` takes this draft" in done.stdout
+    assert "most stamps come several times" in done.stdout
+    assert "most stamps come several times" in done.stderr
+
+
+def test_check_takes_the_mean_of_directions_as_vectors(tmp_path):
+    rows = [[t, p, (350, 20)[row % 2]] for row, (t, p, _) in enumerate(ROWS)]
+    signals = {"power": {"column": "Power", "unit": "kW"}, "wind_direction": {"column": "Wind"}}
+    site = write_site(tmp_path, as_text([HEADER, *rows]), signals=signals)
+    summary = json.loads(windagent("check", "-c", site, "--json").stdout)
+    assert summary["signals"]["wind_direction"]["mean"] == pytest.approx(5)
 
 
 def test_init_overwrites_nothing(tmp_path):

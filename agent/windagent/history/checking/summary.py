@@ -11,6 +11,7 @@ from windagent.common.text import printable
 from windagent.config import SiteConfig
 from windagent.history.checking.power_curve import PowerCurve, runs_of
 from windagent.history.load import History
+from windagent.timeseries.binning import group_means
 from windagent.timeseries.signals import POWER, Kind, standard_unit
 from windagent.timeseries.times import format_time
 
@@ -94,9 +95,17 @@ def summarise(history: History, config: SiteConfig) -> Summary:
 def _figures(values: Floats, kind: Kind) -> Summary:
     present = values[np.isfinite(values)]
     figures: dict[str, Callable[[Floats], Any]] = {"min": np.min, "mean": np.mean, "max": np.max}
+    if kind is Kind.WIND_DIRECTION:
+        figures["mean"] = _mean_direction
     return {"unit": standard_unit(kind), "missing": len(values) - len(present)} | {
         name: float(figure(present)) if len(present) else None for name, figure in figures.items()
     }
+
+
+def _mean_direction(degrees: Floats) -> float:
+    """The direction of the mean unit vector: 350° and 10° give north, and not south."""
+    groups, weights = np.zeros(len(degrees), np.int64), np.ones(len(degrees))
+    return float(group_means(degrees, groups, weights, 1, Kind.WIND_DIRECTION)[0])
 
 
 def as_text(summary: Summary) -> str:

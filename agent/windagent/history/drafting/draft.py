@@ -2,25 +2,37 @@
 
 import glob
 import json
+import logging
 import math
 import re
+import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from windagent.common.text import printable
+from windagent.config import load_site
 from windagent.config.base import check_zone
-from windagent.errors import ConfigError
+from windagent.errors import ConfigError, WindagentError
 from windagent.history.drafting.survey import Survey, survey
 from windagent.history.findings import CHOICES
+from windagent.history.load import load_history
 from windagent.history.tables.sources import find_files
-from windagent.timeseries.signals import POWER, Kind
+from windagent.timeseries.signals import ENERGY_UNITS, POWER, SHARE_UNITS, Kind
 from windagent.timeseries.times import DAY_S, HOUR_S
+
+log = logging.getLogger(__name__)
 
 _DEFAULT_STEP_S = 900
 _MOST_ALTERNATIVES = 20
 _COMMENT_COLUMN = 46
+_GUESSES_BY_KEY = {
+    "time": "GUESS",
+    "turbine": "GUESS: this names each row's turbine",
+    "tag": "GUESS: this names each row's signal",
+    "value": "GUESS",
+}
 
 
 def draft_site(
@@ -40,15 +52,33 @@ def draft_site(
         raise ConfigError(f"--timezone: {error}") from error
     paths = find_files([path.absolute() for path in files])
     found = survey(paths, zone, power=power, capacity_mw=capacity_mw)
-    sections = (
-        ["# Drafted by `windagent init`. Look over each GUESS, then run `windagent check`."],
-        _site(found, paths, capacity_mw, timezone),
-        _forecast(found.period_s),
-        _history(found, paths, folder),
-        _signals(found, power_is_given=power is not None),
-        _weather(found),
-    )
-    return "\n\n".join(filter(None, ("\n".join(lines) for lines in sections))) + "\n"
+
+    def text(base: Path | None, doubts: Sequence[str]) -> str:
+        title = "# Drafted by `windagent init`. Look over each GUESS, then run `windagent check`."
+        sections = (
+            [title, *(f"# {printable(doubt)}" for doubt in doubts)],
+            _site(found, paths, capacity_mw, timezone),
+            _forecast(found.period_s),
+            _history(found, paths, base),
+            _signals(found, power_is_given=power is not None),
+            _weather(found),
+        )
+        return "\n\n".join(filter(None, ("\n".join(lines) for lines in sections))) + "\n"
+
+    return text(folder, _doubts(text(None, ())))
+
+
+def _doubts(draft: str) -> list[str]:
+    """What `check` will say against a draft. It is logged too."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "site.yaml"
+        path.write_text(draft, "utf-8")
+        try:
+            return [f"WARNING: {text}" for text in load_history(load_site(path)).findings.warnings]
+        except WindagentError as error:
+            problem = str(error).replace(str(path), "the draft")
+    log.warning("warning: the draft needs an edit before `check` takes it: %s", problem)
+    return [f"EDIT before `check` takes this draft: {problem}"]
 
 
 def _line(text: str, comment: str | None = None) -> str:
@@ -71,8 +101,9 @@ def _site(
     if capacity_mw:
         yield f"  capacity_mw: {capacity_mw:.10g}"
     else:
-        tick = 10 ** (math.floor(math.log10(found.peak_mw)) - 1)
-        rounded_mw = math.ceil(found.peak_mw / tick - 0.2) * tick
+        peak_mw = found.scale.peak_mw * found.turbine_count
+        tick = 10 ** (math.floor(math.log10(peak_mw)) - 1)
+        rounded_mw = math.ceil(peak_mw / tick - 0.2) * tick
         yield _line(f"  capacity_mw: {rounded_mw:.10g}", "GUESS from the highest power")
         if not (power := found.signals[POWER]).stated:
             yield f"  # The files state no unit, so power is taken as {power.unit}. If this is"
@@ -88,7 +119,8 @@ def _site(
 def _forecast(period_s: float) -> Iterator[str]:
     if period_s > _DEFAULT_STEP_S and DAY_S % period_s == 0 and period_s % 60 == 0:
         yield "forecast:"
-        yield _line(f"  step: {period_s / 60:.0f}min", "GUESS: as far apart as the readings")
+        step = f"{period_s / 60:.0f}min" if period_s % HOUR_S else f"{period_s / HOUR_S:.0f}h"
+        yield _line(f"  step: {step}", "GUESS: as far apart as the readings")
         yield _line(f"  horizon: {math.ceil(4 * HOUR_S / period_s)}", "steps")
 
 
@@ -98,15 +130,13 @@ def _history(found: Survey, paths: Sequence[Path], folder: Path | None) -> Itera
     for path in _as_patterns(paths):
         within = folder is not None and path.is_relative_to(folder)
         yield f"    - {_yaml((path.relative_to(folder) if folder and within else path).as_posix())}"
-    yield _line(f"  time: {_yaml(found.time if len(found.time) > 1 else found.time[0])}", "GUESS")
-    if found.marks_start:
-        yield _line("  stamps: start", "GUESS: Greenbyte stamps the start of an interval")
-    else:
-        yield _line("  stamps: end", "GUESS: a stamp marks the end of its interval; or `start`")
+    for key, column in found.columns.items():
+        one = column[0] if isinstance(column, tuple) and len(column) == 1 else column
+        yield _line(f"  {key}: {_yaml(one)}", _GUESSES_BY_KEY[key])
+    reason = found.stamps_reason or "a stamp marks the end of its interval; or `start`"
+    yield _line(f"  stamps: {found.stamps}", f"GUESS: {reason}")
     for key, guess in found.settled.items():
         yield _line(f"  {key}: {guess}", f"GUESS, which the files leave open: {CHOICES[key]}")
-    if found.turbine is not None:
-        yield _line(f"  turbine: {_yaml(found.turbine)}", "GUESS: this names each row's turbine")
     if found.turbine_from_file:
         value = _yaml(found.turbine_from_file)
         yield _line(f"  turbine_from_file: {value}", "GUESS: each file is of one turbine")
@@ -120,21 +150,30 @@ def _as_patterns(paths: Sequence[Path]) -> Sequence[Path]:
 
 def _signals(found: Survey, *, power_is_given: bool) -> Iterator[str]:
     yield _line("signals:", "measured at the farm; the live agent expects these too")
-    if found.power_is_one_of_many and not power_is_given:
-        yield "  # GUESS: if these columns are turbines, `power` is only one of them. They are not"
-        yield "  # summed: export the farm's total, or a row for each turbine and stamp."
+    if found.by_day and "tag" not in found.columns:
+        yield "  # A row is a day, so the first of its columns stands for all of them."
+    if (unit := found.scale.unit) in (*ENERGY_UNITS, *SHARE_UNITS):
+        live = ENERGY_UNITS.get(unit, "MW")
+        yield f"  # The files have {unit}, which is converted. Live messages give power in {live}."
     for name, signal in found.signals.items():
         guessed = ["column"] * (name != POWER or not power_is_given)
         guessed += ["unit"] * (not signal.stated)
-        line = f"  {name}: {{column: {_yaml(signal.column)}, unit: {signal.unit}}}"
+        line = f"  {name}: {{column: {_yaml(signal.column)}, {_units(signal.unit, found)}}}"
         yield _line(line, f"GUESS: {' and '.join(guessed)}" if guessed else None)
     if found.others:
         yield "  # Other columns that may serve:"
     counts = Counter(list(found.signals))
-    for kind, column, unit in found.others[:_MOST_ALTERNATIVES]:
+    for kind, column, stated in found.others[:_MOST_ALTERNATIVES]:
         counts[kind] += 1
         name = kind if kind is Kind.POWER or counts[kind] == 1 else f"{kind}_{counts[kind]}"
-        yield f"  # {name}: {{column: {_yaml(column)}{f', unit: {_yaml(unit)}' if unit else ''}}}"
+        with_unit = f", unit: {_yaml(stated)}" if stated else ""
+        yield f"  # {name}: {{column: {_yaml(column)}{with_unit}}}"
+
+
+def _units(unit: str, found: Survey) -> str:
+    if unit in ENERGY_UNITS:
+        return f"unit: {ENERGY_UNITS[unit]}, file_unit: {unit}, meter: {_yaml(found.scale.meter)}"
+    return f"unit: MW, file_unit: {_yaml(unit)}" if unit in SHARE_UNITS else f"unit: {unit}"
 
 
 def _weather(found: Survey) -> Iterator[str]:

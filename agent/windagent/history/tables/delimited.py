@@ -3,22 +3,26 @@
 import csv
 import io
 import re
+import warnings
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice, pairwise
 from typing import IO
 
+import numpy as np
 import pandas as pd
 
+from windagent.common.arrays import Flags
 from windagent.common.charsets import CODE_PAGES, STRAY_BYTES, guess_encoding
 from windagent.common.text import fold
 from windagent.config.history import DecimalMark
 from windagent.errors import DataError
 from windagent.history import limits
 from windagent.history.findings import NoTableError
-from windagent.history.tables.layout import HEAD_ROWS, Layout, find_layout, is_data
-from windagent.history.tables.numbers import BLANKS, marks_shown
+from windagent.history.tables.cells import BLANKS, WORD_BYTES, Cells, unpacked
+from windagent.history.tables.layout import HEAD_ROWS, Layout, Row, find_layout, is_data
+from windagent.history.tables.numbers import marks_shown
 from windagent.history.tables.sources import Source, too_large
 from windagent.history.tables.table import CHUNK_CELLS, Chunk, Table
 from windagent.history.timestamps.shapes import has_date
@@ -26,6 +30,7 @@ from windagent.history.timestamps.shapes import has_date
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _ENCODING_SAMPLE_BYTES = 2**16
 _SAMPLE_ROWS = 20
+_WIDEST_PACKED_BYTES = 64
 _DOTTED_CLOCK = re.compile(r"\d\d?\.[0-5]\d")
 
 
@@ -37,6 +42,7 @@ class _Dialect:
     separator: str
     lines_above_data: int
     width: int
+    sample: Sequence[Row]
     decimal: DecimalMark | None
 
 
@@ -55,7 +61,7 @@ def open_delimited(source: Source, wanted: Sequence[str], decimal: DecimalMark |
         raise DataError(f"{source.name} has over {limits.MOST_COLUMNS:,} columns; export fewer")
     lines_above = rows_and_ends[layout.first_row - 1][1] if layout.first_row else 0
     decimal = decimal or _decimal(layout, separator)
-    dialect = _Dialect(encoding, separator, lines_above, layout.width, decimal)
+    dialect = _Dialect(encoding, separator, lines_above, layout.width, layout.sample, decimal)
     described = f"text in {encoding.removesuffix('-sig')} with {_SEPARATORS[separator]}"
     return Table(source.name, described, layout, decimal, partial(_chunks, source, dialect))
 
@@ -117,8 +123,30 @@ def _decimal(layout: Layout, separator: str) -> DecimalMark | None:
 def _chunks(
     source: Source, dialect: _Dialect, texts: Collection[int], numbers: Collection[int]
 ) -> Iterator[Chunk]:
+    """Text is packed at the width that the first rows need, until a cell proves too long."""
+    longest = {
+        at: max((len(row[at].encode()) for row in dialect.sample if at < len(row)), default=0)
+        for at in texts
+    }
+    widths = {at: (count // WORD_BYTES + 1) * WORD_BYTES for at, count in longest.items()}
+    widths = {at: count for at, count in widths.items() if count <= _WIDEST_PACKED_BYTES}
+    for done_count, chunk in enumerate(_read(source, dialect, texts, numbers, widths)):
+        if any(chunk.cells[at].view(np.uint8)[n - 1 :: n].any() for at, n in widths.items()):
+            yield from islice(_read(source, dialect, texts, numbers, {}), done_count, None)
+            return
+        yield chunk
+
+
+def _read(
+    source: Source,
+    dialect: _Dialect,
+    texts: Collection[int],
+    numbers: Collection[int],
+    widths: dict[int, int],
+) -> Iterator[Chunk]:
     spill = dialect.width  # a column beyond the header's, to show rows whose cells have shifted
-    as_text = {*texts, spill, *(() if dialect.decimal else numbers)}
+    packed = {at: f"S{count}" for at, count in (widths | {spill: WORD_BYTES}).items()}
+    types = dict.fromkeys((*texts, *(() if dialect.decimal else numbers)), "object") | packed
     with io.TextIOWrapper(source.open(), dialect.encoding, STRAY_BYTES) as file:
         for _ in range(dialect.lines_above_data):
             file.readline()
@@ -127,24 +155,39 @@ def _chunks(
                 _Body(file, source, dialect),
                 sep=dialect.separator,
                 decimal="," if dialect.decimal == "comma" else ".",
-                usecols=sorted({*as_text, *numbers}),
-                dtype={str(position): object for position in as_text},
+                usecols=sorted({*types, *numbers}),
+                dtype={str(position): kind for position, kind in types.items()},
                 na_values=list(BLANKS),
                 keep_default_na=False,
                 index_col=False,
                 skipinitialspace=True,
                 skip_blank_lines=False,
-                low_memory=False,
                 chunksize=CHUNK_CELLS // (dialect.width + 1),
             ) as frames:
-                for frame in frames:
+                while (frame := _next_frame(frames)) is not None:
                     cells = {int(name): frame[name].to_numpy() for name in frame.columns}
-                    yield Chunk(cells, pd.notna(cells.pop(spill)))
+                    cells |= {
+                        at: np.ascontiguousarray(cells[at], kind) for at, kind in packed.items()
+                    }
+                    yield Chunk(cells, _filled(cells.pop(spill)))
         except pd.errors.ParserError as error:
             problem = str(error).rpartition("error: ")[2].strip()
             raise DataError(
                 f'{source.name} is not valid CSV ({problem}); look there for a lone "'
             ) from error
+
+
+def _next_frame(frames: Iterator[pd.DataFrame]) -> pd.DataFrame | None:
+    with warnings.catch_warnings():
+        # A column with numbers in one part and words in another is read as both, as in a workbook.
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        return next(frames, None)
+
+
+def _filled(packed: Cells) -> Flags:
+    filled = packed.view(np.uint64) != 0
+    filled[filled] = pd.notna(unpacked(packed[filled]))
+    return np.asarray(filled)
 
 
 class _Body(io.TextIOBase):

@@ -3,23 +3,30 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import takewhile
+from functools import cached_property
+from itertools import pairwise, takewhile
 
 from windagent.common.text import fold, printable
 from windagent.config.base import suggest
 from windagent.config.signals import Column
 from windagent.errors import DataError
 from windagent.history.findings import NoTableError
-from windagent.history.tables.numbers import BLANKS, readings_of
+from windagent.history.tables.cells import BLANKS
+from windagent.history.tables.numbers import marks_fitting
 from windagent.history.timestamps.shapes import has_date
-from windagent.timeseries.signals import Kind, unit_named
+from windagent.timeseries.signals import Kind, file_unit_named
 
 HEAD_ROWS = 200
 """How many of a table's first rows are looked at to find its layout."""
 
 Row = Sequence[str]
 
-_UNIT_IN_NAME = re.compile(r"[(\[（【]([^()\[\]（）]*)[)\]）】]\W*$|[\s_,](m/s|km/h|\w+)$|/(\w+)$")
+_UNIT_IN_NAME = re.compile(
+    r"[(\[（【]([^()\[\]（）]*)[)\]）】]\W*$|[\s_,](m/s|km/h|[^\W_]+)$|/(\w+)$"
+)
+_BRACKETED = re.compile(r"[(\[（【]([^()\[\]（）]{2,})[)\]）】]")
+_PER_INTERVAL = re.compile(r"(?<=Wh)\s*(/|per )\s*(\d+\s*min|interval|period).*", re.IGNORECASE)
+_FEWEST_NUMBERED = 20
 _OTHER_UNITS = {"kwh", "mwh", "kvar", "mvar", "rpm", "v", "a", "hz", "h", "s", "-"}
 
 
@@ -37,6 +44,11 @@ class Layout:
     def width(self) -> int:
         """How many columns there are."""
         return len(self.names) or _usual_width(self.sample)
+
+    @cached_property
+    def headers(self) -> list[str]:
+        """Each column's name, which is empty if there is no header."""
+        return list(self.names) or [""] * self.width
 
     def position(self, column: Column, source: str) -> int | None:
         """Where a column is, if the table has it."""
@@ -66,11 +78,16 @@ class Layout:
 
     def unit(self, position: int, kind: Kind) -> str | None:
         """The unit of this kind that the header or the row of units states for a column."""
-        return next(filter(None, (unit_named(t, kind) for t in self._spellings(position))), None)
+        spellings = (_PER_INTERVAL.sub("", text) for text in self._spellings(position))
+        return next(filter(None, (file_unit_named(text, kind) for text in spellings)), None)
 
-    def is_energy(self, position: int) -> bool:
-        """Whether a column is stated to be in watt-hours."""
-        return any(fold(text) in ("wh", "kwh", "mwh") for text in self._spellings(position))
+    def cells(self, position: int) -> list[str]:
+        """A column's cells in the first rows of data, without the blank ones."""
+        return [r[position] for r in self._data if position < len(r) and r[position] not in BLANKS]
+
+    @cached_property
+    def _data(self) -> Sequence[Row]:
+        return [row for row in self.sample if is_data(row)] or self.sample
 
     def _spellings(self, position: int) -> list[str]:
         spellings = list(self.units[position : position + 1])
@@ -78,7 +95,7 @@ class Layout:
             bracketed, *bare = match.groups()
             # A lone letter after a name, as in Wspd_w or Temp_F, is too often something else.
             spellings += [bracketed or "", *(text for text in bare if text and len(text) > 1)]
-        return spellings
+        return spellings + (_BRACKETED.findall(self.names[position]) if self.names else [])
 
 
 def find_layout(head: Sequence[Row], wanted: Sequence[str]) -> Layout:
@@ -104,7 +121,7 @@ def is_data(row: Row) -> bool:
     """Whether a row reads like measurements: a date and a number, or mostly numbers."""
     number_count = dated = word_count = 0
     for cell in row:
-        if readings_of(cell):
+        if marks_fitting(cell):
             number_count += 1
         elif has_date(cell):
             dated = True
@@ -114,16 +131,22 @@ def is_data(row: Row) -> bool:
             return not row[0].startswith("#")
     # Small whole numbers after a word are more likely the names of turbines.
     named = word_count and all(cell.isdigit() and len(cell) < 4 for cell in row[1:] if cell)
-    return number_count > max(1, word_count) and not named
+    return number_count > max(1, word_count) and not (named or (word_count and _counts_up(row)))
+
+
+def _counts_up(row: Row) -> bool:
+    """Whether a row has many rising whole numbers, as a header of a day's periods has."""
+    numbers = [int(cell) for cell in row if cell.isdecimal() and len(cell) <= 4]
+    return len(numbers) >= _FEWEST_NUMBERED and all(a < b for a, b in pairwise(numbers))
 
 
 def _is_word(cell: str) -> bool:
-    return cell not in BLANKS and not readings_of(cell) and not has_date(cell)
+    return cell not in BLANKS and not marks_fitting(cell) and not has_date(cell)
 
 
 def _is_units(row: Row) -> bool:
     def is_unit(cell: str) -> bool:
-        return fold(cell) in _OTHER_UNITS or any(unit_named(cell, kind) for kind in Kind)
+        return fold(cell) in _OTHER_UNITS or any(file_unit_named(cell, kind) for kind in Kind)
 
     words = [cell for cell in row if _is_word(cell)]
     return (
@@ -132,15 +155,23 @@ def _is_units(row: Row) -> bool:
 
 
 def _named_row(head: Sequence[Row], wanted: Sequence[str]) -> int | None:
-    names, best, best_count = set(map(fold, wanted)), None, 0
-    for number, row in enumerate(head if names else ()):
+    names, best, best_count = {fold(name) for name in wanted if not name.isdecimal()}, None, 0
+    numbers = {name for name in wanted if name.isdecimal()}
+    for number, row in enumerate(head if wanted else ()):
         count = len(names.intersection(map(fold, row)))
+        if numbers.intersection(row) and (count or not is_data(row)):  # else it is a measurement
+            count += len(numbers.intersection(row))
         # A line such as "Time,2025-01-01" above the table names a column only by chance.
-        if count > best_count and not any(map(has_date, row)):
+        if count > best_count and not any(map(has_date, row)) and not _is_by_tag(head, row, names):
             best, best_count = number, count
-        if best_count == len(names) or (best_count and is_data(row)):
+        if best_count == len(names) + len(numbers) or (best_count and is_data(row)):
             break
     return best
+
+
+def _is_by_tag(head: Sequence[Row], row: Row, names: set[str]) -> bool:
+    """Whether a row is one of several measurements that have a wanted name as their tag."""
+    return is_data(row) and sum(not names.isdisjoint(map(fold, other)) for other in head) > 2
 
 
 def _wordiest_row(rows: Sequence[Row], width: int) -> int | None:

@@ -4,19 +4,17 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from windagent.common.arrays import Flags, Floats
 from windagent.config.history import DecimalMark
 from windagent.history.findings import AmbiguityError
+from windagent.history.tables.cells import BLANKS, Cells, unpacked
 
-Cells = NDArray[Any]
-
-BLANKS = ("", "-", "--", "---", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "\\N")
+_NINES = str.maketrans("12345678", "9" * 8)
 _FLAG_WORDS = dict.fromkeys(("true", "yes", "on", "wahr", "ja", "是"), 1.0) | dict.fromkeys(
     ("false", "no", "off", "falsch", "nein", "否"), 0.0
 )
@@ -49,9 +47,19 @@ def readings_of(text: str) -> dict[DecimalMark, float]:
     }
 
 
+def marks_fitting(text: str) -> tuple[DecimalMark, ...]:
+    """The decimal marks under which a text is a number; none if it is no number."""
+    return _marks_fitting(text.translate(_NINES))
+
+
+@lru_cache(maxsize=4096)
+def _marks_fitting(shape: str) -> tuple[DecimalMark, ...]:
+    return tuple(readings_of(shape))
+
+
 def marks_shown(texts: Iterable[str]) -> Counter[DecimalMark]:
     """How many texts are a number under one decimal mark only, as 5,8 is and 1,234 is not."""
-    readings = (readings_of(text) for text in texts if "," in text or "." in text)
+    readings = (marks_fitting(text) for text in texts if "," in text or "." in text)
     return Counter(mark for reading in readings if len(reading) == 1 for mark in reading)
 
 
@@ -65,7 +73,7 @@ def parse_numbers(
     """
     if cells.dtype.kind in "biuf":
         return cells.astype(float), np.zeros(len(cells), bool)
-    codes, distinct = pd.factorize(cells)
+    codes, distinct = pd.factorize(unpacked(cells))
     values = np.array([c if isinstance(c, int | float) else np.nan for c in distinct], float)
     pending = np.flatnonzero(np.isnan(values))
     texts = [str(cell).strip() for cell in distinct[pending]]

@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 from windagent.common.text import printable
 from windagent.errors import DataError
 from windagent.history import limits
+from windagent.history.tables.cells import Cells
 from windagent.history.tables.layout import HEAD_ROWS, Layout
-from windagent.history.tables.numbers import Cells
 from windagent.history.tables.sources import Source
 from windagent.history.tables.table import CHUNK_CELLS, Chunk, Table
 

@@ -102,10 +102,7 @@ def unpack(path: Path) -> Iterator[Source]:
         yield Source(name, lambda: cast(IO[bytes], gzip.open(path)), most_bytes)  # noqa: SIM115
     elif mark == ZIP_MARK:
         with zipfile.ZipFile(path) as archive:
-            if _WORKBOOK_MEMBERS & set(archive.namelist()):
-                yield whole
-            else:
-                yield from _members(path, archive, most_bytes)
+            yield from _Unzipper(name, most_bytes).sources(whole, archive)
     else:
         yield whole
 
@@ -116,17 +113,50 @@ def _skim(path: Path, most_bytes: int) -> None:
             raise too_large(str(path), most_bytes)
 
 
-def _members(path: Path, archive: zipfile.ZipFile, most_bytes: int) -> Iterator[Source]:
-    members = [m for m in archive.infolist() if not (m.is_dir() or _CLUTTER.search(m.filename))]
-    if sum(member.file_size for member in members) > most_bytes:
-        raise too_large(str(path), most_bytes)
-    if len(members) > limits.MOST_FILES:
-        raise DataError(f"{path} holds over {limits.MOST_FILES:,} files; pack fewer")
-    for member in sorted(members, key=lambda member: member.filename):
-        if member.flag_bits & 1:
-            raise DataError(f"{path} has a password; unpack it first")
-        name = f"{os.path.normpath(path)}/{member.filename}"
-        yield Source(name, partial(archive.open, member), most_bytes)
+class _Unzipper:
+    """A reader of a zip file and of the archives within it, which share its limits."""
+
+    def __init__(self, name: str, most_bytes: int) -> None:
+        self._name, self._most_bytes = name, most_bytes
+        self._byte_count = self._file_count = 0
+
+    def sources(self, whole: Source, archive: zipfile.ZipFile, depth: int = 1) -> Iterator[Source]:
+        """The files in the archive, or itself if it is a workbook."""
+        if _WORKBOOK_MEMBERS & set(archive.namelist()):
+            yield whole
+            return
+        members = [m for m in archive.infolist() if not (m.is_dir() or _CLUTTER.search(m.filename))]
+        self._count(sum(member.file_size for member in members), len(members))
+        for member in sorted(members, key=lambda member: member.filename):
+            if member.flag_bits & 1:
+                raise DataError(f"{whole.name} has a password; unpack it first")
+            name = f"{whole.name}/{member.filename}"
+            source = Source(name, partial(archive.open, member), self._most_bytes)
+            mark = source.start(4)
+            if not mark.startswith((ZIP_MARK, _GZIP_MARK)):
+                yield source
+            elif depth >= limits.DEEPEST_ARCHIVE or member.file_size > limits.LARGEST_INNER_BYTES:
+                raise DataError(f"{name} is too deep or too large; unpack the inner archive first")
+            elif mark == ZIP_MARK:
+                with zipfile.ZipFile(io.BytesIO(archive.read(member))) as inner:
+                    yield from self.sources(source, inner, depth + 1)
+            else:
+                unzipped = partial(_gunzip, archive.read(member))
+                with unzipped() as file:
+                    self._count(file.seek(self._most_bytes + 1), 0)
+                yield Source(name, unzipped, self._most_bytes)
+
+    def _count(self, byte_count: int, file_count: int) -> None:
+        self._byte_count += byte_count
+        self._file_count += file_count
+        if self._byte_count > self._most_bytes:
+            raise too_large(self._name, self._most_bytes)
+        if self._file_count > limits.MOST_FILES:
+            raise DataError(f"{self._name} holds over {limits.MOST_FILES:,} files; pack fewer")
+
+
+def _gunzip(content: bytes) -> IO[bytes]:
+    return cast(IO[bytes], gzip.GzipFile(fileobj=io.BytesIO(content)))
 
 
 def too_large(name: str, most_bytes: int) -> DataError:

@@ -11,6 +11,13 @@ from windagent.history.tables.layout import Layout
 
 _COMMENT = re.compile(r"(?:time\s?zone|zeitzone|时区)[^\w\n]+((?:utc|gmt|\w+/).*)", re.IGNORECASE)
 _NAMED = re.compile(r"[A-Z][A-Za-z]+/[\w/+-]+")
+_WITH_SUMMER_TIME = {
+    "CET/CEST": "Europe/Brussels",
+    "MEZ/MESZ": "Europe/Berlin",
+    "EET/EEST": "Europe/Athens",
+    "WET/WEST": "Europe/Lisbon",
+    "GMT/BST": "Europe/London",
+}
 _OFFSET = re.compile(
     r"(?<![a-z])(?:utc|gmt)(?![a-z])"
     r"(?:\s*(?P<sign>[-+])\s*(?P<hours>\d\d?(?:\.5|\.75)?)[:.]?(?P<minutes>\d\d)?)?"
@@ -30,6 +37,8 @@ def stated_zone(layout: Layout, positions: Sequence[int], site_zone: tzinfo) -> 
 
 def _zone_in(text: str, site_zone: tzinfo) -> tzinfo | None:
     text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    if pair := next((pair for pair in _WITH_SUMMER_TIME if pair in text), None):
+        return ZoneInfo(_WITH_SUMMER_TIME[pair])
     if named := _NAMED.search(text):
         with suppress(ZoneInfoNotFoundError, ValueError, OSError):
             return ZoneInfo(named[0])

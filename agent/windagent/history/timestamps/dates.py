@@ -7,12 +7,12 @@ from functools import lru_cache
 from typing import Any, get_args
 
 import numpy as np
-import pandas as pd
 
 from windagent.common.arrays import Floats, Integers
 from windagent.config.history import DateOrder
 from windagent.errors import DataError
 from windagent.history.findings import AmbiguityError, Findings
+from windagent.history.tables.cells import factorize_runs
 
 NO_DATE = -1
 _DAYS_TO_1970 = date(1970, 1, 1).toordinal()
@@ -55,7 +55,7 @@ class _Column:
 
     def __init__(self, name: str, keys: Integers) -> None:
         self.name = name
-        self.codes, self.keys = pd.factorize(keys)
+        self.codes, self.keys = factorize_runs(keys)
         self.row_counts = np.bincount(self.codes, minlength=len(self.keys))
         self.open = self.keys >= date_key(Form.YEAR_LAST, 0, 0, 0)
         self.form = _parts(int(self.keys.max(initial=0)))[0]

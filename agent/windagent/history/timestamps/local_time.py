@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windagent.common.arrays import Flags, Floats, Integers
+from windagent.history.tables.cells import factorize_runs
 from windagent.timeseries.times import DAY_S, HOUR_S
 
 _WALL_1970 = datetime(1970, 1, 1)  # noqa: DTZ001
@@ -28,10 +29,10 @@ def to_utc(wall_s: Floats, zone: tzinfo, loggers: Integers) -> Moments:
 
     The hour that autumn repeats is told apart by that order.
     """
-    day_of, days = pd.factorize(wall_s // DAY_S)
+    day_of, days = factorize_runs(np.floor(wall_s / DAY_S))
     starts_s = (days * DAY_S).tolist()
     early_s, late_s = (
-        np.array([_offset_s(start_s + shift_s, zone) for start_s in starts_s], float)
+        np.array([offset_at_s(start_s + shift_s, zone) for start_s in starts_s], float)
         for shift_s in (-DAY_S, 2 * DAY_S)
     )
     offset_s = early_s[day_of]
@@ -41,7 +42,7 @@ def to_utc(wall_s: Floats, zone: tzinfo, loggers: Integers) -> Moments:
         code_of, distinct = pd.factorize(wall_s[rows])
         distinct_s = distinct.tolist()
         first_s, second_s, just_before_s, just_after_s = (
-            np.array([_offset_s(time_s + shift_s, zone, fold) for time_s in distinct_s])[code_of]
+            np.array([offset_at_s(time_s + shift_s, zone, fold) for time_s in distinct_s])[code_of]
             for shift_s, fold in ((0, 0), (0, 1), (-1, 0), (-1, 1))
         )
         offset_s[rows] = first_s
@@ -57,13 +58,16 @@ def to_utc(wall_s: Floats, zone: tzinfo, loggers: Integers) -> Moments:
             later, unsure[rows[places]] = _second_pass(wall_s[rows[places]], closing[places])
             earlier_s = np.where(closing, just_before_s, first_s)
             offset_s[rows[places]] = np.where(later, second_s[places], earlier_s[places])
-    return Moments(np.where(skipped, np.nan, wall_s - offset_s), skipped, unsure)
+    offset_s[skipped] = np.nan
+    return Moments(wall_s - offset_s, skipped, unsure)
 
 
 def closing_midnights(wall_s: Floats) -> Flags:
     """The rows where 00:00 stands for 24:00, since it always comes last on its own date."""
-    changes = np.diff(wall_s, prepend=np.nan) != 0
-    distinct_s = wall_s[changes]
+    gaps_s = np.diff(wall_s, prepend=np.nan)
+    if not ((gaps_s > -DAY_S) & (gaps_s <= HOUR_S - DAY_S)).any():
+        return np.zeros(len(wall_s), bool)
+    distinct_s = wall_s[gaps_s != 0]
     gaps_s = np.diff(distinct_s, prepend=np.nan)
     midnights = np.flatnonzero(distinct_s % DAY_S == 0)
     after_last_hour = (gaps_s[midnights] > -DAY_S) & (gaps_s[midnights] <= HOUR_S - DAY_S)
@@ -76,7 +80,8 @@ def closing_midnights(wall_s: Floats) -> Flags:
 
 
 @lru_cache(maxsize=2**14)
-def _offset_s(wall_s: float, zone: tzinfo, fold: int = 0) -> float:
+def offset_at_s(wall_s: float, zone: tzinfo, fold: int = 0) -> float:
+    """How far a zone is ahead of UTC at a wall time."""
     moment = (_WALL_1970 + timedelta(seconds=wall_s)).replace(fold=fold)
     return (zone.utcoffset(moment) or timedelta()).total_seconds()
 
@@ -89,4 +94,7 @@ def _second_pass(wall_s: Floats, closing: Flags) -> tuple[Flags, Flags]:
     # The rows are sorted, shuffled or hourly, so only a timestamp's own repeats can tell.
     by_time = pd.Series(wall_s).groupby(wall_s)
     turn, count = by_time.cumcount().to_numpy(), by_time.transform("size").to_numpy()
+    # Hours that are named by their ends repeat the closing stamp, and no other.
+    if count[closing].max(initial=0) > count[~closing].max(initial=0):
+        return 2 * turn >= count, np.zeros(len(wall_s), bool)
     return (2 * turn >= count) | closing, (count == 1) & ~closing

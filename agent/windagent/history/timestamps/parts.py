@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from windagent.common.arrays import Flags, Floats, Integers
-from windagent.history.tables.numbers import Cells
+from windagent.history.tables.cells import Cells, factorize, is_packed
 from windagent.history.timestamps.dates import NO_DATE, Form, date_key
 from windagent.history.timestamps.shapes import MONTHS, ZONE_HOURS, match_shape
 from windagent.timeseries.times import DAY_S, HOUR_S
@@ -26,7 +26,7 @@ _UNIX_EPOCH = date_key(Form.SETTLED, 1970, 1, 1)
 _SERIAL_OF_1970, _LAST_SERIAL = 25569, 80000
 _EPOCH_TICKS_BY_DIGITS = {9: 1, 10: 1, 13: 10**3, 16: 10**6, 19: 10**9}
 _FEW_HOURS = 5
-_FIRST_WIDE_CHARACTER = 0xFF00
+_FIRST_BEYOND_ASCII, _FIRST_WIDE_CHARACTER = 0x80, 0xFF00
 
 _Characters = NDArray[np.uint32]
 _Parts = tuple[Integers | int, Floats, Floats | float]
@@ -50,15 +50,31 @@ class Timestamps:
         columns = zip(*((p.dates, p.clock_s, p.offset_s, p.bare) for p in parts), strict=True)
         return cls(*map(np.concatenate, columns))
 
-    def __getitem__(self, rows: Cells) -> Self:
+    def __getitem__(self, rows: Cells | slice) -> Self:
         return type(self)(
             self.dates[rows], self.clock_s[rows], self.offset_s[rows], self.bare[rows]
         )
 
 
+class TimestampParser:
+    """A parser that remembers its last texts, since one turbine's are often the next one's."""
+
+    def __init__(self) -> None:
+        self._texts: Cells = np.empty(0, object)
+        self._parsed = parse_timestamps(self._texts)
+
+    def parse(self, texts: Cells) -> Timestamps:
+        """As `parse_timestamps`."""
+        known = self._texts
+        alike = (texts.shape, texts.dtype) == (known.shape, known.dtype) and is_packed(texts)
+        if texts is not known and not (alike and texts.tobytes() == known.tobytes()):
+            self._texts, self._parsed = texts, parse_timestamps(texts)
+        return self._parsed
+
+
 def parse_timestamps(texts: Cells) -> Timestamps:
     """The parts of each text. One that is no timestamp gets `NO_DATE`."""
-    codes, distinct = pd.factorize(texts)
+    codes, distinct = factorize(texts)
     characters = _characters(distinct)
     shapes = np.where(characters - ord("0") < 10, ord("9"), characters)
     shape_of, _ = pd.factorize(shapes @ _SHAPE_HASH[: shapes.shape[1]])
@@ -78,6 +94,11 @@ def parse_timestamps(texts: Cells) -> Timestamps:
 
 def _characters(texts: Cells) -> _Characters:
     """The texts as [text, place]."""
+    if is_packed(texts):
+        packed = texts.view(np.uint8).reshape(-1, texts.itemsize)
+        if packed.max(initial=0) < _FIRST_BEYOND_ASCII:
+            return packed.astype(np.uint32)
+        texts = np.array([text.decode(errors="replace") for text in texts.tolist()], object)
     width = max(map(len, texts), default=1)
     if width > _LONGEST_TIMESTAMP:
         short = [text if len(text) <= _LONGEST_TIMESTAMP else "?" for text in map(str.strip, texts)]

@@ -36,7 +36,8 @@ _DATES = (
     rf"{_NAME}{_GAP}(?P<day>99?)(?:st|nd|rd|th)?{_GAP}(?P<year>9999|99)",
 )
 _CLOCKS = (
-    r"(?P<hour>99?)(?:(?:(?P<colon>[:.\s_-])|[时点h])(?P<minute>99?)"
+    r"(?P<hour>99?)(?:[ab](?=:))?"  # 2A and 2B are the autumn's hour, which the rows' order tells
+    r"(?:(?:(?P<colon>[:.\s_-])|[时点h])(?P<minute>99?)"
     r"(?:(?:(?P=colon)|分)(?P<seconds>99?)(?:[.,:](?P<fraction>9{1,9}))?)?)?[时点分秒]?",
     r"(?P<hour>99)(?P<minute>99)(?P<seconds>99)?",
 )
@@ -44,7 +45,7 @@ _HALF_BEFORE = r"(?P<half_before>上午|下午)?\s*"
 _HALF_AFTER = r"\s*(?:(?P<half>[ap])\.?m\.?|uhr)?"
 _ZONE = (
     rf"\s*(?P<zone>{'|'.join(ZONE_HOURS)})?"
-    r"(?:(?P<sign>[-+])(?P<offset_hours>99?)(?::?(?P<offset_minutes>99))?)?"
+    r"(?:(?P<sign>[-+])(?P<offset_hours>99?)(?::?(?P<offset_minutes>99))?)?(?:dst)?"
 )
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,?\s+)?"
 _BETWEEN = r"(?:[t\s,_:-]+|(?<=日)|\s*(?:星期|周).\s*)"
@@ -59,6 +60,15 @@ _TIMESTAMPS = (
     rf"{_WEEKDAY}{_NAME}\s+(?P<day>99?)\s+{_CLOCKS[0]}{_ZONE}\s+(?P<year>9999)",
     r"(?P<number>9{5}|9{9,19})(?:[.,](?P<fraction>9+))?",
 )
+SPAN = re.compile(
+    r"(?P<start>.{0,30}?\d:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?(?:Z|[-+]\d\d:?\d\d(?=/| ))?)"
+    r"(?: ?\(?(?P<start_zone>[CEW]ES?T|MES?Z|UTC)\)?)?"
+    r" {0,3}(?:[-–—~～〜/至]|to|bis) {0,3}"
+    r"(?P<end>[^()]{0,30}\d:\d\d[^()]{0,12})(?:\((?P<zone>[^()]{1,30})\))?",
+    re.IGNORECASE,
+)
+"""Two times in one cell, such as `01.01.2023 00:00 - 01.01.2023 01:00 (CET/CEST)`."""
+
 _NINES = str.maketrans("012345678０１２３４５６７８９", "9" * 19)
 
 
@@ -72,6 +82,11 @@ def match_shape(shape: str) -> re.Match[str] | None:
 
 
 def has_date(text: str) -> bool:
-    """Whether a cell is clearly a date: a timestamp, and not a bare number."""
-    shape = text.translate(_NINES)
+    """Whether a cell is clearly a date: a timestamp or a span, and not a bare number."""
+    return _is_dated(text.translate(_NINES))
+
+
+@lru_cache(maxsize=4096)
+def _is_dated(shape: str) -> bool:
+    shape = span["start"] if (span := SPAN.fullmatch(shape)) else shape
     return not re.fullmatch(r"9*[.,]?9*", shape) and match_shape(shape) is not None
