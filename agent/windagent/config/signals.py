@@ -19,6 +19,7 @@ from windagent.timeseries.signals import (
     ENERGY_UNITS,
     POWER,
     POWER_KINDS,
+    SHARE_UNITS,
     UNITS,
     Kind,
     Unit,
@@ -129,6 +130,8 @@ class SignalSettings(SparseSection):
             return unit
         choices = file_units(kind) if in_files else UNITS[kind]
         hint = "give the signal a `kind`" if kind is Kind.OTHER else suggest(given, choices)
+        if file_unit_named(given, kind):
+            hint += f" If the files have {given}, write `file_unit: {given}`"
         raise ValueError(f"'{given}' is not a unit of {kind}; {hint}")
 
     @field_validator("meter")
@@ -140,12 +143,12 @@ class SignalSettings(SparseSection):
 
 
 def _with_power_units(fields: dict[str, Any], power: dict[str, Any]) -> dict[str, Any]:
-    """A power's fields, with the units of `power` if it has none, and `unit: kWh` spelled out."""
+    """A power's fields, with the units of `power` if it has none, and `unit: pu` spelled out."""
     inherits, own_unit = "unit" not in fields, "file_unit" in fields
     fields = {key: power.get(key) for key in ("unit", "file_unit") if inherits} | fields
     unit = file_unit_named(str(fields.get("unit")), Kind.POWER)
-    if unit and unit not in UNITS[Kind.POWER] and fields.get("file_unit") is None:
-        fields |= {"unit": ENERGY_UNITS.get(unit, "MW"), "file_unit": unit}
+    if unit in SHARE_UNITS and fields.get("file_unit") is None:
+        fields |= {"unit": "MW", "file_unit": unit}
     is_energy = file_unit_named(str(fields.get("file_unit")), Kind.POWER) in ENERGY_UNITS
     # A limit beside an energy count is still a power.
     return fields | {"file_unit": None} if inherits and is_energy and not own_unit else fields

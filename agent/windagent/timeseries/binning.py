@@ -69,7 +69,8 @@ def _bin(
     ends_s = readings.ends_s
     starts_s = np.maximum(ends_s - readings.period_s, np.r_[-np.inf, ends_s[:-1]])
     present = np.isfinite(readings.values)
-    starts_s, ends_s, values = starts_s[present], ends_s[present], readings.values[present]
+    rows = slice(None) if present.all() else present
+    starts_s, ends_s, values = starts_s[rows], ends_s[rows], readings.values[rows]
 
     settled_s = first_s + step_s * np.arange(step_count, dtype=float)
     places = (ends_s - first_s) / step_s

@@ -137,3 +137,11 @@ def test_parquet_without_pyarrow_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(InstallError, match=r"scada.csv needs windagent\[parquet\]"):
         read(tmp_path, content)
+
+
+def test_archives_within_an_archive(tmp_path):
+    first, second = as_text([HEADER, *ROWS[:20]]), as_text([HEADER, *ROWS[20:]])
+    content = zipped(a=zipped(b=first), c=gzip.compress(second.encode()), d=b"CDF\x01\0\0")
+    assert_clean(read(tmp_path, content))
+    with pytest.raises(DataError, match="unpack the inner archive"):
+        read(tmp_path, zipped(a=zipped(a=zipped(a=zipped(a=content)))))

@@ -1,8 +1,5 @@
 """Layouts in site files that a person wrote, their faults, and guesses that could go wrong."""
 
-import gzip
-import io
-import zipfile
 from datetime import timedelta
 
 import numpy as np
@@ -100,7 +97,7 @@ def test_columns_that_each_fill_the_capacity_are_not_summed_unasked(tmp_path):
         )
 
 
-@pytest.mark.parametrize("fields", [{"unit": "kWh"}, {"unit": "MW", "file_unit": "kWh"}])
+@pytest.mark.parametrize("fields", [{"file_unit": "kWh"}, {"unit": "MW", "file_unit": "kWh"}])
 def test_energy_is_for_its_own_interval_beside_a_gap(tmp_path, fields):
     lines = with_power(KWH).splitlines(keepends=True)
     history = read(tmp_path, "".join(lines[:11] + lines[14:]), signals=power(**fields))
@@ -110,7 +107,7 @@ def test_energy_is_for_its_own_interval_beside_a_gap(tmp_path, fields):
 
 def test_energy_in_every_fourth_row_is_for_the_hour(tmp_path):
     cells = [POWER_KW[row] if row % 4 == 0 else "" for row in range(40)]
-    history = read(tmp_path, with_power(cells), signals=power(unit="kWh"))
+    history = read(tmp_path, with_power(cells), signals=power(file_unit="kWh"))
     np.testing.assert_allclose(history.series["power"] * 1000, np.repeat(POWER_KW[::4], 4))
 
 
@@ -126,14 +123,14 @@ def test_energy_in_every_fourth_row_is_for_the_hour(tmp_path):
     ids=["reset", "dropout", "blank", "sentinel", "replaced"],
 )
 def test_a_meter_loses_only_the_intervals_that_cannot_be_known(tmp_path, change, unknown):
-    history = read(tmp_path, with_power(change(1e5 + KWH.cumsum())), signals=power(unit="kWh"))
+    history = read(tmp_path, with_power(change(1e5 + KWH.cumsum())), signals=power(file_unit="kWh"))
     expected = np.array(POWER_KW)
     expected[unknown] = np.nan
     np.testing.assert_allclose(history.series["power"] * 1000, expected)
 
 
 def test_a_wrong_meter_setting_is_pointed_out(tmp_path):
-    signals = power(unit="kWh", meter=False)
+    signals = power(file_unit="kWh", meter=False)
     history = read(tmp_path, with_power(KWH.cumsum() / 20), signals=signals)
     assert "its values keep rising" in history.findings.warnings[0]
 
@@ -145,11 +142,12 @@ def test_energy_that_a_site_file_calls_power_is_pointed_out(tmp_path, header):
 
 
 @pytest.mark.parametrize(
-    ("unit", "live", "limit"), [("kWh", "kW", None), ("pu", "MW", "pu"), ("万千瓦时", "万kW", None)]
+    ("fields", "live", "limit"),
+    [({"file_unit": "万千瓦时"}, "kW", None), ({"unit": "pu"}, "MW", "pu")],
 )
-def test_messages_and_dumps_have_power_whatever_the_files_have(tmp_path, unit, live, limit):
+def test_messages_and_dumps_have_power_whatever_the_files_have(tmp_path, fields, live, limit):
     signals = load_site(
-        write_site(tmp_path, "", signals=power(unit=unit) | {"setpoint": {}})
+        write_site(tmp_path, "", signals=power(**fields) | {"setpoint": {}})
     ).signals
     assert (signals["power"].unit, signals["setpoint"].unit) == (live, live)
     assert signals["setpoint"].file_unit == limit
@@ -167,7 +165,7 @@ def test_unset_keys_do_not_change_a_fingerprint(tmp_path):
         ({"history": {"tag": "Tag"}}, "both `tag` and `value`"),
         ({"signals": power(meter=True)}, "a meter counts energy"),
         ({"signals": power() | {"wind_speed": {"file_unit": "kWh"}}}, "not a unit of wind_speed"),
-        ({"weather": {"signals": {"power": {"unit": "kWh"}}}}, "cannot be read as energy"),
+        ({"weather": {"signals": {"power": {"file_unit": "kWh"}}}}, "cannot be read as energy"),
     ],
 )
 def test_settings_that_do_not_fit_together(tmp_path, sections, cause):
@@ -283,6 +281,12 @@ def test_what_a_draft_takes_and_when_it_asks(tmp_path, header, taken):
         assert [own.column for own in draft(tmp_path, content).signals.values()] == taken
 
 
+def test_a_days_row_under_a_spreadsheets_serial(tmp_path):
+    rows = [["Date", *(f"{hour}:00" for hour in range(24))], [45729, *POWER_KW[:24]]]
+    series = load_history(draft(tmp_path, as_text(rows), capacity_mw=10)).series
+    assert (series.first_s, len(series)) == (START.timestamp() + 5 * 3600, 24)
+
+
 def test_a_direction_that_stays_around_zero_is_relative(tmp_path):
     rows = ([t, p, w - 8] for t, p, w in ROWS)
     assert list(draft(tmp_path, as_text([["Time", "Power", "Wdir"], *rows])).signals) == ["power"]
@@ -309,22 +313,6 @@ def test_numbered_sensors_are_not_taken_for_turbines(tmp_path):
     with pytest.raises(DataError, match=r"with --power \(it has 101, 102\)"):
         draft(tmp_path, content)
     assert draft(tmp_path, content, power="101").history.tag == "SensorID"
-
-
-def zipped(**members):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, member in members.items():
-            archive.writestr(name, member)
-    return content.getvalue()
-
-
-def test_archives_within_an_archive(tmp_path):
-    first, second = as_text([HEADER, *ROWS[:20]]), as_text([HEADER, *ROWS[20:]])
-    content = zipped(a=zipped(b=first), c=gzip.compress(second.encode()), d=b"CDF\x01\0\0")
-    assert_clean(read(tmp_path, content))
-    with pytest.raises(DataError, match="unpack the inner archive"):
-        read(tmp_path, zipped(a=zipped(a=zipped(a=zipped(a=content)))))
 
 
 @pytest.mark.parametrize(

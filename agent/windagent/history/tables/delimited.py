@@ -162,7 +162,7 @@ def _read(
                 index_col=False,
                 skipinitialspace=True,
                 skip_blank_lines=False,
-                chunksize=CHUNK_CELLS // (dialect.width + 1),
+                chunksize=CHUNK_CELLS // len({*types, *numbers}),
             ) as frames:
                 while (frame := _next_frame(frames)) is not None:
                     cells = {int(name): frame[name].to_numpy() for name in frame.columns}

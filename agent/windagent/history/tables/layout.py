@@ -26,6 +26,7 @@ _UNIT_IN_NAME = re.compile(
 )
 _BRACKETED = re.compile(r"[(\[（【]([^()\[\]（）]{2,})[)\]）】]")
 _PER_INTERVAL = re.compile(r"(?<=Wh)\s*(/|per )\s*(\d+\s*min|interval|period).*", re.IGNORECASE)
+_SERIAL = re.compile(r"4\d{4}[.,]\d{5,}")
 _FEWEST_NUMBERED = 20
 _OTHER_UNITS = {"kwh", "mwh", "kvar", "mvar", "rpm", "v", "a", "hz", "h", "s", "-"}
 
@@ -121,7 +122,9 @@ def is_data(row: Row) -> bool:
     """Whether a row reads like measurements: a date and a number, or mostly numbers."""
     number_count = dated = word_count = 0
     for cell in row:
-        if marks_fitting(cell):
+        if not dated and word_count and _SERIAL.fullmatch(cell):  # after a tag
+            dated = True
+        elif marks_fitting(cell):
             number_count += 1
         elif has_date(cell):
             dated = True

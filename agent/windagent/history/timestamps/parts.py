@@ -169,6 +169,9 @@ def _number(characters: _Characters, shape: re.Match[str]) -> _Parts:
         wall_s = (
             np.where((days > 0) & (days < _LAST_SERIAL - _SERIAL_OF_1970), days, np.nan) * DAY_S
         )
+        if shape.groupdict().get("hour"):  # from a column of its own
+            spans = (shape.span(name) for name in ("hour", "minute", "seconds"))
+            return _UNIX_EPOCH, wall_s + _clock_s(*(_digits(characters, *s) for s in spans)), np.nan
         # A serial is a rounded fraction of a day, which misses its minute by a few seconds.
         minutes_s = (wall_s / 60).round() * 60
         on_minutes = not (abs(wall_s - minutes_s) > 4.5).any()

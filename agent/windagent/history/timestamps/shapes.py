@@ -59,6 +59,7 @@ _TIMESTAMPS = (
     *(rf"(?=99?:){_CLOCKS[0]}{_HALF_AFTER}[\s,]+{date}" for date in _DATES),
     rf"{_WEEKDAY}{_NAME}\s+(?P<day>99?)\s+{_CLOCKS[0]}{_ZONE}\s+(?P<year>9999)",
     r"(?P<number>9{5}|9{9,19})(?:[.,](?P<fraction>9+))?",
+    r"(?P<number>9{5}) (?P<hour>99?):(?P<minute>99)(?::(?P<seconds>99))?",
 )
 SPAN = re.compile(
     r"(?P<start>.{0,30}?\d:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?(?:Z|[-+]\d\d:?\d\d(?=/| ))?)"
