@@ -15,7 +15,7 @@ scada:
     - topic: opcua/json/data/#
       each: [Messages.Payload.*, Payload.*]   # with the network message's header, or without
       value: [Value, Value.Body, Body]
-      time: [SourceTimestamp, Timestamp]
+      time: [Timestamp, SourceTimestamp]      # the second is only when the value last changed
       quality: [StatusCode, StatusCode.Code, StatusCode.Symbol, Status, Status.Code, Status.Symbol]
       good: [0..1073741823, Good]             # higher codes are Uncertain or Bad
       # hold: 1min                            # add this if the publisher sends delta frames

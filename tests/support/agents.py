@@ -3,6 +3,7 @@
 import json
 import math
 from contextlib import ExitStack, closing, contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from windagent.forecast.results import Forecasts
 from windagent.mqtt.link import Link
 from windagent.mqtt.topics import Topics
 from windagent.outputs.outbox import Outbox
+from windagent.scada.intake import Intake
 from windagent.service.agent import Agent
 from windagent.store.queries import Store
 from windagent.timeseries.readings import Decoded, Reading, WeatherRun
@@ -37,9 +39,9 @@ class Bench:
     def __exit__(self, *_):
         self._stack.close()
 
-    def restart(self, after_s=0):
+    def restart(self, after_s=0, *, wall_step_s=0):
         self._stack.close()
-        self.now = Now(self.now.wall_s + after_s, self.now.steady_s + after_s)
+        self.now = Now(self.now.wall_s + after_s + wall_step_s, self.now.steady_s + after_s)
         self.store = self._stack.enter_context(closing(Store(self.config)))
         self.manager = self._stack.enter_context(ModelManager(self.config, self.bundle))
         self.agent = Agent(self.config, self.store, self.manager, self.now)
@@ -48,9 +50,15 @@ class Bench:
         agent = self.agent
         return Outbox(self.config, self.store, session, agent.clock, agent.latest, agent.alerts)
 
-    def give(self, *readings, runs=()):
+    def give(self, *readings, runs=(), stamped_here=False):
         """One message. Returns the forecasts that it set off."""
-        return self._turn([Decoded([Reading(*fields) for fields in readings], runs)])
+        return self._turn([Decoded([Reading(*fields) for fields in readings], runs, stamped_here)])
+
+    def hear(self, *payloads, topic=None):
+        """Messages as they come from the broker, on the `scada` topic unless another is named."""
+        topic, intake = topic or Topics(self.config.site.name).scada, Intake(self.config, print)
+        messages = [SimpleNamespace(topic=topic, payload=each, retain=False) for each in payloads]
+        return self._turn(intake.decode(messages, self.now))
 
     def wait(self, seconds, *, wall_step_s=0):
         self.now = Now(self.now.wall_s + seconds + wall_step_s, self.now.steady_s + seconds)

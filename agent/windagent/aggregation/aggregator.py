@@ -81,7 +81,7 @@ class Aggregator:
                 (by_id[stream], time_s) for time_s, stream, _ in rows if stream in by_id
             )
         for stream in self._streams:
-            stream.last_s = -math.inf
+            stream.last_s = stream.last_value_s = -math.inf
         self._relearn_periods()
         self._reload(self._streams, latest_s)
         self.newest_s = max((stream.last_s for stream in self._streams), default=-math.inf)
@@ -101,6 +101,8 @@ class Aggregator:
                 late += [(stream, timestamp_s) for timestamp_s in misjudged_s]
             if not stream.buffer.add(time_s, value, stream.period_s):
                 self._stale.add(stream)
+            if time_s > stream.last_value_s and not math.isnan(value):
+                stream.last_value_s = time_s
             if time_s > self.newest_s:
                 self.newest_s = time_s
             if time_s <= self._closed_s or time_s - stream.period_s < stream.buffer.from_s:
@@ -125,12 +127,16 @@ class Aggregator:
         unheard_of = self._config.signals.keys() - {stream.signal for stream in self._streams}
         return Arrivals(heard, awaited, complete and not awaited and not unheard_of)
 
+    def period_s(self) -> float:
+        """The sampling period of the slowest stream, and a step at least."""
+        return max([self._grid.step_s, *(stream.period_s for stream in self._streams)])
+
     def last_timestamps_s(self) -> dict[str, float | None]:
-        """Each signal's newest timestamp."""
+        """The timestamp of each signal's newest usable value."""
         timestamps_s = self._store.recall("last stamps") or {}
-        for stream in sorted(self._streams, key=lambda stream: stream.last_s):
-            if stream.last_s > -math.inf:
-                timestamps_s[stream.signal] = stream.last_s
+        for stream in sorted(self._streams, key=lambda stream: stream.last_value_s):
+            if stream.last_value_s > -math.inf:
+                timestamps_s[stream.signal] = stream.last_value_s
         return {name: timestamps_s.get(name) for name in self._config.signals}
 
     def close(self, lookback_s: int) -> Series:
@@ -248,6 +254,8 @@ class Aggregator:
                 timestamps_s = block["time_s"][rows]
                 buffer.extend(timestamps_s, block["value"][rows], stream.period_s)
                 stream.last_s = max(stream.last_s, timestamps_s.item(-1))
+                if len(usable_s := timestamps_s[np.isfinite(block["value"][rows])]):
+                    stream.last_value_s = max(stream.last_value_s, usable_s.item(-1))
 
     def _mark_late(self, timestamps: Iterable[tuple[Stream, float]]) -> None:
         grid, marks = self._grid, set[tuple[int, int]]()

@@ -1,20 +1,29 @@
-"""Clocks, which decide when a step closes and which timestamps are valid. They do no I/O."""
+"""The base of the clocks, which decide when a step closes and which timestamps are valid."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 from windagent.aggregation.aggregator import Aggregator, Arrivals
 from windagent.config import SiteConfig
-from windagent.timeseries.readings import Reading, WeatherRun
-from windagent.timeseries.times import HOUR_S, Now
+from windagent.store.queries import Store
+from windagent.timeseries.readings import Decoded, Reading, WeatherRun
+from windagent.timeseries.times import Now
 
 BRIEF_WAIT_S = 0.5
 MOST_AHEAD_S = 300
 MOST_CAUGHT_UP_STEPS = 192
 
-_BACKLOG_GRACES = 6
+
+class Repair(NamedTuple):
+    """What a clock did on finding that it had been wrong.
+
+    It took in readings from `oldest_s` on, which is infinite if there were none. With `back_to_s`,
+    it had been ahead, and the origins after that time are still to come.
+    """
+
+    oldest_s: float
+    back_to_s: float | None = None
 
 
 class Clock(ABC):
@@ -22,12 +31,28 @@ class Clock(ABC):
 
     def __init__(self, config: SiteConfig, aggregator: Aggregator, now: Now) -> None:
         self.set_aside_count = 0
+        self.grace_s = min(config.agent.grace.total_seconds(), config.grid.step_s / 2)
         self._config, self._grid, self._aggregator = config, config.grid, aggregator
         self._started_s = now.steady_s
         self._waiting: tuple[object, float] = (None, 0)
 
+    @property
+    def is_doubted(self) -> bool:
+        """Whether a `Repair` may follow."""
+        return False
+
+    @property
+    def may_go_back(self) -> bool:
+        """Whether the last forecasts are likely to prove premature."""
+        return False
+
+    @property
+    def leap_s(self) -> float:
+        """How far ahead a recent jump may have put it."""
+        return 0
+
     @abstractmethod
-    def admit(self, readings: Sequence[Reading], now: Now) -> Sequence[Reading]:
+    def admit(self, content: Decoded, now: Now) -> Sequence[Reading]:
         """The readings to store now. Call it also with none, as time passes."""
 
     @abstractmethod
@@ -50,16 +75,28 @@ class Clock(ABC):
     def latest_s(self, now: Now) -> float:
         """The latest timestamp that can be true."""
 
+    @abstractmethod
+    def save(self, store: Store) -> None:
+        """Hand the store what must outlive a restart."""
+
+    def review(self, sent_s: float, now: Now) -> Repair | None:
+        """Judge a new time, before anything else is done at it. `sent_s` is the last origin."""
+        return None
+
+    def running_s(self, now: Now) -> float:
+        """A time that leaves out the clock's jumps, and the time for which the agent was down."""
+        return now.steady_s
+
     def is_outdated(self, origin_s: int, now: Now) -> bool:
         """Whether an agent that had kept up would have a later origin by now."""
         return False
 
-    def problem(self, now: Now) -> str | None:
+    def future_problem(self, now: Now) -> str | None:
         """What a person should know of the latest timestamps."""
         return None
 
-    def dump(self) -> Any:
-        """What must outlive a restart, fit for JSON."""
+    def clock_problem(self, now: Now) -> str | None:
+        """What a person should know of the computer's clock."""
         return None
 
     def _all_in(self, end_s: int, arrivals: Arrivals) -> bool:
@@ -71,57 +108,3 @@ class Clock(ABC):
         if self._waiting[0] != (end_s, arrivals):
             self._waiting = ((end_s, arrivals), now.steady_s)
         return now.steady_s - self._waiting[1] >= BRIEF_WAIT_S
-
-
-class WallClock(Clock):
-    """The clock for live data: one origin each step of system time, with or without data."""
-
-    _ahead_at_s = -math.inf
-
-    def admit(self, readings: Sequence[Reading], now: Now) -> Sequence[Reading]:
-        latest_s = self.latest_s(now)
-        kept = [reading for reading in readings if reading.time_s <= latest_s]
-        if len(kept) < len(readings):
-            self.set_aside_count += len(readings) - len(kept)
-            self._ahead_at_s = now.steady_s
-        return kept
-
-    def is_outdated(self, origin_s: int, now: Now) -> bool:
-        return now.wall_s >= origin_s + self._grid.step_s
-
-    def problem(self, now: Now) -> str | None:
-        if now.steady_s - self._ahead_at_s > 2 * max(self._grid.step_s, MOST_AHEAD_S):
-            return None
-        return "readings are stamped in the future; check site.timezone and both clocks"
-
-    def arrival_s(self, run: WeatherRun, closed_s: int | None, now: Now) -> float | None:
-        # A weather run from the future would outrank every true one until then.
-        return now.wall_s if run.issued_s <= now.wall_s + HOUR_S else None
-
-    def resume_after_s(self, closed_s: int | None, now: Now) -> int:
-        step_s, current_s = self._grid.step_s, self._grid.floor(now.wall_s)
-        if closed_s is None or now.wall_s < closed_s - step_s:
-            return current_s - step_s
-        if current_s - closed_s > 2 * MOST_CAUGHT_UP_STEPS * step_s:
-            return current_s - MOST_CAUGHT_UP_STEPS * step_s
-        return closed_s
-
-    def is_due(self, end_s: int, now: Now, *, backlog: bool) -> bool:
-        if now.wall_s < end_s:
-            return False
-        arrivals = self._aggregator.arrivals(end_s)
-        if self._all_in(end_s, arrivals):
-            return True
-        # After startup, the broker first gets its chance to deliver what it kept.
-        waited_s = min(now.wall_s - end_s, now.steady_s - self._started_s)
-        grace_s = min(self._config.agent.grace.total_seconds(), self._grid.step_s / 2)
-        if backlog:
-            return waited_s >= _BACKLOG_GRACES * grace_s
-        settled = self._has_waited(end_s, arrivals, now)
-        return waited_s >= grace_s or (settled and arrivals.heard > 0 and not arrivals.awaited)
-
-    def time_s(self, now: Now) -> float:
-        return now.wall_s
-
-    def latest_s(self, now: Now) -> float:
-        return now.wall_s + MOST_AHEAD_S

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from itertools import groupby
 from operator import attrgetter
-from typing import Any
 
 from windagent.aggregation.aggregator import Aggregator
 from windagent.aggregation.clocks import Clock
 from windagent.config import SiteConfig
-from windagent.timeseries.readings import Reading, WeatherRun
+from windagent.store.queries import Store
+from windagent.timeseries.readings import Decoded, Reading, WeatherRun
 from windagent.timeseries.times import DAY_S, Now
 
 _BELIEVED_JUMP_STEPS, _FAR_JUMP_STEPS = 4, 96
@@ -26,9 +26,9 @@ class DataClock(Clock):
     A timestamp that jumps ahead is held back until the next one confirms it.
     """
 
-    def __init__(self, config: SiteConfig, aggregator: Aggregator, now: Now, dumped: Any) -> None:
+    def __init__(self, config: SiteConfig, aggregator: Aggregator, now: Now, store: Store) -> None:
         super().__init__(config, aggregator, now)
-        newest_s, held = dumped or (-math.inf, [])
+        newest_s, held = store.recall("clock") or (-math.inf, [])
         self._newest_s: float = newest_s
         self._held = [Reading(*fields) for fields in held]
         self._held_at_s = now.steady_s
@@ -36,8 +36,8 @@ class DataClock(Clock):
         self._new_timeline_s = min(_NEW_TIMELINE_S, _NEW_TIMELINE_STEPS * self._grid.step_s)
         self._unconfirmed = False
 
-    def admit(self, readings: Sequence[Reading], now: Now) -> Sequence[Reading]:
-        step_s, newest_s = self._grid.step_s, self._newest_s
+    def admit(self, content: Decoded, now: Now) -> Sequence[Reading]:
+        readings, step_s, newest_s = content.readings, self._grid.step_s, self._newest_s
         if not readings:
             return self._release_unopposed(now)
         admitted: list[Reading] = []
@@ -83,8 +83,8 @@ class DataClock(Clock):
     def latest_s(self, now: Now) -> float:
         return self._newest_s
 
-    def dump(self) -> Any:
-        return self._newest_s, self._held
+    def save(self, store: Store) -> None:
+        store.remember("clock", (self._newest_s, self._held))
 
     def _judge_held(self, timestamp_s: float, newest_s: float) -> list[Reading]:
         """Release the held readings if the timestamps just before `timestamp_s` confirm it."""

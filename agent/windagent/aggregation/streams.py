@@ -16,6 +16,12 @@ _FEWEST_TO_LEARN, _RELEARN_EVERY, _MOST_REMEMBERED = 8, 64, 256
 _SAME_GAP_S, _JITTER_SHARE = 1e-3, 0.01
 
 
+def stream_id(signal: str, turbine: str) -> int:
+    """A stream's id. It comes from its name, so that rows in memory fit those on the disk."""
+    name = f"{signal}\0{turbine}".encode(errors="replace")
+    return int.from_bytes(hashlib.blake2b(name, digest_size=6).digest(), signed=True)
+
+
 class Stream:
     """A stream of readings: one signal of one turbine, or of the farm if `turbine` is empty."""
 
@@ -23,11 +29,9 @@ class Stream:
         self, signal: str, turbine: str, kind: Kind, grid: Grid, period_s: float | None
     ) -> None:
         self.signal, self.turbine, self.kind = signal, turbine, kind
-        # From its name, so that rows kept in memory while the disk was away fit those on it.
-        name = f"{signal}\0{turbine}".encode(errors="replace")
-        self.id = int.from_bytes(hashlib.blake2b(name, digest_size=6).digest(), signed=True)
+        self.id = stream_id(signal, turbine)
         self.period_s, self.knows_period = period_s or float(grid.step_s), period_s is not None
-        self.last_s = -math.inf
+        self.last_s = self.last_value_s = -math.inf  # the newest reading, and the newest not NaN
         self.buffer = ReadingBuffer(kind, grid, math.inf)
         self._grid, self._longest_s = grid, longest_period_s(grid)
         self._timestamps_s = array("d")

@@ -7,6 +7,9 @@ from windagent.config import SiteConfig
 from windagent.timeseries.series import Series
 from windagent.timeseries.signals import POWER, Kind
 
+LARGEST_CURTAILED_SHARE = 0.1
+"""A step counts as curtailed if more than this share of the farm's capacity was flagged in it."""
+
 _LIMITING_KINDS = frozenset({Kind.CURTAILED, Kind.SETPOINT})
 _SETPOINT_MARGIN_SHARE = 0.02
 _LARGEST_ESTIMATED_SHARE = 0.1
@@ -21,13 +24,13 @@ def can_be_curtailed(config: SiteConfig) -> bool:
 def curtailed(
     series: Series, config: SiteConfig, ends_s: Integers, *, known_at_s: Integers | None = None
 ) -> Flags:
-    """Steps with a `curtailed` flag up, or with power held at a `setpoint` below capacity."""
+    """Steps with much of the farm flagged `curtailed`, or with power held at a `setpoint`."""
     capacity_mw = config.site.capacity_mw
     margin_mw = _SETPOINT_MARGIN_SHARE * capacity_mw
     held = np.zeros(ends_s.shape, bool)
     for name, kind in config.kinds.items():
         if kind is Kind.CURTAILED:
-            held |= series.at(ends_s, name, known_at_s=known_at_s) > 0
+            held |= series.at(ends_s, name, known_at_s=known_at_s) > LARGEST_CURTAILED_SHARE
         elif kind is Kind.SETPOINT:
             limit_mw = series.at(ends_s, name, known_at_s=known_at_s)
             power_mw = series.at(ends_s, POWER, known_at_s=known_at_s)

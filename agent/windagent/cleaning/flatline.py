@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from windagent.cleaning.curtailment import LARGEST_CURTAILED_SHARE
 from windagent.common.arrays import Flags, Floats, Integers
 from windagent.timeseries.series import Series
 from windagent.timeseries.signals import Kind
@@ -76,7 +77,7 @@ def _power_may_be_steady(
     for column in np.flatnonzero(kinds != Kind.POWER):
         kind, control = kinds[column], signals[1, :, column, None]
         if kind == Kind.CURTAILED:
-            steady |= control > 0
+            steady |= control > LARGEST_CURTAILED_SHARE
         elif kind in (Kind.SETPOINT, Kind.AVAILABLE_CAPACITY):
             steady |= abs(power_mw - control) <= _HELD_MARGIN_SHARE * capacity_mw
     return steady

@@ -10,6 +10,8 @@ from windagent.config.scada import Limits
 from windagent.errors import BadMessageError
 
 _ESCAPE = re.compile(rb"\\.")
+_NOT_A_NUMBER = rb"[-+]?(?:nan(?:\(\w{0,8}\))?|inf(?:inity)?)"
+_TEXT_OR_NOT_A_NUMBER = re.compile(rb'("(?:[^"\\]++|\\.)*+"?)|' + _NOT_A_NUMBER, re.IGNORECASE)
 _ONE_KIND_OF_BRACKET = bytes.maketrans(b"{}", b"[]")
 _ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
@@ -31,11 +33,21 @@ def check_tag_count(count: int, limits: Limits) -> None:
         raise over_limit(f"more than {limits.tags} tags", "tags")
 
 
+def is_not_a_number(text: str) -> bool:
+    """Whether a text is one of the ways to write NaN or infinity."""
+    return bool(re.fullmatch(_NOT_A_NUMBER, text[:16].encode(errors="replace"), re.IGNORECASE))
+
+
 def parse_json(payload: bytes, limits: Limits) -> Any:
-    """A payload's content. NaN and Infinity are taken, since gateways write them."""
+    """A payload's content. It takes what gateways written in C add: a last NUL, `nan` and `inf`."""
     check_size(payload, limits)
+    payload = payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0 \t\r\n")
     try:
-        content = from_json(payload.removeprefix(codecs.BOM_UTF8), cache_strings=False)
+        try:
+            content = from_json(payload, cache_strings=False)
+        except ValueError:
+            mended = _TEXT_OR_NOT_A_NUMBER.sub(lambda found: found[1] or b"NaN", payload)
+            content = from_json(mended, cache_strings=False)
     except ValueError as error:  # the parser gives up by itself at 200 levels
         raise BadMessageError(f"not JSON: {error}") from error
     if _nests_deeper(payload, limits.nesting):

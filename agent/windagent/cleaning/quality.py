@@ -3,6 +3,7 @@
 Every rule is causal: a value is judged only by what came up to it.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from enum import IntEnum
@@ -33,6 +34,11 @@ _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999
 _REGISTER_ENDS = (327.67, 327.68, 655.35, 3276.7, 3276.8, 6553.5, 32767, 32768, 65535)
 _LEAST_BELIEVED = -999
 _NEVER_POWER = (327.67, 655.35, 3276.7, 6553.5, 9999, 32767, 65535, 99999, 999999)
+
+_MARKERS = frozenset({*_NINES, *_REGISTER_ENDS, math.inf})
+
+OUT_OF_RANGE = float("nan")
+"""The NaN that stands for a live value which is impossible, and no marker. Test it with `is`."""
 
 LOOKBACK_STEPS = flatline.LOOKBACK_STEPS
 """How many earlier steps `screen_series` needs to judge a step as it would in a long series."""
@@ -81,7 +87,7 @@ def reading_screen(kind: Kind, capacity_mw: float) -> Callable[[float, float], f
 
     def screen(value: float, written: float) -> float:
         if not low <= value <= high:
-            return np.nan
+            return np.nan if math.isnan(value) or abs(written) in _MARKERS else OUT_OF_RANGE
         if written > _LEAST_BELIEVED and written not in markers:
             return value if value > least else least
         values, as_written = np.array([[value], [written]])

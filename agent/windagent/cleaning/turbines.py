@@ -53,6 +53,8 @@ def combine(
     if kind in POWER_KINDS:
         farm = _total(values, count, capacity_mw / count)
         farm[reporting < FEWEST_REPORTING_SHARE * count] = np.nan
+    elif kind is Kind.CURTAILED:  # the share of the whole farm, so a silent turbine is not flagged
+        farm = _mean(values) * (reporting / count)
     else:
         farm = _mean_direction(values) if kind is Kind.WIND_DIRECTION else _mean(values)
     shares = np.where(np.isfinite(farm), 1 - reporting / count, np.nan)

@@ -12,6 +12,6 @@ COUNTS = {
     "good_forecasts": "Forecasts of good quality",
     "degraded_forecasts": "Forecasts from less data than the model expects",
     "fallback_forecasts": "Forecasts made without the model",
-    "clock_jumps": "Times that the clock leapt, so that origins were skipped or repeated",
+    "clock_jumps": "Times that the clock leapt, so that the agent skipped origins or went back",
     "connections": "Connections to the broker",
 }

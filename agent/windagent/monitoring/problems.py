@@ -19,6 +19,20 @@ class ProblemCode(StrEnum):
     SOURCE_STOPPED = auto()
     FUTURE_READINGS = auto()
     MODEL_DRIFT = auto()
+    CLOCK_SUSPECT = auto()
+    NO_READINGS = auto()
+    MESSAGES_REFUSED = auto()
+    SIGNAL_UNMAPPED = auto()
+    STAMPS_BEHIND = auto()
+    READINGS_LATE = auto()
+    VALUES_UNUSABLE = auto()
+    POWER_TOO_SMALL = auto()
+    SOURCE_REFUSED = auto()
+    BIRTH_AWAITED = auto()
+    CLIENT_ID_IN_USE = auto()
+    BROKER_DISCONNECTED = auto()
+    MODEL_MISSING = auto()
+    BUNDLE_OF_OTHER_SITE = auto()
 
 
 Check = tuple[ProblemCode, str | None]

@@ -9,10 +9,17 @@ from typing import Any
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
+from windagent.config import SiteConfig
 from windagent.config.mqtt import MqttSettings, TlsSettings
 from windagent.errors import ConfigError, os_errors_as
 
 PASSWORD_CREDENTIAL = "mqtt-password"
+
+
+def client_id_of(config: SiteConfig, source: str = "") -> str:
+    """The client ID of the agent's own connection, or of a source's."""
+    own = config.mqtt.client_id or f"windagent-{config.site.name}"
+    return f"{own}-{source}" if source else own
 
 
 def configured_client(

@@ -17,14 +17,20 @@ _ANSWER_TIMEOUT_S = 10
 _TRIAL_TIMEOUT_S = 1  # some brokers without MQTT 5 meet it with silence
 _MOST_UNACKNOWLEDGED = 1000
 _UNSUPPORTED_VERSION = 132
+_LARGEST_PACKET_BYTES = 1 << 28
 
 
 class Connection(NamedTuple):
-    """A client that the broker has accepted. `resumed` says that it still had the session."""
+    """A client that the broker has accepted. `resumed` says that it still had the session.
+
+    The last two fields are the broker's Receive Maximum and Maximum Packet Size.
+    """
 
     client: Client
     protocol: str
     resumed: bool
+    most_in_flight: int
+    largest_packet_bytes: int
 
 
 def connect(
@@ -61,7 +67,7 @@ def _handshake(
 ) -> Connection | None:
     """None if the broker does not seem to speak this version."""
     answers = []
-    client.on_connect = lambda _client, _data, flags, reason, _: answers.append((flags, reason))
+    client.on_connect = lambda _client, _data, *answer: answers.append(answer)
     options: dict[str, Any] = {}
     if protocol == "5" and durable:
         properties = Properties(PacketTypes.CONNECT)
@@ -77,7 +83,11 @@ def _handshake(
         client.loop_write()
         client.loop_read()  # one packet, so none of the backlog is read here
     if answers and not answers[0][1].is_failure:
-        return Connection(client, protocol, answers[0][0].session_present)
+        flags, _, limits = answers[0]
+        most = client.max_inflight_messages
+        most = min(most, getattr(limits, "ReceiveMaximum", most))
+        largest = getattr(limits, "MaximumPacketSize", _LARGEST_PACKET_BYTES)
+        return Connection(client, protocol, flags.session_present, most, largest)
     close_socket(client)
     if answers and answers[0][1].value != _UNSUPPORTED_VERSION:
         raise ConnectionError(f"it refused the connection: {answers[0][1]}")

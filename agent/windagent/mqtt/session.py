@@ -17,6 +17,8 @@ from paho.mqtt.client import Client, MQTTMessage
 from windagent.config.mqtt import MqttSettings
 from windagent.mqtt.client import configured_client
 from windagent.mqtt.connection import Connection, close_socket, connect
+from windagent.mqtt.disconnections import Disconnections
+from windagent.mqtt.publisher import Answer, Publisher
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +37,7 @@ class Events:
     """
 
     messages: list[MQTTMessage] = field(default_factory=list)
-    answers: list[tuple[int, str | None]] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
     began: bool = False
     lost: bool = False
     more: bool = False
@@ -66,7 +68,13 @@ class Session:
         self.error: str | None = None
         self.protocol: str | None = None
         self.connection_count = 0
-        self._settings, self._client_id, self._will = settings, client_id, will
+        self.client_id, self.publisher, self.disconnections = (
+            client_id,
+            Publisher(),
+            Disconnections(),
+        )
+        self._settings, self._will = settings, will
+        self._farewell: tuple[int, str] | None = None
         self._subscriptions, self._dropped = list(subscriptions), list(dropped_subscriptions)
         self._afresh = afresh
         self._client: Client | None = None
@@ -103,7 +111,9 @@ class Session:
 
     def poll(self, timeout_s: float) -> Events:
         """Wait for the broker or for `wake`, and take in what has come."""
-        self._events = Events()
+        self._events = Events(answers=self.publisher.take_answers())
+        if self._events.answers:
+            timeout_s = 0
         if self._client is None:
             timeout_s = min(timeout_s, self._keep_connecting())
         client = self._client
@@ -118,6 +128,7 @@ class Session:
             try:
                 if buffered or connection in readable:
                     self._read(client)
+                self.publisher.flush()
                 if writable:
                     client.loop_write()
                 client.loop_misc()
@@ -125,7 +136,7 @@ class Session:
                 self.reconnect(f"the broker sent something unreadable: {error!r}")
             else:
                 if client.socket() is None:
-                    self.reconnect("the connection was lost")
+                    self._note_loss()
         return self._events
 
     def acknowledge(self) -> None:
@@ -136,16 +147,25 @@ class Session:
         self._unacknowledged.clear()
 
     def publish(self, topic: str, payload: bytes, *, retain: bool, qos: int = 1) -> int | None:
-        """Send a message, and return the id that the answer will have; None if not connected."""
+        """Send a message, and return the id that the answer will have; None if none will come."""
         if self._client is None or not self.ready:
             return None
-        return self._client.publish(topic, payload, qos=qos, retain=retain).mid
+        if qos:
+            return self.publisher.publish(topic, payload, retain=retain)
+        self._client.publish(topic, payload, qos=0, retain=retain)
+        return None
+
+    def _note_loss(self) -> None:
+        farewell = self._farewell
+        self.disconnections.note(farewell, self._connected_at_s, time.monotonic())
+        self.reconnect(f"it disconnected: {farewell[1]}" if farewell else "the connection was lost")
 
     def _read(self, client: Client) -> None:
         messages, size_bytes = self._events.messages, 0
         while len(messages) < _MOST_MESSAGES_A_POLL and size_bytes < _MOST_BYTES_A_POLL:
             count = len(messages) + len(self._events.answers)
             client.loop_read()
+            self._events.answers += self.publisher.take_answers()
             if count == len(messages) + len(self._events.answers):
                 break
             size_bytes += len(messages[-1].payload) if messages else 0
@@ -163,6 +183,7 @@ class Session:
         elif self._connecting and self._connecting.done():
             attempt, self._connecting = self._connecting, None
             if error := attempt.exception():
+                self.disconnections.note_failed_attempt()
                 self.reconnect(str(error) or repr(error))
             else:
                 self._begin(attempt.result())
@@ -172,7 +193,7 @@ class Session:
     def _connect(self, attempt: "Future[Connection]") -> None:
         """Names, TCP and TLS can each block for long, so this has a thread to itself."""
         try:
-            connection = connect(self._settings, self._client_id, self._will, afresh=self._afresh)
+            connection = connect(self._settings, self.client_id, self._will, afresh=self._afresh)
             self._afresh = False
             attempt.set_result(connection)
         except Exception as error:
@@ -180,7 +201,10 @@ class Session:
         self.wake()
 
     def _begin(self, connection: Connection) -> None:
-        client, self.protocol, self.resumed = connection
+        client, self.protocol, self.resumed, *_ = connection
+        self.publisher.use(connection)
+        self._farewell = None
+        client.on_disconnect = self._on_disconnect
         self._client, self._connected_at_s = client, time.monotonic()
         client.on_message = self._on_message
         client.on_publish = self._on_publish
@@ -197,6 +221,7 @@ class Session:
                 self._back_off_s = _SHORTEST_BACK_OFF_S
         self._client, self.ready, self._events.lost = None, False, True
         self._unacknowledged.clear()  # they will come again
+        self.publisher.use(None)
         error = f"broker {self._settings.host}:{self._settings.port}: {reason}"
         if error != self.error:
             log.warning("%s; trying again", error)
@@ -210,7 +235,14 @@ class Session:
             self._unacknowledged.append((message.mid, message.qos))
 
     def _on_publish(self, _client: Client, _data: Any, mid: int, reason: Any, _more: Any) -> None:
-        self._events.answers.append((mid, str(reason) if reason.is_failure else None))
+        self.publisher.hear(mid, str(reason) if reason.is_failure else None)
+
+    def _on_disconnect(
+        self, _client: Client, _data: Any, flags: Any, reason: Any, more: Any
+    ) -> None:
+        if flags.is_disconnect_packet_from_server:
+            detail = getattr(more, "ReasonString", "")[:200]
+            self._farewell = reason.value, f"{reason} ({detail!r})" if detail else str(reason)
 
     def _on_subscribe(
         self, _client: Client, _data: Any, _id: int, reasons: Any, _more: Any

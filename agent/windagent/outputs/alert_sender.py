@@ -1,20 +1,18 @@
 """Publication of the ramp alert, which keeps the broker's retained copy up to date."""
 
 import json
-import logging
 
 from windagent.aggregation.clocks import Clock
 from windagent.config import SiteConfig
 from windagent.forecast.postprocess.ramps import DIRECTIONS
 from windagent.monitoring.alert_rule import Level
 from windagent.monitoring.alerts import Alerts
+from windagent.mqtt.publisher import refusal_text
 from windagent.mqtt.session import Events, Session
 from windagent.mqtt.topics import Topics
 from windagent.store.queries import Store
 from windagent.timeseries.signals import POWER
 from windagent.timeseries.times import Now
-
-log = logging.getLogger(__name__)
 
 FLAT_UNKNOWN = -1
 RETRY_REFUSED_S = 30
@@ -82,12 +80,7 @@ class AlertSender:
             self.refusal = None
             return
         self._sent, self._retry_at_s = None, steady_s + RETRY_REFUSED_S
-        if self.refusal is None:
-            self.refusal = (
-                f"the broker refuses {self._topics.alert}: {refusal}; "
-                "check its ACL, or set ramps.alert to false"
-            )
-            log.error("%s", self.refusal)
+        self.refusal = f"{refusal_text(self._topics.alert, refusal)}, or set ramps.alert to false"
 
     def _withdraw(self) -> None:
         """Clear an alert that is no longer kept up. Once only: a broker may hang up at it."""

@@ -1,6 +1,5 @@
 """The outbox: publishes stored forecasts, oldest first, until the broker confirms each."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any
@@ -10,14 +9,13 @@ from windagent.config import SiteConfig
 from windagent.forecast.postprocess.ramps import DIRECTIONS
 from windagent.forecast.quality import Quality
 from windagent.monitoring.alerts import Alerts
+from windagent.mqtt.publisher import refusal_text
 from windagent.mqtt.session import Events, Session
 from windagent.mqtt.topics import Topics
 from windagent.outputs.alert_sender import FLAT_UNKNOWN, RETRY_REFUSED_S, AlertSender
 from windagent.store.lateness import note_late
 from windagent.store.queries import Store
 from windagent.timeseries.times import Now, parse_time
-
-log = logging.getLogger(__name__)
 
 _MOST_IN_FLIGHT = 16
 
@@ -61,7 +59,7 @@ class Outbox:
 
     def send(self, now: Now) -> None:
         """Publish what waits, as far as the broker keeps up. All of it must be committed."""
-        if not self._session.ready:
+        if not self._session.ready or self._clock.may_go_back:
             return
         flying = set(self._in_flight.values())
         resting = [target for target, at_s in self._retry_at_s.items() if now.steady_s < at_s]
@@ -95,9 +93,7 @@ class Outbox:
             self.refusals.pop(target, None)
             return
         if target not in self.refusals:
-            topic = self._topic(target)
-            self.refusals[target] = f"the broker refuses {topic}: {refusal}; check its ACL"
-            log.error("%s", self.refusals[target])
+            self.refusals[target] = refusal_text(self._topic(target), refusal)
         self._retry_at_s[target] = steady_s + RETRY_REFUSED_S
 
     def _topic(self, target: str) -> str:

@@ -5,9 +5,10 @@ from typing import Any
 
 from windagent.config import SiteConfig
 from windagent.scada.gateways import Gateways
-from windagent.scada.sample_and_hold import SampleAndHold
+from windagent.scada.sample_and_hold import SampleAndHold, StreamKey
 from windagent.scada.tags import TurbineRegistry
 from windagent.timeseries.readings import Reading
+from windagent.timeseries.signals import CONTROL_KINDS
 
 
 class Consumer(ABC):
@@ -34,6 +35,10 @@ class Consumer(ABC):
     def status(self) -> dict[str, Any]:
         """Its state, fit for JSON."""
 
+    def awaited(self) -> str | None:
+        """What it needs before it can read its source, and how a person can bring that about."""
+        return None
+
     def commands(self, now_s: float) -> list[tuple[str, bytes]]:
         """The topics and payloads to publish now."""
         return []
@@ -50,12 +55,28 @@ class HeldGateways(Consumer):
             if gateway.hold
         }
         self.subscriptions = list(self._holds)
+        self._is_live = config.agent.clock == "wall"
+        self._controls = {name for name, kind in config.kinds.items() if kind in CONTROL_KINDS}
+        self._dormant: dict[str, dict[StreamKey, Reading]] = {topic: {} for topic in self._holds}
 
     def take(self, topic: str, payload: bytes, now_s: float, retained: bool) -> None:
         gateway = self._gateways.of(topic)
-        if gateway and gateway.settings.hold:
-            changes = gateway.decode(topic, payload, now_s, retained)
-            self._holds[gateway.settings.topic].change(changes, now_s)
+        if gateway is None or not gateway.settings.hold:
+            return
+        changes, silent_s = gateway.decode(topic, payload, now_s, retained), 0.0
+        dormant = self._dormant[gateway.settings.topic]
+        if retained and self._is_live:  # it shows only that the gateway lived at its stamp
+            oldest_s = now_s - gateway.settings.hold.total_seconds()
+            for change in changes:
+                # A limit can stand for weeks, so an old one counts once the gateway is heard.
+                if change.time_s < oldest_s and change.signal in self._controls:
+                    dormant[change.signal, change.turbine] = change
+            if not (changes := [change for change in changes if change.time_s >= oldest_s]):
+                return
+            silent_s = max(0, now_s - max(change.time_s for change in changes))
+        changes = [*dormant.values(), *changes]
+        dormant.clear()
+        self._holds[gateway.settings.topic].change(changes, now_s, silent_s=silent_s)
 
     def readings(self, now_s: float) -> list[Reading]:
         return [reading for hold in self._holds.values() for reading in hold.take(now_s)]
@@ -63,6 +84,8 @@ class HeldGateways(Consumer):
     def disconnected(self, now_s: float) -> None:
         for hold in self._holds.values():
             hold.release(now_s)
+        for dormant in self._dormant.values():
+            dormant.clear()
 
     def status(self) -> dict[str, Any]:
         return {"held_tags": sum(map(len, self._holds.values()))}

@@ -30,4 +30,5 @@ class Decoder:
         gateway = self._gateways.of(topic)
         if gateway is None or gateway.settings.hold:
             return Decoded()
-        return Decoded(gateway.decode(topic, payload, arrived_s, retained))
+        readings = gateway.decode(topic, payload, arrived_s, retained)
+        return Decoded(readings, stamped_here=not gateway.settings.time)

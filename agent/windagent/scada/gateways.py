@@ -20,6 +20,8 @@ from windagent.timeseries.timestamps import TimestampReader
 
 _RANGE = re.compile(r"(-?\d+)\.\.(-?\d+)")
 _FLAGS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+# In OPC UA this is when the value last changed, so any other stamp that is named goes first.
+_CHANGED_AT = "SourceTimestamp"
 
 
 class Gateway:
@@ -31,7 +33,9 @@ class Gateway:
         self.settings, self._limits, self._registry = settings, config.scada.limits, registry
         self._each = Paths(settings.each or [""], self._limits)
         self._errors = Paths(settings.errors, self._limits)
-        self._value, self._time = Fields(settings.value), Fields(settings.time)
+        self._value = Fields(settings.value)
+        self._time = Fields([path for path in settings.time if not path.endswith(_CHANGED_AT)])
+        self._changed_at = Fields([path for path in settings.time if path.endswith(_CHANGED_AT)])
         self._quality, self._good = Fields(settings.quality), _Qualities(settings.good)
         self._names = [Template(text) for text in settings.tag]
         self._tags = TagMap(settings.tags, config)
@@ -71,14 +75,15 @@ class Gateway:
             return parse_json(payload, self._limits)
         except BadMessageError:
             # A bare value need not be JSON: +1.5, .5, nan, ON.
-            if self.settings.each or (bare := _from_text(payload.decode("latin-1"))) is None:
+            text = payload.rstrip(b"\0").decode("latin-1")
+            if self.settings.each or (bare := _from_text(text)) is None:
                 raise
             return bare
 
     def _mapped_samples(self, message: Any, topic: str) -> list[tuple[TagSample, Channel, bool]]:
         """Each sample with its channel, and whether it failed or has a bad quality."""
         taken, failed = self._each.samples(message), self._errors.samples(message)
-        if not (taken or failed or self._each.start_in(message)):
+        if not (taken or failed or self._each.start_in(message) or _is_keep_alive(message)):
             raise BadMessageError(f"nothing at `{'`, `'.join(self.settings.each) or 'the top'}`")
         mapped, tagged = [], False
         for index, sample in enumerate(taken + failed):
@@ -109,7 +114,9 @@ class Gateway:
     def _time_s(self, sample: TagSample, channel: Channel, arrived_s: float) -> float:
         if not self.settings.time:
             return arrived_s
-        return self._timestamps.read(self._time.first_in(sample.records), channel[:2], arrived_s)
+        if (timestamp := self._time.first_in(sample.records)) is None:
+            timestamp = self._changed_at.first_in(sample.records)
+        return self._timestamps.read(timestamp, channel[:2], arrived_s)
 
 
 class Gateways:
@@ -152,6 +159,17 @@ class _Qualities:
             return quality
         number = _from_text(quality)
         return quality[:64].casefold() if number is None else number
+
+
+def _is_keep_alive(message: Any) -> bool:
+    """Whether it is an OPC UA DataSetMessage without a payload, or a list of such."""
+    parts = message if isinstance(message, list) else [message]
+    return bool(parts) and all(
+        isinstance(part, dict)
+        and "Payload" not in part
+        and (part.get("MessageType") == "ua-keepalive" or "DataSetWriterId" in part)
+        for part in parts
+    )
 
 
 def _from_text(text: str) -> float | None:

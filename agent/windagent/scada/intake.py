@@ -31,7 +31,7 @@ class Intake:
         self._minute, self._logged_count = 0.0, 0
 
     def decode(self, messages: Sequence[MQTTMessage], now: Now) -> list[Decoded]:
-        """The content of the good messages."""
+        """The content of the good messages, and the refusal of each bad one."""
         contents = []
         self.counts["messages"] += len(messages)
         for message in messages:
@@ -46,6 +46,7 @@ class Intake:
             except Exception as error:  # unacknowledged, it would come again, and again
                 fault = str(error) if isinstance(error, BadMessageError) else repr(error)
                 self._complain(f"on {topic}: {fault}"[:_LONGEST_COMPLAINT], now)
+                contents.append(Decoded(refusal=self.last_complaint))
         return contents
 
     def _complain(self, text: str, now: Now) -> None:

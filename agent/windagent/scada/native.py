@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from windagent.cleaning.conversion import Convert, converter
-from windagent.cleaning.payloads import check_tag_count, parse_json
+from windagent.cleaning.payloads import check_tag_count, is_not_a_number, parse_json
 from windagent.common.text import quoted
 from windagent.config import SiteConfig
 from windagent.errors import BadMessageError
@@ -99,7 +99,7 @@ class NativeDecoder:
 def _number(name: str, given: object) -> float:
     if isinstance(given, (float, int)):
         return given
-    if given is None:
+    if given is None or (isinstance(given, str) and is_not_a_number(given)):
         return math.nan
     raise BadMessageError(f"`{name}` is not a number")
 

@@ -44,7 +44,7 @@ class _HeldValue:
         total, known_s = self._total, self._known_s
         self._known_s, self._total = 0.0, 0j
         if not known_s:
-            return math.nan
+            return self.value if math.isnan(self.value) else math.nan  # it may be OUT_OF_RANGE
         if self._angular:
             return round(math.degrees(math.atan2(total.imag, total.real)), 9) % 360
         return total.real / known_s
@@ -72,9 +72,20 @@ class SampleAndHold:
     def __len__(self) -> int:
         return sum(not math.isnan(held.value) for held in self._held.values())
 
-    def change(self, changes: Iterable[Reading], wall_s: float, sent_s: float = -math.inf) -> None:
-        """Take the changes of a message, which was sent at `sent_s` if that is known."""
+    def change(
+        self,
+        changes: Iterable[Reading],
+        wall_s: float,
+        sent_s: float = -math.inf,
+        *,
+        silent_s: float = 0,
+    ) -> None:
+        """Take the changes of a message, which was sent at `sent_s` if that is known.
+
+        For a retained message, `silent_s` is how long the source may have been silent since.
+        """
         self._follow(wall_s=wall_s)
+        earlier_lapse_s = self._lapse_s if silent_s and len(self) else -math.inf
         for signal, time_s, value, turbine in sorted(changes, key=attrgetter("time_s")):
             self._follow(timestamp_s=time_s)
             held = self._held.get((signal, turbine))
@@ -86,7 +97,7 @@ class SampleAndHold:
             held.change(time_s if held.since_s <= time_s <= self._now_s else self._now_s, value)
             self._lapse_s = self._now_s + self._lifetime_s
         self._follow(timestamp_s=sent_s)
-        self._lapse_s = self._now_s + self._lifetime_s
+        self._lapse_s = max(earlier_lapse_s, self._now_s + self._lifetime_s - silent_s)
 
     def release(self, wall_s: float, streams: Iterable[StreamKey] | None = None) -> None:
         """Stop holding some streams, or all: their values are no longer known."""

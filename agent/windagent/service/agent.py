@@ -11,28 +11,28 @@ from collections.abc import Sequence
 from typing import Any
 
 from windagent.aggregation.aggregator import Aggregator
-from windagent.aggregation.clocks import Clock, WallClock
+from windagent.aggregation.clocks import Clock, Repair
 from windagent.aggregation.data_clock import DataClock
+from windagent.aggregation.wall_clock import WallClock
 from windagent.config import SiteConfig
 from windagent.forecast.observations import Observations
 from windagent.forecast.results import Forecasts
 from windagent.monitoring.accuracy import SCORED_ORIGINS, Accuracy
 from windagent.monitoring.alerts import Alerts
+from windagent.monitoring.diagnosis import Diagnosis
 from windagent.monitoring.drift_monitor import DriftMonitor
+from windagent.service.checkpoint import Checkpoint
 from windagent.service.models import ServedModel, extra_models
+from windagent.service.retention import Retention
 from windagent.store.queries import Store
 from windagent.timeseries.readings import Decoded, Reading, WeatherRun
-from windagent.timeseries.times import DAY_S, HOUR_S, Now, format_time
+from windagent.timeseries.times import DAY_S, Now, format_time
 from windagent.updates.manager import ModelManager
 from windagent.weather.runs import LONGEST_INTERPOLATION_S, Weather
 
 log = logging.getLogger(__name__)
 
-FAST_READINGS_KEPT_S = 6 * HOUR_S
-KEPT_IN_MEMORY_S = 7 * DAY_S
-
 _WEATHER_SERVES_STEPS = 16
-_PRUNE_EVERY_STEPS = 16
 
 
 class Agent:
@@ -48,20 +48,15 @@ class Agent:
         extras, self.bundle_errors = extra_models(config, store)
         self.models = [ServedModel(config, manager.serving, store), *extras]
         self.aggregator = Aggregator(config, store)
-        self.clock: Clock = (
-            WallClock(config, self.aggregator, now)
-            if config.agent.clock == "wall"
-            else DataClock(config, self.aggregator, now, store.recall("clock"))
-        )
+        clock = WallClock if config.agent.clock == "wall" else DataClock
+        self.clock: Clock = clock(config, self.aggregator, now, store)
         self.closed_s: int | None = store.recall("closed")
-        # Ahead of `closed_s` after a crash: such origins are worked through again, and not sent.
+        # Ahead of `closed_s` after a crash or a repair: such origins are worked again, not sent.
         self._published_s: float = store.recall("published") or -math.inf
-        self.latest: dict[str, dict[str, Any]] = {
-            model.target: message
-            for model in self.models
-            for message in store.forecasts(model.target, self._published_s, self._published_s)
-        }
-        self.accuracy = Accuracy(config, store, self.closed_s)
+        self.latest: dict[str, dict[str, Any]] = {}
+        self._recall_sent()
+        self._checkpoint = Checkpoint(store, self.models, config.grid.step_s)
+        self.diagnosis = Diagnosis(config, self.clock.grace_s)
         self.drift = DriftMonitor(config, store)
         forecasts_power = any(model.config.forecasts_power for model in self.models)
         self.alerts = Alerts(config, store) if forecasts_power else None
@@ -71,9 +66,12 @@ class Agent:
         """When the newest weather run was issued."""
         self._weather: tuple[Weather, int, int] | None = None
         self._unobserved: list[tuple[Observations, Forecasts]] = []
-        self._saved_s, self._pruned_s = self.closed_s, -math.inf
-        if not self._follow_clock(now) and self.closed_s is not None:
+        self._saved_s, self._retention = self.closed_s, Retention(config, store)
+        if self.closed_s is not None:
             self._begin(self.closed_s, now)
+        self._review_clock(now)
+        self._keep_checkpoint(now)
+        self._follow_clock(now)
 
     @property
     def lookback_s(self) -> int:
@@ -83,12 +81,15 @@ class Agent:
 
     def take(self, contents: Sequence[Decoded], now: Now) -> None:
         """Store what has come. Call it also with nothing, as time passes."""
+        self._review_clock(now)
         readings: list[Reading] = []
         if not contents:
-            readings += self.clock.admit((), now)
+            readings += self.clock.admit(Decoded(), now)
         for content in contents:
             if content.readings:
-                readings += self.clock.admit(content.readings, now)
+                readings += self.clock.admit(content, now)
+            else:
+                self.diagnosis.hear_message(content)
             for run in content.runs:
                 arrived_s = self.clock.arrival_s(run, self.closed_s, now)
                 if arrived_s is None:
@@ -99,11 +100,13 @@ class Agent:
         if self.first_s is None and (readings or self.closed_s is not None):
             self.first_s = now.wall_s if self.closed_s else min(r.time_s for r in readings)
             self._store.remember("first", self.first_s)
+        self._keep_checkpoint(now)
         jumped = self._follow_clock(now)
         if readings:
             self.counts["readings"] += len(readings)
             closed_s = self.closed_s or -math.inf
             self.counts["late_readings"] += sum(each.time_s <= closed_s for each in readings)
+            self.diagnosis.hear(readings, closed_s, now.wall_s)
             self.aggregator.add(readings)
         if jumped and self.closed_s is not None:  # some of these may be from before the jump
             self._begin(self.closed_s, now)
@@ -116,34 +119,40 @@ class Agent:
             self.weather_issued_s = run.issued_s
             self._store.remember("weather issued", run.issued_s)
 
-    def forecast_if_due(self, now: Now, *, backlog: bool = False) -> bool:
-        """Close the next step and forecast from it, if its time has come."""
+    def forecast_if_due(self, now: Now, *, backlog: bool = False, connected: bool = True) -> bool:
+        """Close the next step and forecast from it, if its time has come.
+
+        `backlog` says that more messages wait to be read, and `connected` that the broker is there.
+        """
         if self.closed_s is None:
             return False
         origin_s = self.closed_s + self._grid.step_s
-        if not self.clock.is_due(origin_s, now, backlog=backlog):
+        if not self.clock.is_due(origin_s, now, backlog=backlog or not connected):
             return False
         self.models[0].serve(self._manager.serving)
         series = self.aggregator.close(self.lookback_s)
         observations = Observations(series, self._weather_at(origin_s))
         forecasts = [model.forecast(observations, origin_s) for model in self.models]
         self.closed_s = origin_s
+        if origin_s <= self._published_s:
+            self.accuracy.see(series)
+            return True
         self._unobserved.append((observations, forecasts[0]))
         self.accuracy.add(forecasts[0], series)
-        if origin_s > self._published_s:
-            for model, each in zip(self.models, forecasts, strict=True):
-                self._send(model.target, origin_s, each.message(0, model.config))
-                if self.alerts and each.ramps:
-                    self.alerts.follow(each)
-            self.counts[f"{forecasts[0].qualities[0]}_forecasts"] += 1
-            self._published_s = origin_s
-            self._store.remember("published", origin_s)
+        for model, each in zip(self.models, forecasts, strict=True):
+            self._send(model.target, origin_s, each.message(0, model.config))
+            if self.alerts and each.ramps:
+                self.alerts.follow(each)
+        self.counts[f"{forecasts[0].qualities[0]}_forecasts"] += 1
+        self._published_s = origin_s
+        self._store.remember("published", origin_s)
+        if connected and not self.clock.is_outdated(origin_s, now):
+            self.diagnosis.close_step(series, self.aggregator.period_s())
         return True
 
     def commit(self) -> None:
         """Make what was taken in, and the forecasts, safe."""
-        if dumped := self.clock.dump():
-            self._store.remember("clock", dumped)
+        self.clock.save(self._store)
         self._store.database.commit()
 
     def after_sending(self) -> None:
@@ -153,12 +162,7 @@ class Agent:
             self._manager.observe(observations, sent)
             self.drift.observe(observations.series, sent)
         if self._saved_s != self.closed_s:
-            self.aggregator.save()
-            self.aggregator.trim()
-            for model in self.models:
-                model.save()
-            self._store.remember("closed", self.closed_s)
-            self._saved_s = self.closed_s
+            self._save()
 
     def tidy(self) -> None:
         """A small piece of the work that can wait: late readings, a new model, retention."""
@@ -169,15 +173,49 @@ class Agent:
         self.aggregator.rebin_late()
         if self.accuracy.series is None:  # after startup, the next forecast may be a step away
             self.accuracy.see(self.aggregator.series(self.lookback_s))
-        step_s, in_memory = self._grid.step_s, self._store.database.error is not None
-        self._store.thin(self.closed_s - (step_s if in_memory else FAST_READINGS_KEPT_S))
-        if abs(self.closed_s - self._pruned_s) >= min(DAY_S / 4, _PRUNE_EVERY_STEPS * step_s):
-            self._pruned_s = self.closed_s
-            kept_s = self.config.agent.retention.total_seconds()
-            kept_s = max(min(kept_s, KEPT_IN_MEMORY_S) if in_memory else kept_s, self.lookback_s)
-            # By the older of two clocks, since the computer's may have leapt ahead.
-            _, newest_s = self._store.span_s("readings") or (0, self.closed_s)
-            self._store.prune(min(self.closed_s, newest_s) - kept_s)
+        self._retention.apply(self.closed_s, lookback_s=self.lookback_s, leap_s=self.clock.leap_s)
+
+    def _recall_sent(self) -> None:
+        sent_s = self._published_s
+        self.latest.clear()  # the outbox reads this very object
+        for model in self.models:
+            for message in self._store.forecasts(model.target, sent_s, sent_s):
+                self.latest[model.target] = message
+        self.accuracy = Accuracy(self.config, self._store, int(sent_s) if self.latest else None)
+
+    def _review_clock(self, now: Now) -> None:
+        if repair := self.clock.review(self._published_s, now):
+            self._repair(repair, now)
+
+    def _keep_checkpoint(self, now: Now) -> None:
+        if self.clock.is_doubted and self.closed_s is not None:
+            self._checkpoint.keep(self.closed_s, self.clock.running_s(now))
+        else:
+            self._checkpoint.drop()
+
+    def _repair(self, repair: Repair, now: Now) -> None:
+        """Work again through the steps that a wrong clock closed without their readings."""
+        self._weather = None
+        if self.config.weather:
+            issued_s = self._store.newest_issue_s(now.wall_s - DAY_S)
+            self.weather_issued_s = issued_s or self.weather_issued_s
+            self._store.remember("weather issued", self.weather_issued_s)
+        if (closed_s := self.closed_s) is None:
+            return
+        if repair.back_to_s is not None:
+            log.warning("the clock was ahead, and has come back")
+            self.counts["clock_jumps"] += 1
+            before_s = self._grid.floor(repair.back_to_s) - self._grid.step_s
+            _, self._published_s = self._store.span_s("forecasts") or (0, before_s)
+            self._store.remember("published", self._published_s)
+            closed_s = min(closed_s, int(self._published_s))
+            self._recall_sent()
+            for target in self.latest:  # the broker retains one from the future
+                self._store.mark_unsent(int(self._published_s), target)
+        elif repair.oldest_s > closed_s:
+            return
+        self._begin(self._checkpoint.restore(closed_s), now)
+        self._save()
 
     def _follow_clock(self, now: Now) -> bool:
         closed_s = self.clock.resume_after_s(self.closed_s, now)
@@ -197,6 +235,14 @@ class Agent:
         latest_s = self.clock.latest_s(now)
         self.aggregator.begin(closed_s, was_closed_s=self.closed_s, latest_s=latest_s)
         self.closed_s = self._saved_s = closed_s
+
+    def _save(self) -> None:
+        self.aggregator.save()
+        self.aggregator.trim()
+        for model in self.models:
+            model.save()
+        self._store.remember("closed", self.closed_s)
+        self._saved_s = self.closed_s
 
     def _weather_at(self, origin_s: int) -> Weather:
         step_s = self._grid.step_s

@@ -13,12 +13,14 @@ from typing import Any
 from windagent.config import SiteConfig
 from windagent.monitoring.problems import Check, ProblemCode
 from windagent.monitoring.web.view import View
+from windagent.mqtt.client import client_id_of
 from windagent.mqtt.session import Session
 from windagent.mqtt.topics import Topics
 from windagent.outputs.outbox import Outbox
 from windagent.scada.intake import Intake
 from windagent.service import state_dir
 from windagent.service.agent import Agent
+from windagent.service.broker_checks import ListenerChecks, disconnection_checks, publication_checks
 from windagent.service.sources import open_sources
 from windagent.service.status import last_will, status_of, summary
 from windagent.service.systemd import Notifier
@@ -71,6 +73,7 @@ class Loop:
         self._delivered: queue.SimpleQueue[Decoded] = queue.SimpleQueue()
         self._open_sources = stack.enter_context(ExitStack())
         self._sources = self._open_sources.enter_context(open_sources(config, self._deliver))
+        self._listener_checks = ListenerChecks(config, self._sources.workers)
         self._behind, self._maintain_at_s = False, 0.0
         self._commit_at_s = math.inf
         self._turned_at_s = self._forecast_at_s = time.monotonic()
@@ -94,8 +97,8 @@ class Loop:
 
         made = 0
         if not self._warm_start.holds_forecasts(now.steady_s):
-            backlog = events.more or not session.ready
-            while made < _MOST_FORECASTS_A_TURN and agent.forecast_if_due(now, backlog=backlog):
+            link = {"backlog": events.more, "connected": session.ready}
+            while made < _MOST_FORECASTS_A_TURN and agent.forecast_if_due(now, **link):
                 made, self._forecast_at_s = made + 1, now.steady_s
         self._behind = events.more or made == _MOST_FORECASTS_A_TURN
         waiting = session.unacknowledged_count
@@ -113,17 +116,15 @@ class Loop:
     def finish(self, *, for_good: bool) -> None:
         """Save everything, and give the broker a moment to confirm what is on its way."""
         self._commit()
-        awaited = set()
         if for_good:
             self._report(_now())
-            awaited = {self._publish_status(self._status | {"online": False})}
+            self._publish_status(self._status | {"online": False})
         deadline_s = time.monotonic() + _SHUTDOWN_WAIT_S
-        while self._session.ready and (awaited or self._outbox.is_waiting):
+        while self._session.ready and self._session.publisher.is_busy:
             if time.monotonic() > deadline_s:
                 break
             events = self._session.poll(_TICK_S)  # its messages, unacknowledged, will come again
             self._outbox.hear(events, time.monotonic())
-            awaited -= {message_id for message_id, _ in events.answers}
         self._open_sources.close()
         self._agent.take(self._collect(), _now())
         self._agent.commit()
@@ -141,7 +142,7 @@ class Loop:
         is_new = not (config.agent.state_dir / state_dir.STATUS_FILE).exists()
         return Session(
             config.mqtt,
-            config.mqtt.client_id or f"windagent-{config.site.name}",
+            client_id_of(config),
             subscriptions=wanted,
             dropped_subscriptions=[topic for topic in earlier if topic not in wanted],
             will=(self._topics.status, json.dumps(last_will(config)).encode()),
@@ -183,7 +184,8 @@ class Loop:
         """Renew the status, and publish it if it has changed or has not gone out lately."""
         session, updates = self._session, self._manager.status()
         counts = {**self._intake.counts, "connections": session.connection_count}
-        status = status_of(self._agent, now, counts, list(self._checks(updates["error"]))) | {
+        checks = list(self._checks(updates["error"], now.steady_s))
+        status = status_of(self._agent, now, counts, checks) | {
             "last_bad_message": self._intake.last_complaint,
             "broker": {
                 "connected": session.ready,
@@ -200,12 +202,17 @@ class Loop:
             self._heartbeat_at_s = now.steady_s + _HEARTBEAT_S
             self._publish_status(status)
             self._notifier.describe(summary(status))
+        for code, text in zip(status["problem_codes"], status["problems"], strict=True):
+            if code not in self._status.get("problem_codes", ()):
+                log.warning("problem %s: %s", code, text)
         self._status = status
 
-    def _checks(self, model_error: str | None) -> Iterator[Check]:
+    def _checks(self, model_error: str | None, steady_s: float) -> Iterator[Check]:
         code, session, database = ProblemCode, self._session, self._store.database
         yield code.SUBSCRIPTION_REFUSED if session.ready else code.BROKER_UNREACHABLE, session.error
         yield from ((code.PUBLISH_REFUSED, text) for text in self._outbox.problems)
+        yield from publication_checks(session, self.config, steady_s)
+        yield from disconnection_checks(session, self.config, steady_s)
         yield code.DATABASE_UNUSABLE, database.error
         for path in database.damaged_files:
             yield code.DATABASE_DAMAGED, f"a damaged database was put aside as {path}"
@@ -213,11 +220,12 @@ class Loop:
         yield code.WARM_START_FAILED, self._warm_start.error
         yield code.RELOAD_FAILED, self._reload_error
         yield code.SOURCE_STOPPED, None if self._sources.alive() else "a source has stopped"
+        yield from self._listener_checks.checks(steady_s, connected=session.ready)
 
-    def _publish_status(self, status: dict[str, Any]) -> int | None:
+    def _publish_status(self, status: dict[str, Any]) -> None:
         payload = json.dumps(status).encode()
         state_dir.write_status(self.config.agent.state_dir, payload)
-        return self._session.publish(self._topics.status, payload, retain=True)
+        self._session.publish(self._topics.status, payload, retain=True)
 
     def _view(self) -> View:
         """Called on the pages' threads, so it reads only what the loop replaces whole."""
@@ -238,5 +246,5 @@ def _notable_parts(status: dict[str, Any]) -> list[object]:
     """The parts of a status whose change is worth a message of its own."""
     routine = ("messages", "readings", "late_readings")
     counts = [count for name, count in status.get("counts", {}).items() if name not in routine]
-    keys = ("model", "origin", "quality", "problems", "broker", "updates")
+    keys = ("model", "origin", "quality", "problems", "broker", "sources", "updates")
     return [counts, *map(status.get, keys)]

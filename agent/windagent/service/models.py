@@ -32,6 +32,10 @@ class ServedModel:
         if bundle is not self.forecaster.bundle:
             self.forecaster = self._start(bundle, self.forecaster.dump_state())
 
+    def restore(self, state: object) -> None:
+        """Go back to what the forecaster had learnt earlier."""
+        self.forecaster = self._start(self.forecaster.bundle, state)
+
     def forecast(self, observations: Observations, origin_s: int) -> Forecasts:
         """One origin's forecast; a fallback if the model fails in any way."""
         origins_s = np.array([origin_s])

@@ -17,7 +17,7 @@ class Sources:
     """The running sources."""
 
     def __init__(self, workers: Sequence[BackgroundSource]) -> None:
-        self._workers = workers
+        self.workers = workers
         # As daemons, since a peer that hangs must not hold up the agent's exit.
         self._threads = [threading.Thread(target=w.run, name=w.name, daemon=True) for w in workers]
         for thread in self._threads:
@@ -25,7 +25,7 @@ class Sources:
 
     def status(self) -> dict[str, Any]:
         """Each source's state by its name, fit for JSON."""
-        return {worker.name: worker.status() for worker in self._workers}
+        return {worker.name: worker.status() for worker in self.workers}
 
     def alive(self) -> bool:
         """Whether every source's thread runs, be its peer reachable or not."""
@@ -33,7 +33,7 @@ class Sources:
 
     def close(self) -> None:
         """Stop them all."""
-        for worker in self._workers:
+        for worker in self.workers:
             worker.stopping.set()
         deadline_s = time.monotonic() + _STOP_TIMEOUT_S
         for thread in self._threads:
@@ -52,12 +52,12 @@ def _workers(config: SiteConfig, deliver: Deliver) -> Iterator[BackgroundSource]
         from windagent.scada.listener import Listener
         from windagent.scada.sparkplug.host import SparkplugHost
 
-        yield Listener("sparkplug", SparkplugHost(scada.sparkplug, config), config.mqtt, deliver)
+        yield Listener("sparkplug", SparkplugHost(scada.sparkplug, config), config, deliver)
     if any(gateway.hold for gateway in scada.gateways):
         from windagent.scada.consumers import HeldGateways
         from windagent.scada.listener import Listener
 
-        yield Listener("held_gateways", HeldGateways(config), config.mqtt, deliver)
+        yield Listener("held_gateways", HeldGateways(config), config, deliver)
     if scada.weather_folder:
         from windagent.history.excerpts import weather_file_runs
         from windagent.weather.providers.folder import WeatherFolder

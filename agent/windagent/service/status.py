@@ -1,7 +1,7 @@
 """The status message, and the same in words."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from windagent.config import SiteConfig
@@ -40,16 +40,12 @@ def status_of(
 
     serving = _serving(agent, agent.models[0])
     drift = agent.drift.status(serving["model"])
-    own_checks = [
-        *((ProblemCode.BUNDLE_DAMAGED, text) for text in agent.bundle_errors),
-        (ProblemCode.FUTURE_READINGS, agent.clock.problem(now)),
-        (ProblemCode.MODEL_DRIFT, drift["warning"] if drift else None),
-    ]
+    drift_check = ProblemCode.MODEL_DRIFT, drift["warning"] if drift else None
     return last_will(config) | {
         "online": True,
         "time": format_time(math.floor(now.wall_s), config.zone),
         **serving,
-        **problem_fields([*checks, *own_checks]),
+        **problem_fields([*checks, *_own_checks(agent, now), drift_check]),
         "data_age_s": {name: age_s(at_s) for name, at_s in aggregator.last_timestamps_s().items()},
         **({"weather_age_s": age_s(agent.weather_issued_s)} if config.weather else {}),
         "accuracy": agent.accuracy.scores(),
@@ -93,6 +89,29 @@ def in_words(status: Mapping[str, Any], config: SiteConfig) -> str:
         *(("problem", problem) for problem in status["problems"]),
     ]
     return "\n".join([status["site"], *(f"  {key:<10} {text}" for key, text in lines if text)])
+
+
+def _own_checks(agent: Agent, now: Now) -> Iterator[Check]:
+    code, site = ProblemCode, agent.config.site.name
+    yield from ((code.BUNDLE_DAMAGED, text) for text in agent.bundle_errors)
+    yield code.CLOCK_SUSPECT, agent.clock.clock_problem(now)
+    yield code.FUTURE_READINGS, (future := agent.clock.future_problem(now))
+    silences = (code.NO_READINGS, code.SIGNAL_UNMAPPED) if future else ()  # that explains them
+    yield from (check for check in agent.diagnosis.checks() if check[0] not in silences)
+    # A new agent may still be fetching its first model at its first origin.
+    if agent.models[0].forecaster.bundle is None and agent.counts["fallback_forecasts"] > 1:
+        yield (
+            code.MODEL_MISSING,
+            "there is no model, so every forecast is a fallback; start the agent with --bundle, "
+            "or publish a release to the feed in the site file's `updates`",
+        )
+    for model in agent.models:
+        if (bundle := model.forecaster.bundle) and (other := bundle.manifest.spec.site) != site:
+            yield (
+                code.BUNDLE_OF_OTHER_SITE,
+                f"the bundle {bundle.id} was trained for the site '{other}', and not for "
+                f"'{site}'; it is served all the same. Install this site's bundle, or train again",
+            )
 
 
 def _serving(agent: Agent, model: ServedModel) -> dict[str, Any]:

@@ -32,6 +32,7 @@ class Database:
         """Why the data is in memory only, if it is."""
         self._path, self._schema = path, schema
         self._uncommitted: list[tuple[str, Sequence[Row]]] = []
+        self._amendments: list[tuple[str, Sequence[Row]]] = []
         self.damaged_files = sorted(path.parent.glob(f"{path.stem}.damaged-*{path.suffix}"))
         try:
             self._connection = self._open_file()
@@ -53,10 +54,18 @@ class Database:
             self._guarded(lambda: self._connection.executemany(statement, rows))
             self._uncommitted.append((statement, rows))
 
+    def amend(self, statement: str, rows: Sequence[Row]) -> None:
+        """`write`, for a change to old rows that must reach the file even if it is away now."""
+        self.write(statement, rows)
+        if rows:
+            self._amendments.append((statement, rows))
+
     def commit(self) -> None:
         """Make all writes so far survive a crash or a power cut."""
         self._guarded(lambda: self._connection.commit())
         self._uncommitted.clear()
+        if self.error is None:
+            self._amendments.clear()
 
     def recover(self) -> None:
         """Go back to the file, if the data is in memory and the file takes it."""
@@ -66,6 +75,8 @@ class Database:
         file = None
         try:
             file = self._open_file()
+            for statement, rows in self._amendments:
+                file.executemany(statement, rows)
             for table in self._schema.salvage:
                 copy_rows(self._connection, file, table)
             file.commit()
@@ -77,6 +88,7 @@ class Database:
             return
         self._connection.close()
         self._connection, self.error = file, None
+        self._amendments.clear()
         log.info("%s is in use again", self._path)
 
     def close(self) -> None:
@@ -118,19 +130,31 @@ class Database:
         self.error = f"cannot use {self._path}: {error}; new data is kept in memory only"
         self._connection = sqlite3.connect(":memory:")
         self._schema.migrate(self._connection, self._path)
-        # A plain reader needs a little room on the disk; an immutable one misses the last commits.
-        for mode in ("immutable=1", "mode=ro"):
-            with (
-                suppress(sqlite3.Error, FormatError),
-                closing(_connect_to_read(self._path, mode)) as file,
-            ):
-                self._schema.copy_newest(file, self._connection)
+        if _is_damage(error) or not self._copy_with_log():
+            # A plain reader needs room on the disk; an immutable one misses the last commits.
+            for mode in ("immutable=1", "mode=ro"):
+                with (
+                    suppress(sqlite3.Error, FormatError),
+                    closing(_connect_to_read(self._path, mode)) as file,
+                ):
+                    self._schema.copy_newest(file, self._connection)
         for statement, rows in self._uncommitted:
             self._connection.executemany(statement, rows)
         if _is_damage(error) and self._put_aside(error):
             self.recover()
         if self.error:
             log.error("%s", self.error)
+
+    def _copy_with_log(self) -> bool:
+        """Copy the newest rows as the file's only user, who needs no room to read its log."""
+        try:
+            uri = f"{self._path.absolute().as_uri()}?mode=rw"
+            with closing(sqlite3.connect(uri, uri=True, timeout=0)) as file:
+                file.execute("PRAGMA locking_mode = EXCLUSIVE")
+                self._schema.copy_newest(file, self._connection)
+        except (sqlite3.Error, FormatError):
+            return False
+        return True
 
     def _put_aside(self, error: sqlite3.DatabaseError) -> bool:
         kept = self._path.with_stem(f"{self._path.stem}.damaged-{time.time_ns() // 10**6}")

@@ -26,5 +26,12 @@ def was_late(store: Store, target: str, origins_s: Integers) -> Flags:
     return late
 
 
+def forget_late(store: Store, after_s: float) -> None:
+    """Forget the origins after a time, which only a clock that was ahead took for late."""
+    for (key,) in store.database.read("SELECT name FROM state WHERE name LIKE ?", _key("%")):
+        runs_s = [run_s for run_s in store.recall(key) or [] if run_s[0] <= after_s]
+        store.remember(key, [[first_s, min(last_s, after_s)] for first_s, last_s in runs_s])
+
+
 def _key(target: str) -> str:
     return f"sent late/{target}"

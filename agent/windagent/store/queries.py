@@ -124,6 +124,13 @@ class Store:
         rows = "SELECT 1 FROM readings WHERE time_s > ? AND time_s <= ? LIMIT ?"
         return int(self._read(f"SELECT count(*) FROM ({rows})", after_s, last_s, most)[0][0])
 
+    def newest_stamps_s(self, end_s: int) -> dict[int, float]:
+        """Each stream's newest timestamp within a step."""
+        query = (
+            "SELECT track, max(time_s) FROM readings WHERE time_s > ? AND time_s <= ? GROUP BY 1"
+        )
+        return dict(self._read(query, end_s - self._step_s, end_s))
+
     def put_steps(self, rows: Sequence[Row]) -> None:
         """Keep means. None replaces one that was made from more readings."""
         self._write(
@@ -177,9 +184,19 @@ class Store:
         table = np.array(rows, float).reshape(-1, 3 + len(kinds))
         return WeatherRows(kinds, table[:, 0], table[:, 1], table[:, 2], table[:, 3:])
 
+    def newest_issue_s(self, valid_from_s: float) -> float | None:
+        """When the newest weather run that reaches beyond a time was issued."""
+        query = "SELECT max(issued_s) FROM weather WHERE valid_s >= ?"
+        return self._read(query, valid_from_s)[0][0]  # type: ignore[no-any-return]
+
     def put_forecast(self, origin_s: int, target: str, payload: bytes) -> None:
-        """Keep a forecast, and put it in the outbox."""
+        """Keep a forecast, and put it in the outbox. One that it replaces is kept as well."""
         packed = zlib.compress(payload, 1)
+        self.database.amend(
+            "INSERT OR IGNORE INTO replaced_forecasts SELECT * FROM forecasts "
+            "WHERE origin_s = ? AND target = ? AND message != ?",
+            [(origin_s, target, packed)] if self.forecasts(target, origin_s, origin_s) else [],
+        )
         self._write("REPLACE INTO forecasts VALUES (?, ?, ?)", [(origin_s, target, packed)])
         self.mark_unsent(origin_s, target)
 

@@ -5,6 +5,7 @@ from windagent.store.migrations import Schema
 # `tracks` lists the streams: each signal of each turbine, or of the whole farm. Keys begin with
 # the time, so that a commit touches few pages.
 # `steps.thin_from_s` marks means whose readings are too many to keep.
+# `replaced_forecasts` keeps those that a wrong clock made before their origin had come.
 # A file that was restored from an SQL dump has its tables and no version, hence IF NOT EXISTS.
 SCHEMA = Schema(
     script="""
@@ -27,7 +28,16 @@ SCHEMA = Schema(
         CREATE TABLE IF NOT EXISTS outbox (
             origin_s INTEGER, target TEXT, PRIMARY KEY (origin_s, target)) WITHOUT ROWID;
     """,
-    migrations=(),
+    migrations=(
+        """
+        CREATE TABLE IF NOT EXISTS set_aside (
+            id INTEGER PRIMARY KEY, signal TEXT, time_s REAL, value REAL, turbine TEXT,
+            arrived_s REAL, jumped_s REAL, stamped_here INTEGER, issued_s REAL);
+        CREATE TABLE IF NOT EXISTS replaced_forecasts (
+            origin_s INTEGER, target TEXT, message BLOB,
+            PRIMARY KEY (origin_s, target, message)) WITHOUT ROWID
+        """,
+    ),
     salvage={
         "state": "",
         "tracks": "",
@@ -37,6 +47,8 @@ SCHEMA = Schema(
         "weather": "ORDER BY valid_s DESC LIMIT 50000",
         "forecasts": "ORDER BY origin_s DESC LIMIT 3000",
         "outbox": "ORDER BY origin_s DESC LIMIT 3000",
+        "set_aside": "ORDER BY id DESC LIMIT 100000",
+        "replaced_forecasts": "ORDER BY origin_s DESC LIMIT 3000",
     },
 )
 
@@ -47,4 +59,5 @@ TIME_COLUMNS = {
     "weather": "valid_s",
     "forecasts": "origin_s",
     "outbox": "origin_s",
+    "replaced_forecasts": "origin_s",
 }

@@ -24,10 +24,16 @@ class WeatherRun(NamedTuple):
 
 
 class Decoded(NamedTuple):
-    """The content of a message, a file or a reply. Either part may be empty."""
+    """The content of a message, a file or a reply. Either part may be empty.
+
+    `stamped_here` says that the readings' times are from this computer's clock. A message that
+    could not be used has only a `refusal`, which says where and why.
+    """
 
     readings: Sequence[Reading] = ()
     runs: Sequence[WeatherRun] = ()
+    stamped_here: bool = False
+    refusal: str | None = None
 
 
 Deliver = Callable[[Decoded], None]

@@ -3,8 +3,10 @@ import pytest
 
 from tests.support.farms import site_config
 from tests.support.observations import observations_of
+from windagent.cleaning import turbines
 from windagent.cleaning.curtailment import actuals
 from windagent.forecast.spec import ModelSpec
+from windagent.timeseries.signals import Kind
 from windagent_training.datasets import Dataset
 
 
@@ -32,3 +34,13 @@ def test_curtailed_and_missing_steps_are_never_targets():
     targets = Dataset.of(config, spec, observations).targets
     np.testing.assert_allclose(targets, [[np.nan, np.nan, 0.4], [np.nan, 0.4, np.nan]])
     assert [signal.name for signal in spec.signals] == ["power"]
+
+
+@pytest.mark.parametrize("others", [0, np.nan], ids=["running", "silent"])
+@pytest.mark.parametrize(("flagged", "expected"), [(1, 30), (6, 30), (7, np.nan), (60, np.nan)])
+def test_turbines_count_by_their_share_of_the_farm(flagged, expected, others):
+    config = site_config(signals={"power": {}, "curtailed": {}})
+    flags = observations_of(config, **{f"T{n}": [1 if n < flagged else others] for n in range(60)})
+    share = turbines.combine(flags.series, "curtailed", Kind.CURTAILED, capacity_mw=100)
+    series = turbines.join([observations_of(config, power=[30]).series, share])
+    np.testing.assert_equal(actuals(series, config, series.ends_s), [expected])

@@ -58,7 +58,7 @@ SHOWN = {
     ],
     "telegraf": [("power", "WTG01", 0, 2.1), ("wind_speed", "", 0, 10)],
     "neuron": [("power", "WTG01", 0, 2.1005), ("wind_speed", "WTG01", 0, None)],
-    "opcua": [("power", "", -0.5, 84.1), ("wind_speed", "", 0, 8.2), ("setpoint", "", 0, None)],
+    "opcua": [("power", "", 0, 84.1), ("wind_speed", "", 0, 8.2), ("setpoint", "", 0, None)],
     "tag-per-topic": [("power", "WTG01", 5, 2.1005)],
 }
 
@@ -240,3 +240,28 @@ def test_a_wrong_mapping_is_explained(gateway, problem, tmp_path):
     (tmp_path / "site.yaml").write_text(yaml.safe_dump(content | {"scada": scada}))
     with pytest.raises(ConfigError, match=f"site.yaml, line .*scada.*{problem}"):
         load_site(tmp_path / "site.yaml")
+
+
+@pytest.mark.parametrize(
+    "time", [["Timestamp", "SourceTimestamp"], ["SourceTimestamp", "Timestamp"]]
+)
+def test_a_constant_opc_ua_value_is_filed_under_its_message(time):
+    field = {"Value": 0, "SourceTimestamp": "2026-03-01T09:15:00Z"}
+    layout = {"each": "Payload.*", "value": "Value", "time": time}
+    assert mapped({"Timestamp": ISO, "Payload": {"P": field}}, **layout) == [("power", "", 0, 0)]
+    assert mapped({"Payload": {"P": field}}, **layout) == [("power", "", -3600, 0)]
+
+
+@pytest.mark.parametrize("header", [{"MessageType": "ua-keepalive"}, {"DataSetWriterId": 1}])
+def test_a_keep_alive_without_a_network_header_is_no_fault(header):
+    assert decode("opcua", header | {"Timestamp": ISO}) == decode("opcua", [header]) == []
+
+
+@pytest.mark.parametrize("nan", ["nan", "-nan", "NAN", "-nan(ind)", "inf", "-Inf", '"NaN"'])
+@pytest.mark.parametrize("end", ["", "\0", "\n\0\0"])
+def test_what_c_writes_costs_only_the_value_that_is_no_number(nan, end):
+    row = f'{{"time": "{ISO}", "turbine": "nan\\" inf", "power": {nan}, "wind_speed": 8}}{end}'
+    readings = decode("opcua", row.encode(), "windagent/north-ridge/scada")
+    assert readings == [("power", 'nan" inf', 0, None), ("wind_speed", 'nan" inf', 0, 8)]
+    bare = decode("tag-per-topic", f"+8{end}".encode(), "plant/mast/wind")
+    assert bare == [("wind_speed", "", 5, 8)]

@@ -110,3 +110,23 @@ def test_a_long_backfill_is_bounded_and_loses_no_change():
     readings = hold.take(T0)
     assert len(readings) < 23_000
     assert {c.value for c in changes} <= {round(r.value, 2) for r in readings}
+
+
+class TestRetainedValues:
+    @pytest.fixture
+    def held(self):
+        gateway = {"topic": "+", "hold": "25s", "time": "t", "time_format": "s"}
+        gateway["tags"] = {"P": "power", "L": "setpoint"}
+        signals = {"power": {}, "setpoint": {}}
+        return HeldGateways(site_config(signals=signals, scada={"gateways": [gateway]}))
+
+    def test_a_recent_one_lapses_by_its_own_stamp(self, held):
+        held.take("P", b'{"value": 7, "t": %d}' % (T0 - 20), T0, True)
+        assert means(held.readings(T0 + 100)) == [(10, 7), (20, None)]
+
+    def test_of_old_ones_only_a_limit_counts_and_only_once_the_gateway_is_heard(self, held):
+        for topic in "PL":
+            held.take(topic, b'{"value": 82.6, "t": %d}' % (T0 - 3 * 86400), T0, True)
+        assert held.readings(T0 + 20) == []
+        held.take("heartbeat", b"1", T0 + 20, False)
+        assert plain(held.readings(T0 + 30)) == [("setpoint", "", 30, 82.6)]

@@ -223,7 +223,10 @@ def test_what_is_left_of_a_replay_does_not_reach_a_new_state_folder(tmp_path, pr
 
 @needs_mosquitto
 def test_a_forecast_that_the_broker_refuses_is_reported_and_kept(tmp_path):
-    (tmp_path / "acl").write_text("topic readwrite windagent/test/scada\ntopic read windagent/#\n")
+    (tmp_path / "acl").write_text(
+        "topic readwrite windagent/test/scada\n"
+        "topic readwrite windagent/test/status\ntopic read windagent/#\n"
+    )
     with Mosquitto(tmp_path, f"allow_anonymous true\nacl_file {tmp_path}/acl") as broker:
         site_file = site_file_in(tmp_path, broker.port, mqtt={"protocol": 5})
         with plant_at(site_file) as plant, plant.agent():
@@ -249,11 +252,11 @@ def test_a_full_disk_is_reported_and_nothing_is_lost_when_there_is_room_again(
         for row in rows(plant, 4, 40):
             plant.send(row)
         assert len(plant.forecasts(40)) == 40
-        status = plant.status(lambda status: status["problems"])
+        status = plant.status(lambda status: len(status["problems"]) > 1)
         assert "in memory only" in status["problems"][0]
-        assert status["problem_codes"] == ["database_unusable"]
+        assert status["problem_codes"] == ["database_unusable", "model_missing"]
         resource.prlimit(agent.pid, resource.RLIMIT_FSIZE, limits)
-        assert plant.status(lambda status: not status["problems"])["problem_codes"] == []
+        plant.status(lambda status: status["problem_codes"] == ["model_missing"])
     with closing(Store(plant.config, read_only=True)) as store:
         assert len(list(store.readings(0, 2**40))) == len(store.forecasts("power", 0, 2**40)) == 40
 

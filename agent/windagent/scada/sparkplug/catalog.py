@@ -12,7 +12,7 @@ class Catalog:
     """The names, aliases and datatypes under one `node` or `node/device`.
 
     `streams` are those it has given values for. `incomplete` is set by a metric that the birth
-    did not have.
+    did not have, and `has_unknown_alias` if that metric has no name either.
     """
 
     def __init__(self, owner: str, tags: TagMap, birth: Sequence[Metric] = ()) -> None:
@@ -21,7 +21,7 @@ class Catalog:
         self._datatypes: dict[str, int] = {}
         self._members: dict[str, list[str]] = {}
         self.streams: set[StreamKey] = set()
-        self.incomplete = False
+        self.incomplete = self.has_unknown_alias = False
         self._learn(birth, owner)
 
     def __len__(self) -> int:
@@ -61,6 +61,7 @@ class Catalog:
                 tag = self._names.get((folder, metric.alias))
             self.incomplete |= tag not in self._datatypes
             if tag is None:
+                self.has_unknown_alias = True
                 continue
             if metric.members:
                 yield from self._named(metric.members, tag, failed)

@@ -113,6 +113,24 @@ class SparkplugHost(Consumer):
             "held_tags": len(self._hold),
         }
 
+    def awaited(self) -> str | None:
+        unread = [
+            node
+            for node, session in self._sessions.items()
+            if (session.wants_birth and not session.catalogs)
+            or any(catalog.has_unknown_alias for catalog in session.catalogs.values())
+        ]
+        if not unread:
+            return None
+        fix = "restart the node, or set scada.sparkplug.rebirth to true"
+        if self._settings.rebirth:
+            fix = (
+                "it does not answer the request for one. Check that it runs, that the group and "
+                f"its name are right, and that the ACL lets the agent read {self.subscriptions[0]} "
+                "and write its NCMD"
+            )
+        return f"the Sparkplug node {min(unread)!r} cannot be read until its next birth; {fix}"
+
     def _check_room(self, node: str, event: _Event) -> None:
         if node not in self._sessions and len(self._sessions) >= MOST_TURBINES:
             raise BadMessageError(f"more than {MOST_TURBINES} nodes")
