@@ -77,7 +77,8 @@ class SignalSettings(SparseSection):
     unit: str | None = Field(
         default=None,
         description="Its unit in files and messages. The default is the kind's standard unit. "
-        "`setpoint` and `available_capacity` take that of `power`.",
+        "`setpoint` and `available_capacity` take that of `power`. `kWh` means energy in files "
+        "and kW in messages, and `MWh` likewise.",
     )
     file_unit: str | None = Field(
         default=None,
@@ -143,12 +144,12 @@ class SignalSettings(SparseSection):
 
 
 def _with_power_units(fields: dict[str, Any], power: dict[str, Any]) -> dict[str, Any]:
-    """A power's fields, with the units of `power` if it has none, and `unit: pu` spelled out."""
+    """A power's fields, with the units of `power` if it has none, and `unit: kWh` spelled out."""
     inherits, own_unit = "unit" not in fields, "file_unit" in fields
     fields = {key: power.get(key) for key in ("unit", "file_unit") if inherits} | fields
     unit = file_unit_named(str(fields.get("unit")), Kind.POWER)
-    if unit in SHARE_UNITS and fields.get("file_unit") is None:
-        fields |= {"unit": "MW", "file_unit": unit}
+    if unit in (*SHARE_UNITS, *ENERGY_UNITS) and fields.get("file_unit") is None:
+        fields |= {"unit": ENERGY_UNITS.get(unit, "MW"), "file_unit": unit}
     is_energy = file_unit_named(str(fields.get("file_unit")), Kind.POWER) in ENERGY_UNITS
     # A limit beside an energy count is still a power.
     return fields | {"file_unit": None} if inherits and is_energy and not own_unit else fields

@@ -12,6 +12,7 @@ from windagent.timeseries.times import DAY_S, HOUR_S
 _FEWEST_CHANGES = 6
 _RISING_SHARE, _MOST_FALL_SHARE = 0.9, 0.02
 _LONGEST_GAP_PERIODS = 1.5
+_CATCHING_UP_SHARE = 1.2  # of the rated power
 
 
 def is_meter(series: Sequence[Floats]) -> bool:
@@ -53,3 +54,13 @@ def meter_power(
     energy = np.where(restarts, readings, readings - before)
     known = ~lost & (gaps_s <= _LONGEST_GAP_PERIODS * periods_s)
     return np.where(known, energy * HOUR_S / gaps_s, np.nan), lost
+
+
+def held(power_shares: Floats) -> Flags:
+    """Where a meter's reading stood still and then caught up faster than the farm can produce.
+
+    The farm did not stop there: the logger repeated the last reading that it had.
+    """
+    moving = np.flatnonzero(power_shares != 0)
+    next_move = np.r_[power_shares[moving], 0][moving.searchsorted(np.arange(len(power_shares)))]
+    return np.asarray((power_shares == 0) & (next_move > _CATCHING_UP_SHARE))

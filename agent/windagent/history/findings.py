@@ -30,6 +30,7 @@ class Cause(Enum):
     DISAGREEING_REPEAT = "values", "replaced by a different one with the same stamp"
     NOT_A_NUMBER = "values", "not a number"
     METER_RESET = "values", "unknown, as the meter was reset"
+    METER_HELD = "values", "unknown, as the meter's reading stood still and then caught up"
     SENTINEL = "values", "a logger's marker for no value"
     IMPOSSIBLE = "values", "out of the possible range"
     SMALL_NEGATIVE = "values", "slightly negative, taken as 0"

@@ -27,12 +27,12 @@ _NO_SIGNAL = _words(
 )
 _NOT_PRODUCED = _words(
     "consum|demand|<load>|<import|curtail|installed|capacity|<rated|nominal|<price|verbrauch|bezug"
-    "|<nenn|负荷|用电|下网|弃风|装机|额定"
+    "|<nenn|负荷|用电|下网|弃风|装机|额定|制御|抑制"
 )
 _ENERGY = _words("energy|energie|<[kmg]?wh>(?!/h)|ertrag|zähler|电量|電力量")
 _OTHER_SOURCE = _words(
     "thermal|solar|<pv>|photovolt|hydro>|nuclear|<gas>|<coal>|lignite|biomass|fossil|kohle|kernen"
-    "|wasserkraft|erdgas|火电|火力|水电|水力|光伏|核电|太阳能"
+    "|wasserkraft|erdgas|火电|火力|水电|水力|光伏|核电|太阳能|太陽光|原子力|地熱"
 )
 _WIND = _words("<wind>|<wind(park|farm|kraft|energie)|[eé][oó]li|风电|风力")
 _PART_OF_WIND = _words("o(n|ff) ?shore|embedded")
@@ -88,10 +88,11 @@ _TAG = _words(
     r"^(tag|point|signal|variable|parameter|item|metric|channel|attribute|fuel|production type"
     r"|messgr|测点|指标|变量|类型)"
 )
-_VALUE = _words("<(value|val|wert|messwert|valor|valeur)>|值")
+_VALUE = _words("<(value|val|wert|messwert|valor|valeur)>|value$|值")
 _UNIT = _words(r"^(units?|uom|eng(ineering)? ?units?|einheit|单位|単位)$")
-_QUALITY = _words("qualit|质量|^status$")
-_BAD_QUALITY = _words("^(bad|invalid|schlecht|ungültig|坏|无效)")
+_QUALITY = _words("qualit|质量|^(is ?)?good$")
+_STATUS = _words("^status$")
+_BAD_QUALITY = _words("^(bad|invalid|false|schlecht|ungültig|坏|无效)")
 _CALENDAR = tuple(
     _words(f"^({names})$")
     for names in (
@@ -247,7 +248,12 @@ def is_unit(header: str) -> bool:
 
 def is_quality(header: str) -> bool:
     """Whether a column may mark a row's value as bad."""
-    return _has(header, _QUALITY)
+    return _has(header, _QUALITY, _STATUS)
+
+
+def is_status(header: str) -> bool:
+    """Whether such a column's numbers may as well be a machine's states."""
+    return _has(header, _STATUS)
 
 
 def is_bad_quality(text: str) -> bool:

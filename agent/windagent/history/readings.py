@@ -143,6 +143,10 @@ class HistoryReadings:
                 by_time[own], lost = energy.meter_power(last[own], ends_s, lengths_s, self._zone)
                 resets = repeats.firsts[own[lost]]
                 self.rows.tell(self._findings, Cause.METER_RESET, resets, signal=name)
+                power = units.from_file_unit(by_time[own], signal, self._rated_mw)
+                held = own[energy.held(signal.conversion.to_standard(power) / self._rated_mw)]
+                self.rows.tell(self._findings, Cause.METER_HELD, repeats.firsts[held], signal=name)
+                by_time[held] = np.nan
             else:
                 by_time[own] = HOUR_S / lengths_s
         return repeats.by_row(by_time) * (1 if is_meter else written)

@@ -85,7 +85,7 @@ def test_paths_are_relative_to_the_file(tmp_path):
         ("[scada/*.csv]", '["C:\\scada"]', "line 6.*write paths with /"),
         ("*.csv]", "*.csv", "line 6: not valid YAML"),
         ("Leistung", "ROUND(P,1)", "line 9.*a value with a comma needs quotes"),
-        ("kW", "kWh", "line 9.*not a unit of power; did you mean 'kW'"),
+        ("kW", "kWs", "line 9.*not a unit of power; did you mean 'kW'"),
         ("{column: Leistung, unit: kW}", "Leistung", "line 9: signals.power: this needs keys"),
         ("power", "output", "line [89].*kind|add the farm's output"),
         ("site:", "a: &a [*a]\nsite:", "anchors"),

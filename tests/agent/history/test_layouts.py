@@ -97,7 +97,7 @@ def test_columns_that_each_fill_the_capacity_are_not_summed_unasked(tmp_path):
         )
 
 
-@pytest.mark.parametrize("fields", [{"file_unit": "kWh"}, {"unit": "MW", "file_unit": "kWh"}])
+@pytest.mark.parametrize("fields", [{"unit": "kWh"}, {"unit": "MW", "file_unit": "kWh"}])
 def test_energy_is_for_its_own_interval_beside_a_gap(tmp_path, fields):
     lines = with_power(KWH).splitlines(keepends=True)
     history = read(tmp_path, "".join(lines[:11] + lines[14:]), signals=power(**fields))

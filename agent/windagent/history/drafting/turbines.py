@@ -66,7 +66,21 @@ def _with_turbines(
                 f"{rows.files[0].name} has a row for each '{name_of(shape.layout, key)}'; name "
                 f"the farm's with --power (it has {', '.join(keyed.turbines[:_MOST_NAMES_LISTED])})"
             )
+    if len(keys := _keys_together(shape)) > 1:
+        named = " and ".join(f"'{name_of(shape.layout, key)}'" for key in keys)
+        raise DataError(
+            f"{rows.files[0].name} has a row for each {named}; export the rows of one of them, "
+            "or their sum for each time"
+        )
     return shape, rows
+
+
+def _keys_together(shape: Shape) -> list[int]:
+    """The keys that vary, unless one of them alone tells as many rows apart as all do."""
+    cells = {key: shape.layout.cells(key) for key in shape.keys if key != shape.tag}
+    varying = {key: own for key, own in cells.items() if len(set(own)) > 1}
+    count = len(set(zip(*varying.values(), strict=False)))
+    return [] if any(len(set(own)) == count for own in varying.values()) else list(varying)
 
 
 def _files_as_turbines(rows: Rows) -> bool | str:

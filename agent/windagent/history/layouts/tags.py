@@ -1,7 +1,8 @@
 """The layout with a row for each tag and time, as a historian exports it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from statistics import mode
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from windagent.history.tables.layout import Layout
 from windagent.history.tables.sources import reading
 from windagent.history.tables.table import Table
 from windagent.timeseries.signals import Kind
+
+_OPC_GOOD, _OPC_BAD = range(192, 220), range(64)
 
 
 class OtherTagsError(NoTableError):
@@ -58,14 +61,14 @@ def select(long: LongTable, request: Request, tags: Layout, tag: int) -> LongTab
     names = turbine_columns.turbine_names(tags, places, columns)
     turbines = {tags.names[place]: own for place, own in zip(places, names, strict=True)}
     quality = [at for at, header in enumerate(long.layout.names) if glossary.is_quality(header)][:1]
-    value = long.numbers[name]
+    value, marks = long.numbers[name], {at: _bad_mark(long.layout, at) for at in quality}
 
     def blocks(texts: set[int], numbers: set[int]) -> Iterator[Block]:
         for whole in long.blocks({*texts, tag, *quality}, numbers):
             named = each_distinct(whole.cells[tag], lambda text: turbines.get(printable(text)))
             block = whole.with_cells({TURBINE: named}).take(np.flatnonzero(pd.notna(named)))
-            for place in quality:
-                bad = each_distinct(block.cells[place], glossary.is_bad_quality, missing=False)
+            for place, is_bad in marks.items():
+                bad = each_distinct(block.cells[place], is_bad, missing=False)
                 if bad.any():  # the word takes the number's place, and is counted as such words are
                     block = block.with_cells(
                         {value: np.where(bad, "Bad", block.cells[value].astype(object))}
@@ -74,3 +77,21 @@ def select(long: LongTable, request: Request, tags: Layout, tag: int) -> LongTab
 
     turbine = TURBINE if several else long.turbine
     return replace(long, blocks=blocks, turbine=turbine, tags=tags, sources={name: places})
+
+
+def _bad_mark(layout: Layout, place: int) -> Callable[[str], bool]:
+    """A test of a quality column's cells. Historians differ on whether 0 is good or bad."""
+    codes = [int(cell) for cell in layout.cells(place) if cell.isdecimal()]
+    if not codes or glossary.is_status(layout.names[place]):
+        return glossary.is_bad_quality
+    is_opc, usual = any(code in _OPC_GOOD for code in codes), mode(codes)
+
+    def is_bad(text: str) -> bool:
+        if not text.strip().isdecimal():
+            return glossary.is_bad_quality(text)
+        code = int(text)
+        if is_opc or code in _OPC_GOOD:
+            return code in _OPC_BAD
+        return usual in (0, 1) and code != usual
+
+    return is_bad

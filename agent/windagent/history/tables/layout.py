@@ -102,7 +102,8 @@ class Layout:
 def find_layout(head: Sequence[Row], wanted: Sequence[str]) -> Layout:
     """The layout of a table's first rows. A row that has `wanted` names is the header."""
     head = [[cell.strip() for cell in row] for row in head]
-    body = next((number for number, row in enumerate(head) if is_data(row)), len(head))
+    data = (n for n, row in enumerate(head) if is_data(row) and not _is_dated_title(head, n))
+    body = next(data, len(head))
     header = _named_row(head, wanted)
     if header is None:
         header = _wordiest_row(head[:body], _usual_width(head[body:]))
@@ -135,6 +136,15 @@ def is_data(row: Row) -> bool:
     # Small whole numbers after a word are more likely the names of turbines.
     named = word_count and all(cell.isdigit() and len(cell) < 4 for cell in row[1:] if cell)
     return number_count > max(1, word_count) and not (named or (word_count and _counts_up(row)))
+
+
+def _is_dated_title(head: Sequence[Row], number: int) -> bool:
+    """Whether the first row only looks like data, as AEMO's does: a header and data follow it."""
+    if number or len(head) < 3:
+        return False
+    title, header, data = (list(filter(None, row)) for row in head[:3])
+    is_header = 2 * sum(map(_is_word, header)) > len(header) and not any(map(has_date, header))
+    return is_header and len(title) != len(header) == len(data) and is_data(data)
 
 
 def _counts_up(row: Row) -> bool:
