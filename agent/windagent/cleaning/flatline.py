@@ -35,6 +35,13 @@ LOOKBACK_STEPS = _CERTAIN_FLATLINE_STEPS + _BASELINE_STEPS + _BRIDGED_STEPS + 1
 """How many earlier steps `frozen_steps` needs to judge a step as it would in a long series."""
 
 
+def layers(series: Series) -> Floats:
+    """A series' [final or at close, step, signal], with one layer if nothing in it settles late."""
+    if series.at_close is series.values:
+        return series.values[None]
+    return np.stack([series.values, series.at_close])
+
+
 def frozen_steps(series: Series, kinds: Mapping[str, Kind], capacity_mw: float) -> Flags:
     """Which values are frozen: [final or at close, step, signal].
 
@@ -42,22 +49,22 @@ def frozen_steps(series: Series, kinds: Mapping[str, Kind], capacity_mw: float) 
     given how often the signal repeated itself before. Its earlier steps are not.
     """
     column_kinds = np.array([kinds[name] for name in series.names])
-    frozen = np.zeros((2, *series.values.shape), bool)
     # Both the final mean and the mean at the close are judged against earlier final means,
     # which is all that the live agent has.
-    candidates = np.stack([series.values, series.at_close])
+    candidates = layers(series)
+    frozen = np.zeros(candidates.shape, bool)
     for kind in _SHORTEST_FLATLINE_S.keys() & set(kinds.values()):
         shortest_steps = max(_SHORTEST_STEPS, _SHORTEST_FLATLINE_S[kind] / series.grid.step_s)
         if not len(series) >= shortest_steps <= _CERTAIN_FLATLINE_STEPS:
             continue
-        columns = column_kinds == kind
+        columns = slice(None) if (column_kinds == kind).all() else column_kinds == kind
         values = candidates[..., columns]
         if kind is Kind.POWER:
             steady = _power_may_be_steady(values, candidates, column_kinds, capacity_mw)
         else:
             steady = _weather_may_be_steady(values, kind, series.grid.step_s)
         frozen[..., columns] = _frozen(values, steady, kind, capacity_mw, shortest_steps)
-    return frozen
+    return np.broadcast_to(frozen, (2, *series.values.shape))
 
 
 def _weather_may_be_steady(values: Floats, kind: Kind, step_s: int) -> Flags:
@@ -75,7 +82,7 @@ def _power_may_be_steady(
     steady = (power_mw < _IDLE_SHARE * capacity_mw) | (power_mw > _RATED_SHARE * capacity_mw)
     # Limits are read as they were at the close, so that one that settles late changes nothing.
     for column in np.flatnonzero(kinds != Kind.POWER):
-        kind, control = kinds[column], signals[1, :, column, None]
+        kind, control = kinds[column], signals[-1, :, column, None]
         if kind == Kind.CURTAILED:
             steady |= control > LARGEST_CURTAILED_SHARE
         elif kind in (Kind.SETPOINT, Kind.AVAILABLE_CAPACITY):
@@ -125,8 +132,12 @@ def _frozen(
 def _previous(values: Floats) -> Floats:
     """Each step's latest earlier value, looking across short gaps."""
     previous = np.full(values.shape, np.nan)
-    for lag in range(_BRIDGED_STEPS + 1, 0, -1):
-        np.copyto(previous[lag:], values[:-lag], where=np.isfinite(values[:-lag]))
+    previous[1:] = values[:-1]
+    steps, signals = np.nonzero(np.isnan(previous))
+    for lag in range(2, _BRIDGED_STEPS + 2):
+        lacking = np.isnan(previous[steps, signals]) & (steps >= lag)
+        steps, signals = steps[lacking], signals[lacking]
+        previous[steps, signals] = values[steps - lag, signals]
     return previous
 
 

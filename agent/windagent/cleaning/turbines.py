@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from windagent.cleaning import quality
+from windagent.cleaning import flatline, quality
 from windagent.common.arrays import Floats
 from windagent.timeseries.series import Series
 from windagent.timeseries.signals import POWER_KINDS, Kind
@@ -40,15 +40,13 @@ def combine(
     `capacity_mw` is the farm's. `turbine_count` also counts turbines that have no column.
     """
     count = max(turbine_count or 0, len(turbines.names), 1)
-    screened, _ = quality.screen_series(
+    values = flatline.layers(turbines)
+    frozen = flatline.frozen_steps(
         turbines, dict.fromkeys(turbines.names, kind), capacity_mw / count
     )
-    values = np.stack(
-        [
-            _without_frozen(turbines.values, screened.values),
-            _without_frozen(turbines.at_close, screened.at_close),
-        ]
-    )
+    if frozen.any():
+        screened = np.where(frozen[: len(values)], np.nan, values)
+        values = np.stack(list(map(_without_frozen, values, screened)))
     reporting = np.isfinite(values).sum(axis=-1)
     if kind in POWER_KINDS:
         farm = _total(values, count, capacity_mw / count)
@@ -59,11 +57,11 @@ def combine(
         farm = _mean_direction(values) if kind is Kind.WIND_DIRECTION else _mean(values)
     shares = np.where(np.isfinite(farm), 1 - reporting / count, np.nan)
 
-    settled_s = np.column_stack([turbines.ends_s, turbines.settled_s]).max(axis=1, keepdims=True)
+    settled_s = np.maximum(turbines.ends_s, turbines.settled_s.max(axis=1, initial=0))[:, None]
     series = Series(
-        turbines.grid, turbines.first_s, (name,), farm[0, :, None], farm[1, :, None], settled_s
+        turbines.grid, turbines.first_s, (name,), farm[0, :, None], farm[-1, :, None], settled_s
     )
-    estimated = replace(series, values=shares[0, :, None], at_close=shares[1, :, None])
+    estimated = replace(series, values=shares[0, :, None], at_close=shares[-1, :, None])
     return replace(series, estimated=estimated)
 
 
@@ -102,7 +100,7 @@ def _total(power_mw: Floats, count: int, rated_mw: float) -> Floats:
     Each is taken to stand to the others as it lately did, within what a turbine can give.
     """
     present = np.isfinite(power_mw)
-    weights = _weights(power_mw[1], rated_mw)
+    weights = _weights(power_mw[-1], rated_mw)
     measured_mw = np.nansum(power_mw, axis=-1)
     reporting_weight = (weights * present).sum(axis=-1)
     silent_weight = (weights * ~present).sum(axis=-1) + count - power_mw.shape[-1]
