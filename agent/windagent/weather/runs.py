@@ -1,5 +1,6 @@
 """Weather forecasts by run, and what was known of them at any moment."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,6 +22,8 @@ class WeatherRows:
     """Forecast rows in any order. Rows with one issue time are a run.
 
     `values` is [row, signal] in standard units; `arrived_s` is when the farm had the row.
+    Where there are several providers, `provider` is each row's, by its place in the site file,
+    and rows of different providers are never one run.
     """
 
     kinds: Mapping[str, Kind]
@@ -28,12 +31,31 @@ class WeatherRows:
     arrived_s: Floats
     valid_s: Floats
     values: Floats
+    provider: Integers | None = None
 
     @classmethod
     def empty(cls, kinds: Mapping[str, Kind]) -> Self:
         """No rows."""
         none = np.empty(0)
         return cls(kinds, none, none, none, np.empty((0, len(kinds))))
+
+    @classmethod
+    def of_providers(cls, kinds: Mapping[str, Kind], parts: Sequence[Self]) -> Self:
+        """Each provider's rows in one table, with NaN for the signals that it does not give."""
+        provider = np.repeat(np.arange(len(parts)), [len(part.values) for part in parts])
+        values = np.full((len(provider), len(kinds)), np.nan)
+        for number, part in enumerate(parts):
+            columns = [list(kinds).index(name) for name in part.kinds]
+            values[np.ix_(provider == number, columns)] = part.values
+        times_s = np.hstack([(part.issued_s, part.arrived_s, part.valid_s) for part in parts])
+        issued_s, arrived_s, valid_s = times_s
+        return cls(kinds, issued_s, arrived_s, valid_s, values, provider if parts[1:] else None)
+
+    def where(self, wanted: Flags) -> Self:
+        """Some of the rows."""
+        times_s = self.issued_s[wanted], self.arrived_s[wanted], self.valid_s[wanted]
+        provider = None if self.provider is None else self.provider[wanted]
+        return type(self)(self.kinds, *times_s, self.values[wanted], provider)
 
     def runs(self, wanted: Flags) -> list[tuple[WeatherRun, float]]:
         """Some of the rows as runs in order of issue, each with its arrival time."""
@@ -43,6 +65,7 @@ class WeatherRows:
             readings.setdefault((issued_s, arrived_s), []).extend(
                 Reading(name, valid_s, value)
                 for name, value in zip(self.kinds, values, strict=True)
+                if self.provider is None or not math.isnan(value)  # it may be another's signal
             )
         return [(WeatherRun(key[0], readings[key]), key[1]) for key in sorted(readings)]
 
@@ -74,7 +97,7 @@ class Weather:
     def all_at(
         self, ends_s: Integers, names: Sequence[str], *, known_at_s: Integers
     ) -> tuple[list[Floats], Floats]:
-        """As `at`, for several signals. The issue times are the first one's."""
+        """As `at`, for several signals. The issue times are those of the first with a value."""
         keys = self._keys(ends_s, known_at_s)
         columns, issued_s = [], np.full(ends_s.shape, np.nan)
         searched: Integers | None = None
@@ -86,8 +109,7 @@ class Weather:
             if gridded.keys is not searched:
                 searched, rows = gridded.keys, gridded.keys.searchsorted(keys, side="right") - 1
                 found = (rows >= 0) & (searched[rows] // _TIME_SPAN_S == keys // _TIME_SPAN_S)
-            if not columns:
-                issued_s = np.where(found, gridded.issued_s[rows], np.nan)
+                issued_s = np.where(found & np.isnan(issued_s), gridded.issued_s[rows], issued_s)
             columns.append(np.where(found, gridded.values[rows], np.nan))
         return columns, issued_s
 
@@ -111,13 +133,23 @@ class Weather:
         return signals
 
     def _put_on_grid(self, column: int, kind: Kind) -> _GriddedSignal:
-        ends_s, issued_s, arrived_s, values = _on_grid(self.rows, column, kind, self._grid)
+        parts = [_on_grid(rows, column, kind, self._grid) for rows in self._by_provider()]
+        ends_s, issued_s, arrived_s, values = map(np.concatenate, zip(*parts, strict=True))
         keys = self._keys(ends_s, np.ceil(arrived_s).astype(np.int64))
-        order = np.lexsort((issued_s, keys))
+        seniority = self._keys(ends_s, issued_s.astype(np.int64))
+        if len(parts) > 1:  # of two runs with one issue time, the later part's ranks higher
+            seniority = seniority.argsort(kind="stable").argsort()
+        order = np.lexsort((seniority, keys))
         # A run that arrives after a newer one must not displace it.
-        seniority = self._keys(ends_s, issued_s.astype(np.int64))[order]
-        order = order[seniority == np.maximum.accumulate(seniority)]
+        order = order[seniority[order] == np.maximum.accumulate(seniority[order])]
         return _GriddedSignal(keys[order], issued_s[order], values[order])
+
+    def _by_provider(self) -> list[WeatherRows]:
+        """Each provider's rows, with the first provider's last."""
+        rows = self.rows
+        if rows.provider is None or not len(rows.provider):
+            return [rows]
+        return [rows.where(rows.provider == n) for n in range(rows.provider.max(), -1, -1)]
 
 
 def _on_grid(
