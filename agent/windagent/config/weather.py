@@ -1,16 +1,19 @@
 """The `weather` section of the site file."""
 
+import re
 from collections.abc import Mapping
 from datetime import timedelta
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from windagent.common.arrays import Floats
-from windagent.config.base import Duration, SitePaths
+from windagent.config.base import Duration, SitePath, SitePaths
 from windagent.config.history import FileSettings, TimeColumns
+from windagent.config.open_meteo import OpenMeteoSettings
 from windagent.config.signals import Column, Columns, SignalSettings, fill_defaults
+from windagent.config.topic_text import check_mqtt_text
 from windagent.timeseries.signals import ENERGY_UNITS, Kind
 
 _FASTEST_IN_ANY_UNIT = 270  # km/h; beyond it, a component is a marker for "no value"
@@ -80,14 +83,24 @@ _Signals = Annotated[dict[str, WeatherSignalSettings], BeforeValidator(_add_dire
 
 
 class WeatherSettings(FileSettings):
-    """The weather forecasts: their signals, files and layout."""
+    """One provider's weather forecasts: their signals, files and live source."""
 
+    SPARSE_KEYS = ("name", "known_ahead", "folder", "open_meteo", "topic")
+
+    name: Annotated[str, Field(coerce_numbers_to_str=True)] | None = Field(
+        default=None,
+        description="The provider's name. The default is `weather`, then `weather-2` and so on.",
+    )
     files: SitePaths = Field(
         default=(),
         description="Past runs. Without files, the signals are columns of the history, "
         "taken to be known a horizon ahead.",
     )
     issued: TimeColumns | None = Field(default=None, description="The column of issue times.")
+    known_ahead: Duration | None = Field(
+        default=None,
+        description="For files without `issued`: how long before its `time` each value was known.",
+    )
     lead_hours: Column | None = Field(
         default=None, description="The column of hours from the issue time to the valid time."
     )
@@ -101,15 +114,73 @@ class WeatherSettings(FileSettings):
         default=None, description="The column of arrival times, if known, in place of `delay`."
     )
     signals: _Signals = Field(min_length=1, description="The forecast quantities, by name.")
+    folder: SitePath | None = Field(
+        default=None, description="A folder to watch for new files, laid out like `files`."
+    )
+    open_meteo: OpenMeteoSettings | None = Field(
+        default=None, description="Fetch the runs from Open-Meteo."
+    )
+    topic: str | None = Field(default=None, description="An MQTT topic on which the runs arrive.")
+
+    @property
+    def providers(self) -> tuple[Self, ...]:
+        """A single section is the site's only provider."""
+        return (self.named(0),)
+
+    def named(self, number: int) -> Self:
+        """The section with a name, which by default tells its place in the list."""
+        return self.but(name=self.name or (f"weather-{number + 1}" if number else "weather"))
+
+    @property
+    def is_fetchable(self) -> bool:
+        """Whether `fetch-weather` can get its past runs."""
+        return bool(self.open_meteo and self.open_meteo.run_interval)
+
+    def check_sources(self) -> None:
+        """Raise `ValueError` if a live source needs what the section lacks."""
+        if self.folder and not self.files:
+            raise ValueError("a weather folder takes files like those of `weather.files`; add that")
+        for name in self.open_meteo.variables if self.open_meteo else ():
+            if name not in self.signals:
+                raise ValueError(f"open_meteo.variables: add '{name}' under `weather.signals`")
+        if self.is_fetchable and not self.delay:
+            raise ValueError(
+                "a run is published hours after its issue time, so `run_interval` needs "
+                "`weather.delay`; 7h suits ecmwf_ifs"
+            )
+
+    @field_validator("name")
+    @classmethod
+    def _is_one_word(cls, name: str | None) -> str | None:
+        if name is not None and not re.fullmatch(r"[\w.-]{1,40}", name):
+            raise ValueError("a name has up to 40 letters, digits, `-`, `_` and `.`")
+        return name
+
+    @field_validator("topic")
+    @classmethod
+    def _is_one_topic(cls, topic: str | None) -> str | None:
+        if topic is not None and not re.fullmatch("[^+#]+", topic):
+            raise ValueError("give one topic, without `+` or `#`")
+        return topic and check_mqtt_text(topic)
 
     @model_validator(mode="after")
     def _files_have_times(self) -> Self:
-        if self.files and self.issued is None:
-            raise ValueError("weather files need `issued`, the column of issue times")
+        if self.files and self.issued is None and self.known_ahead is None:
+            raise ValueError(
+                "weather files need `issued`, the column of issue times; if they have none, say "
+                "how long before its time each value was known, as in `known_ahead: 24h`"
+            )
+        if self.known_ahead is not None and (
+            self.time is None or (self.issued, self.lead_hours, self.arrived) != (None, None, None)
+        ):
+            raise ValueError(
+                "`known_ahead` goes with `files` and `time`, in place of `issued` and `arrived`"
+            )
         if self.files and (self.lead_hours is None) == (self.time is None):
             raise ValueError("weather files need either `lead_hours` or `time`")
         if not self.files and (self.issued, self.lead_hours, self.time) != (None, None, None):
             raise ValueError("`issued`, `lead_hours` and `time` are columns of `files`; add those")
         if any(signal.turbines for signal in self.signals.values()):
             raise ValueError("weather is the whole farm's; remove `turbines` from its signals")
+        self.check_sources()
         return self
