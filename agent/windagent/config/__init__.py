@@ -23,6 +23,7 @@ from windagent.config.signals import Signals, kinds_of
 from windagent.config.site import SiteSettings
 from windagent.config.updates import UpdateSettings
 from windagent.config.weather import WeatherSettings
+from windagent.config.weather_providers import WeatherSection
 from windagent.errors import ConfigError
 from windagent.timeseries.signals import POWER, Kind, standard_unit
 from windagent.timeseries.target import WIND_FULL_SCALE_MS, Target
@@ -41,7 +42,9 @@ class SiteConfig(Section):
     )
     history: HistorySettings | None = Field(default=None, description="Past measurements.")
     signals: Signals = Field(description="What the farm measures. Only `power` is required.")
-    weather: WeatherSettings | None = Field(default=None, description="Weather forecasts.")
+    weather: WeatherSection = Field(
+        default=None, description="Weather forecasts, from one provider or several."
+    )
     model: ModelSettings = Field(default_factory=ModelSettings, description="What is trained.")
     intervals: IntervalSettings | None = Field(
         default=None, description="Which member of the front gives `lower` and `upper`."
@@ -79,7 +82,8 @@ class SiteConfig(Section):
     @classmethod
     def _scada_fits(cls, scada: ScadaSettings, info: ValidationInfo) -> ScadaSettings:
         if info.data.keys() >= {"signals", "weather"}:
-            scada.check_against(info.data["signals"], info.data["weather"])
+            weather = info.data["weather"]
+            scada.check_against(info.data["signals"], weather and weather.providers[0])
         return scada
 
     @model_validator(mode="after")
@@ -165,6 +169,14 @@ class SiteConfig(Section):
     def weather_kinds(self) -> dict[str, Kind]:
         """The kind of each weather signal."""
         return kinds_of(self.weather.signals) if self.weather else {}
+
+    @property
+    def weather_providers(self) -> tuple[WeatherSettings, ...]:
+        """Each provider's section, with its name and all its live sources."""
+        if self.weather is None:
+            return ()
+        first, *others = self.weather.providers
+        return (self.scada.added_to(first), *others)
 
 
 def load_site(path: str | Path) -> SiteConfig:
