@@ -8,6 +8,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+from pydantic import RootModel
 from pydantic.fields import FieldInfo
 
 from windagent.config.base import ZoneName
@@ -65,6 +66,8 @@ def _words(annotation: Any, rules: Sequence[Any], nouns: Mapping[Any, str]) -> s
         return f"list of {_most(rules)}{_plural(_words(parts[0], (), nouns))}"
     if origin is dict:
         return f"names, each with its {_words(parts[1], (), nouns)}"
+    if isinstance(annotation, type) and issubclass(annotation, RootModel):
+        return _words(annotation.model_fields["root"].annotation, (), nouns)
     if origin is Literal or issubclass(annotation, Enum):
         *others, last = map(literal, parts or annotation)
         return f"{', '.join(others)} or {last}" if others else last

@@ -9,15 +9,15 @@ from typing import Annotated, Any, TextIO
 import typer
 from typer.core import TyperGroup
 
-from windagent.cli import backtest, farm, history, report, rollback, turbines
+from windagent.cli import backtest, farm, history, report, rollback, turbines, weather
 from windagent.cli.options import FARM, WORKSTATION, add_commands, without_flag_types
 from windagent.errors import WindagentError
 
 BAD_INPUT_EXIT_CODE = 2
 
 ORDER_OF_USE = (
-    *("demo", "init", "check", "turbines", "train", "export", "backtest", "compare", "explain"),
-    *("intervals", "update", "keygen", "meta-train", "adapt", "fleet"),
+    *("demo", "init", "fetch-weather", "check", "turbines", "train", "export", "backtest"),
+    *("compare", "explain", "intervals", "update", "keygen", "meta-train", "adapt", "fleet"),
     *("run", "replay", "status", "report", "dump", "rollback"),
 )
 
@@ -53,9 +53,8 @@ def build_app() -> typer.Typer:
         "Every command has its own --help.",
     )
     app.callback()(_root)
-    add_commands(
-        app, WORKSTATION, history.init, history.check, turbines.turbines, backtest.backtest
-    )
+    add_commands(app, WORKSTATION, history.init, weather.fetch_weather, history.check)
+    add_commands(app, WORKSTATION, turbines.turbines, backtest.backtest)
     add_commands(app, FARM, farm.run, farm.replay, farm.status, farm.dump)
     add_commands(app, FARM, report.report, rollback.rollback)
     for entry_point in entry_points(group="windagent.commands"):

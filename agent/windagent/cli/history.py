@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -29,20 +30,34 @@ def init(
         str | None,
         typer.Option(metavar="COLUMN", help="The power's header, position, tag or pattern."),
     ] = None,
+    latitude: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N", help="Degrees north. Also draft weather and a day-ahead forecast."
+        ),
+    ] = None,
+    longitude: Annotated[float | None, typer.Option(metavar="E", help="Degrees east.")] = None,
 ) -> None:
     """Draft a site file from your own history files."""
     from windagent.history.drafting.draft import draft_site
+    from windagent.history.drafting.weather import NON_COMMERCIAL, Coordinates
 
     if out and out.exists():
         raise ConfigError(f"{out} exists; remove it, or name a new file")
     folder = out.absolute().parent if out else None
-    text = draft_site(files, folder=folder, capacity_mw=capacity_mw, timezone=timezone, power=power)
+    place = Coordinates.given(latitude, longitude)
+    text = draft_site(
+        files, folder=folder, capacity_mw=capacity_mw, timezone=timezone, power=power, place=place
+    )
     if out is None:
         _print_utf8(text)
         return
     with new_file(out) as draft:
         draft.write_text(text, "utf-8")
-    typer.echo(f"Wrote {out}. Look over each GUESS in it, then run: windagent check -c {out}")
+    command = f"windagent check -c {out}"
+    if span := re.search(r"^# +windagent fetch-weather -c \S+ (.*)", text, re.MULTILINE):
+        command = f"windagent fetch-weather -c {out} {span[1]}\n{NON_COMMERCIAL}"
+    typer.echo(f"Wrote {out}. Look over each GUESS in it, then run: {command}")
 
 
 def check(

@@ -3,6 +3,7 @@
 It calls these functions in a child process, so that pandas never enters the agent itself.
 """
 
+import time
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
 from windagent.errors import DataError
 from windagent.timeseries.readings import WeatherRun
-from windagent.weather.runs import LONGEST_INTERPOLATION_S
+from windagent.weather.runs import LONGEST_INTERPOLATION_S, WeatherRows
 
 _MOST_VALUES = 100_000
 
@@ -32,12 +33,21 @@ def history_excerpt(config: SiteConfig, from_s: float, until_s: float) -> Excerp
     return tables, rows.runs(known)
 
 
-def weather_file_runs(config: SiteConfig, path: Path, from_s: float) -> list[WeatherRun]:
-    """The weather runs in a file laid out like `weather.files`, for valid times from `from_s`."""
+def weather_file_runs(
+    config: SiteConfig, path: Path, from_s: float, provider: int = 0
+) -> list[WeatherRun]:
+    """The weather runs in a file laid out like a provider's, for valid times from `from_s`.
+
+    A file without issue times is one run, issued when the file was written.
+    """
     from windagent.history.load import load_weather_runs
 
-    assert config.weather is not None
-    rows = load_weather_runs(config.but(weather=config.weather.but(files=(path,))))
+    own = config.weather_providers[provider]
+    rows = load_weather_runs(config, own.but(files=(path,)))
+    if own.known_ahead is not None and config.agent.clock == "wall":
+        _, once = np.unique(rows.valid_s, return_index=True)
+        written_s = np.full(len(once), min(path.stat().st_mtime, time.time()) // 1)
+        rows = WeatherRows(rows.kinds, written_s, written_s, rows.valid_s[once], rows.values[once])
     wanted = np.isfinite(rows.issued_s + rows.valid_s) & (rows.valid_s >= from_s)
     if rows.values[wanted].size > _MOST_VALUES:
         raise DataError(f"{path} has over {_MOST_VALUES:,} values; send one run a file")

@@ -11,6 +11,7 @@ from windagent.cleaning.quality import Fault, screen_series
 from windagent.common.progress import progress
 from windagent.config import SiteConfig
 from windagent.config.signals import SignalSettings
+from windagent.config.weather import WeatherSettings
 from windagent.errors import ConfigError, DataError
 from windagent.forecast.observations import Observations
 from windagent.history import by_turbine, limits, weather_files
@@ -46,19 +47,14 @@ def load_history(config: SiteConfig) -> History:
     """Read the files that the site file names. A fault raises `DataError`; a doubt is logged."""
     if config.history is None:
         raise ConfigError("the site file has no `history` section; add one that names the files")
-    findings, weather = Findings(), config.weather
-    inline = weather_files.labelled(weather) if weather and not weather.files else {}
+    findings, inline = Findings(), dict[str, SignalSettings]()
+    for provider in weather_files.to_read(config):
+        inline |= {} if provider.files else weather_files.labelled(provider)
     readings, shares, columns, files, turbine_count = _read(config, inline, findings)
     _require_power([readings[POWER]], files)
     series = _series(readings, shares, config, findings)
-
-    if weather is None:
-        runs = WeatherRows.empty({})
-    elif inline:
-        runs = weather_files.from_columns(config, weather, columns)
-    else:
-        runs, more_files = weather_files.read_runs(config, weather, findings)
-        files += more_files
+    runs, weather_files_read = weather_files.read_providers(config, columns, findings)
+    files += weather_files_read
 
     findings.warnings += _doubts(series, runs, config, findings)
     for warning in findings.warnings:
@@ -67,11 +63,9 @@ def load_history(config: SiteConfig) -> History:
     return History(series, weather_runs, readings, files, turbine_count, findings)
 
 
-def load_weather_runs(config: SiteConfig) -> WeatherRows:
-    """Read the files of the `weather` section alone."""
-    if config.weather is None or not config.weather.files:
-        raise ConfigError("the site file names no weather files; add weather.files")
-    return weather_files.read_runs(config, config.weather, Findings())[0]
+def load_weather_runs(config: SiteConfig, provider: WeatherSettings) -> WeatherRows:
+    """Read one provider's files alone."""
+    return weather_files.read_runs(config, provider, Findings())[0]
 
 
 def _check_span(measured: HistoryReadings, config: SiteConfig) -> None:
@@ -94,7 +88,7 @@ class _Measured(NamedTuple):
 
     readings: dict[str, Readings]
     shares: dict[str, Readings]
-    weather: list[list[Readings]]
+    weather: dict[str, list[Readings]]
     files: list[FileRead]
     turbine_count: int
 
@@ -122,7 +116,7 @@ def _read(config: SiteConfig, inline: dict[str, SignalSettings], findings: Findi
     return _Measured(
         {name: readings[name] for name in config.signals},
         {name: shares[name] for name in config.signals if name in shares},
-        [weather[name] for name in inline],
+        weather,
         list(files.values()),
         turbine_count,
     )
@@ -177,6 +171,10 @@ def _doubts(series: Series, runs: WeatherRows, config: SiteConfig, findings: Fin
             "or standard time, set `timezone` beside its files, as in UTC or Etc/GMT-1 for UTC+1"
         )
     overlaps = (runs.valid_s >= series.first_s) & (runs.valid_s <= series.last_s)
-    if runs.kinds and not overlaps.any():
-        doubts.append("no weather forecast falls within the history; check the weather's times")
+    for number, provider in enumerate(weather_files.to_read(config)):
+        own = overlaps if runs.provider is None else overlaps[runs.provider == number]
+        if provider.signals and not own.any():
+            fix = "run `windagent fetch-weather` for its span"
+            fix = fix if provider.is_fetchable else "check the weather's times"
+            doubts.append(f"no {provider.name} forecast falls within the history; {fix}")
     return doubts

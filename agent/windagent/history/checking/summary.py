@@ -1,5 +1,6 @@
 """The summary that `check` gives of a history, as plain values for JSON and as text."""
 
+import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -9,11 +10,14 @@ import numpy as np
 from windagent.common.arrays import Flags, Floats
 from windagent.common.text import printable
 from windagent.config import SiteConfig
+from windagent.history.checking import weather_fit
 from windagent.history.checking.power_curve import PowerCurve, runs_of
 from windagent.history.load import History
 from windagent.timeseries.binning import group_means
 from windagent.timeseries.signals import POWER, Kind, standard_unit
 from windagent.timeseries.times import format_time
+
+log = logging.getLogger(__name__)
 
 Summary = dict[str, Any]
 
@@ -53,7 +57,11 @@ def summarise(history: History, config: SiteConfig) -> Summary:
         longest = [{"from": time(series.ends_s[at]), "steps": n} for at, n in found[:_SPAN_COUNT]]
         return {"steps": int(flags.sum()), "spans": len(found), "longest": longest}
 
-    missing = np.isnan(series[POWER])
+    missing, mean_power_mw = np.isnan(series[POWER]), float(np.nanmean(series[POWER]))
+    weather = _weather(history, config)
+    doubts = list(weather_fit.doubts(weather, config, mean_power_mw))
+    for doubt in doubts:
+        log.warning("warning: %s", doubt)
     return {
         "schema": _SCHEMA,
         "site": config.site.name,
@@ -62,16 +70,13 @@ def summarise(history: History, config: SiteConfig) -> Summary:
         "step_s": series.grid.step_s,
         "steps": len(series),
         "missing": int(missing.sum()),
-        "mean_power_mw": float(np.nanmean(series[POWER])),
+        "mean_power_mw": mean_power_mw,
         "reading_period_s": float(np.median(history.readings[POWER].period_s)),
         "turbines": history.turbine_count or None,
         "estimated": int((series.estimated_share(series.ends_s, POWER) > 0).sum()),
         "files": [{"name": f.name, "format": f.format, "rows": f.row_count} for f in history.files],
         "signals": {name: _figures(series[name], kind) for name, kind in config.kinds.items()},
-        "weather": {
-            name: _figures(runs.values[:, column], kind)
-            for column, (name, kind) in enumerate(runs.kinds.items())
-        },
+        "weather": weather,
         "weather_runs": len(np.unique(runs.issued_s)),
         "set_aside": [
             {
@@ -88,8 +93,19 @@ def summarise(history: History, config: SiteConfig) -> Summary:
         "suspected_outage": spans(curve.outage) if curve else None,
         "suspected_curtailment": spans(curve.curtailment) if curve else None,
         "notes": history.findings.notes,
-        "warnings": history.findings.warnings,
+        "warnings": [*history.findings.warnings, *doubts],
     }
+
+
+def _weather(history: History, config: SiteConfig) -> Summary:
+    runs, summary = history.weather.rows, weather_fit.weather_fits(history, config)
+    for column, (name, kind) in enumerate(runs.kinds.items()):
+        values = runs.values[:, column]
+        if runs.provider is not None:  # it is not missing from those that do not give it
+            givers = [n for n, own in enumerate(config.weather_providers) if name in own.signals]
+            values = values[np.isin(runs.provider, givers)]
+        summary[name] = _figures(values, kind) | summary[name]
+    return summary
 
 
 def _figures(values: Floats, kind: Kind) -> Summary:
@@ -110,7 +126,8 @@ def _mean_direction(degrees: Floats) -> float:
 
 def as_text(summary: Summary) -> str:
     """A summary for a person to read."""
-    parts = (_read(summary), _signals(summary), _set_aside(summary), _spans(summary))
+    fits = weather_fit.as_lines(summary["weather"])
+    parts = (_read(summary), _signals(summary), fits, _set_aside(summary), _spans(summary))
     return "\n\n".join(filter(None, ("\n".join(lines) for lines in parts)))
 
 

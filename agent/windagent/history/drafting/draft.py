@@ -15,6 +15,7 @@ from windagent.common.text import printable
 from windagent.config import load_site
 from windagent.config.base import check_zone
 from windagent.errors import ConfigError, WindagentError
+from windagent.history.drafting import weather
 from windagent.history.drafting.survey import Survey, survey
 from windagent.history.findings import CHOICES
 from windagent.history.load import load_history
@@ -42,8 +43,12 @@ def draft_site(
     capacity_mw: float | None = None,
     timezone: str | None = None,
     power: str | None = None,
+    place: weather.Coordinates | None = None,
 ) -> str:
-    """The text of a site file. Paths within `folder` are relative to it; the rest are absolute."""
+    """The text of a site file. Paths within `folder` are relative to it; the rest are absolute.
+
+    With a `place`, it has Open-Meteo's weather and a day-ahead forecast.
+    """
     if capacity_mw is not None and not 0 < capacity_mw < math.inf:
         raise ConfigError("--capacity-mw must be a number above 0")
     try:
@@ -53,6 +58,11 @@ def draft_site(
     paths = find_files([path.absolute() for path in files])
     found = survey(paths, zone, power=power, capacity_mw=capacity_mw)
 
+    span, late = weather.span_to_fetch(*found.span_s, zone), weather.archive_doubts(found.span_s[1])
+    late = late if place else []
+    for doubt in late:
+        log.warning("warning: %s", doubt)
+
     def text(base: Path | None, doubts: Sequence[str]) -> str:
         title = "# Drafted by `windagent init`. Look over each GUESS, then run `windagent check`."
         sections = (
@@ -61,11 +71,11 @@ def draft_site(
             _forecast(found.period_s),
             _history(found, paths, base),
             _signals(found, power_is_given=power is not None),
-            _weather(found),
+            weather.sections(place, _step_s(found.period_s), span) if place else _weather(found),
         )
         return "\n\n".join(filter(None, ("\n".join(lines) for lines in sections))) + "\n"
 
-    return text(folder, _doubts(text(None, ())))
+    return text(folder, [*_doubts(text(None, ())), *(f"WARNING: {doubt}" for doubt in late)])
 
 
 def _doubts(draft: str) -> list[str]:
@@ -74,7 +84,8 @@ def _doubts(draft: str) -> list[str]:
         path = Path(folder) / "site.yaml"
         path.write_text(draft, "utf-8")
         try:
-            return [f"WARNING: {text}" for text in load_history(load_site(path)).findings.warnings]
+            history = load_history(load_site(path).but(weather=None))  # none is fetched yet
+            return [f"WARNING: {text}" for text in history.findings.warnings]
         except WindagentError as error:
             problem = str(error).replace(str(path), "the draft")
     log.warning("warning: the draft needs an edit before `check` takes it: %s", problem)
@@ -116,8 +127,13 @@ def _site(
         yield _line(f"  turbines: {found.turbine_count}", "GUESS: as many as the files have")
 
 
+def _step_s(period_s: float) -> int:
+    is_step = period_s > _DEFAULT_STEP_S and DAY_S % period_s == 0 and period_s % 60 == 0
+    return int(period_s) if is_step else _DEFAULT_STEP_S
+
+
 def _forecast(period_s: float) -> Iterator[str]:
-    if period_s > _DEFAULT_STEP_S and DAY_S % period_s == 0 and period_s % 60 == 0:
+    if _step_s(period_s) != _DEFAULT_STEP_S:
         yield "forecast:"
         step = f"{period_s / 60:.0f}min" if period_s % HOUR_S else f"{period_s / HOUR_S:.0f}h"
         yield _line(f"  step: {step}", "GUESS: as far apart as the readings")
@@ -179,6 +195,7 @@ def _units(unit: str, found: Survey) -> str:
 def _weather(found: Survey) -> Iterator[str]:
     yield "# Weather forecasts help most. Add them only if they were issued before the time they"
     yield "# are for: a measurement or a reanalysis here gives scores that the farm will never see."
+    yield "# If you have none, `init --latitude N --longitude E` drafts those of Open-Meteo."
     if found.modelled:
         listed = ", ".join(printable(str(column)) for column in found.modelled[:_MOST_ALTERNATIVES])
         yield f"# Left out, as they seem to come from a model: {listed}"

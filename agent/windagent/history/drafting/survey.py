@@ -55,6 +55,7 @@ class Survey:
     stamps_reason: str | None
     settled: dict[str, str]
     period_s: float
+    span_s: tuple[float, float]
     scale: Scale
     signals: dict[str, Signal]
     others: list[tuple[Kind, Columns, str | None]]
@@ -113,6 +114,7 @@ def survey(
         *_stamps(shape, rows),
         reader.settled,
         period_s,
+        (rows.times_s[0].min(), rows.times_s[0].max()),
         scale,
         signals,
         [

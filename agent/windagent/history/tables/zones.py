@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
+from itertools import pairwise
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from windagent.history.tables.layout import Layout
@@ -32,7 +33,17 @@ def stated_zone(layout: Layout, positions: Sequence[int], site_zone: tzinfo) -> 
         row[p] for p in positions[::-1] for row in (layout.names, layout.units) if p < len(row)
     ]
     texts += _COMMENT.findall(unicodedata.normalize("NFKC", layout.preamble))[:1]
-    return next(filter(None, (_zone_in(text, site_zone) for text in texts)), None)
+    named = next(filter(None, (_zone_in(text, site_zone) for text in texts)), None)
+    return named or _open_meteo_offset(layout.preamble)
+
+
+def _open_meteo_offset(preamble: str) -> tzinfo | None:
+    """The offset above an Open-Meteo download. It holds all year, whatever zone is named there."""
+    for keys, values in pairwise(map(str.split, preamble.splitlines())):
+        with suppress(KeyError, ValueError, OverflowError):
+            offset_s = dict(zip(keys, values, strict=False))["utc_offset_seconds"]
+            return timezone(timedelta(seconds=int(offset_s)))
+    return None
 
 
 def _zone_in(text: str, site_zone: tzinfo) -> tzinfo | None:

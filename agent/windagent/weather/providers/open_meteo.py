@@ -1,146 +1,94 @@
 """A weather provider that fetches forecasts from Open-Meteo."""
 
-import http.client
 import math
 import time
-from contextlib import closing
-from pathlib import Path
 from typing import Any
-from urllib.parse import urlencode, urlsplit
 
-from windagent.cleaning.conversion import converter
-from windagent.cleaning.payloads import parse_json
 from windagent.common.background import BackgroundSource
-from windagent.common.text import quoted
 from windagent.config import SiteConfig
-from windagent.config.scada import OpenMeteoSettings
-from windagent.errors import BadMessageError, ConfigError, os_errors_as
-from windagent.timeseries.readings import Decoded, Deliver, Reading, WeatherRun
-from windagent.timeseries.signals import Kind, standard_unit, unit_named
-from windagent.timeseries.times import HOUR_S, format_time
-from windagent.timeseries.timestamps import epoch_seconds
+from windagent.config.open_meteo import OpenMeteoSettings
+from windagent.timeseries.readings import Decoded, Deliver
+from windagent.timeseries.times import DAY_S, HOUR_S, format_time
+from windagent.weather.providers.open_meteo_client import (
+    NoSuchRunError,
+    OpenMeteoClient,
+    Reply,
+    ServiceError,
+)
 
-_TIMEOUT_S = 30
 _FIRST_RETRY_S = 60
-_PAST_HOURS, _SPARE_HOURS = 6, 48  # the spare ones carry the agent through a loss of the network
+_LATE_RUN_RETRY_S = 600
+_LOOK_BACK_S = 1.5 * DAY_S  # a model also sees the weather of the last day
 
 
 class OpenMeteo(BackgroundSource):
-    """The Open-Meteo client. It asks only the site file's address, with no redirect or proxy."""
+    """The live source of Open-Meteo's forecasts. `provider` indexes the site's providers.
 
-    def __init__(self, settings: OpenMeteoSettings, config: SiteConfig, deliver: Deliver) -> None:
+    With `run_interval`, it asks for each run `delay` after its issue, which is when training
+    takes it to have arrived.
+    """
+
+    def __init__(
+        self, settings: OpenMeteoSettings, config: SiteConfig, deliver: Deliver, provider: int = 0
+    ) -> None:
         super().__init__("open_meteo")
-        self._settings, self._config, self._deliver = settings, config, deliver
-        self._key = _read_key(settings.api_key_file) if settings.api_key_file else None
-        self._last_run: str | None = None
+        own = config.weather_providers[provider].but(open_meteo=settings)
+        self._client, self._zone, self._deliver = OpenMeteoClient(own, config), config.zone, deliver
+        self._interval_s = settings.interval.total_seconds()
+        self._fetched_s: set[int] = set()
+        self._newest_s: float | None = None
 
     def run(self) -> None:
-        interval_s, retry_s = self._settings.interval.total_seconds(), _FIRST_RETRY_S
-        pause_s = 0.0
-        while not self.stopping.wait(pause_s):
+        pause_s, retry_s = 0.0, _FIRST_RETRY_S
+        while not self.stopping.wait(min(pause_s, self._interval_s)):
             try:
-                run = decode_reply(*self._fetch(), self._config, math.floor(time.time()))
-            except (OSError, UnicodeError, http.client.HTTPException, BadMessageError) as error:
-                problem = f"{self._settings.url}: {str(error) or type(error).__name__}"
-                self._report(problem.replace(self._key, "***") if self._key else problem)
-                pause_s = min(retry_s, interval_s)
-                retry_s = min(2 * retry_s, HOUR_S)
-            else:
-                self._last_run = format_time(run.issued_s, self._config.zone)
-                self._deliver(Decoded(runs=[run]))
-                pause_s, retry_s = interval_s, _FIRST_RETRY_S
+                if self._client.run_interval_s:
+                    pause_s = self._fetch_due_runs()
+                else:
+                    self._take(self._client.latest())
+                    pause_s = self._interval_s
+                retry_s = _FIRST_RETRY_S
+            except ServiceError as error:
+                self._report(str(error))
+                pause_s, retry_s = retry_s, min(2 * retry_s, HOUR_S)
 
     def status(self) -> dict[str, Any]:
-        return {"last_run": self._last_run, **super().status()}
+        last_run = None if self._newest_s is None else format_time(self._newest_s, self._zone)
+        return {"last_run": last_run, **super().status()}
 
-    def _fetch(self) -> tuple[int, bytes]:
-        url = urlsplit(self._settings.url)
-        secure = url.scheme == "https"
-        connect = http.client.HTTPSConnection if secure else http.client.HTTPConnection
-        most_bytes = self._config.scada.limits.message_kib * 1024
-        deadline_s = time.monotonic() + _TIMEOUT_S
-        with closing(connect(url.netloc, timeout=_TIMEOUT_S)) as connection:
-            connection.request("GET", f"{url.path or '/'}?{self._query()}")
-            with connection.getresponse() as reply:
-                body = b""
-                while len(body) <= most_bytes and (part := reply.read1(65536)):
-                    body += part
-                    if time.monotonic() > deadline_s:
-                        raise TimeoutError("timed out")
-                return reply.status, body
+    def _fetch_due_runs(self) -> float:
+        """Fetch those that are not here yet, newest first. Returns the time until the next try."""
+        client = self._client
+        due_s = math.floor(time.time() - client.delay_s)
+        wanted_s = client.issue_times_s(due_s - _LOOK_BACK_S, due_s + 1)
+        self._fetched_s &= set(wanted_s)
+        pause_s, fault = float(wanted_s[-1] + client.run_interval_s - due_s), None
+        for issued_s in sorted(set(wanted_s) - self._fetched_s, reverse=True):
+            if self.stopping.is_set():
+                break
+            try:
+                self._take(client.run_issued_at(issued_s))
+                self._fetched_s.add(issued_s)
+            except NoSuchRunError as error:
+                if issued_s == wanted_s[-1]:
+                    self._report(f"{error} yet; if runs are always late, lengthen weather.delay")
+                    pause_s = min(pause_s, _LATE_RUN_RETRY_S)
+            except ServiceError as error:
+                if fault:  # one bad run must not hide the older ones, but two mean an outage
+                    break
+                fault = error
+        if fault:
+            raise fault
+        return pause_s
 
-    def _query(self) -> str:
-        settings = self._settings
-        horizon_s = self._config.forecast.horizon * self._config.grid.step_s
-        query = {
-            "latitude": settings.latitude,
-            "longitude": settings.longitude,
-            "hourly": ",".join(dict.fromkeys(settings.variables.values())),
-            "wind_speed_unit": "ms",
-            "timeformat": "unixtime",
-            "past_hours": _PAST_HOURS,
-            "forecast_hours": math.ceil(horizon_s / HOUR_S) + _SPARE_HOURS,
-            "models": settings.model,
-            "apikey": self._key,
-        }
-        return urlencode({key: value for key, value in query.items() if value is not None})
-
-
-def decode_reply(status: int, body: bytes, config: SiteConfig, fetched_s: float) -> WeatherRun:
-    """The weather run in a reply. It has no issue time, so the time of the fetch is used."""
-    if status != http.client.OK:
-        raise BadMessageError(f"HTTP {status}{_reason(body, config)}")
-    assert config.scada.open_meteo is not None
-    assert config.weather is not None
-    content = parse_json(body, config.scada.limits)
-    times_s = [epoch_seconds(timestamp, "s") for timestamp in _column(content, "time")]
-    readings = []
-    for name, variable in config.scada.open_meteo.variables.items():
-        signal, values = config.weather.signals[name], _column(content, variable)
-        if len(values) != len(times_s):
-            raise BadMessageError(f"`{variable}` and `time` differ in length")
-        convert = converter(signal, config, unit=_unit(content, variable, signal.kind))
-        readings += [
-            Reading(name, time_s, math.nan if value is None else convert(value))
-            for time_s, value in zip(times_s, values, strict=True)
-        ]
-    if all(math.isnan(reading.value) for reading in readings):
-        raise BadMessageError("every value is missing; check that the model has these variables")
-    return WeatherRun(fetched_s, readings)
-
-
-def _member(content: Any, *keys: str) -> Any:
-    for key in keys:
-        content = content.get(key) if isinstance(content, dict) else None
-    return content
-
-
-def _column(content: Any, variable: str) -> list[Any]:
-    column = _member(content, "hourly", variable)
-    if not isinstance(column, list) or not all(isinstance(v, float | int | None) for v in column):
-        raise BadMessageError(f"the reply has no numbers under `hourly.{variable}`")
-    return column
-
-
-def _unit(content: Any, variable: str, kind: Kind) -> str:
-    """The reply's own unit, or else the standard one, which is what the query asks for."""
-    given = _member(content, "hourly_units", variable)
-    if given is None or kind is Kind.OTHER:
-        return standard_unit(kind)
-    unit = unit_named(str(given), kind)
-    if unit is None:
-        raise BadMessageError(f"`{variable}` comes in {quoted(given)}, which is no unit of {kind}")
-    return unit
-
-
-def _reason(body: bytes, config: SiteConfig) -> str:
-    try:
-        reason = _member(parse_json(body, config.scada.limits), "reason")
-    except BadMessageError:
-        return ""
-    return f": {reason[:300]!r}" if isinstance(reason, str) else ""
-
-
-def _read_key(path: Path) -> str:
-    with os_errors_as(ConfigError, f"scada.open_meteo.api_key_file: cannot read {path}"):
-        return path.read_text(encoding="utf-8-sig", errors="replace").strip()
+    def _take(self, reply: Reply) -> None:
+        problem = (
+            f"{self._client.settings.url}: every value of {', '.join(reply.lacking)} is missing"
+        )
+        problem += "; check that the model has it"
+        if not reply.run.readings:
+            raise ServiceError(problem)
+        if reply.lacking:
+            self._report(problem)
+        self._newest_s = max(reply.run.issued_s, self._newest_s or -math.inf)
+        self._deliver(Decoded(runs=[reply.run]))

@@ -1,0 +1,1 @@
+"""`fetch-weather`: past weather runs from Open-Meteo, as files that training reads."""
