@@ -60,12 +60,18 @@ class TestNoIssueTime:
         [warning] = history.findings.warnings
         assert "no row of weather is known before" in warning
 
-    def test_the_offset_holds_whatever_zone_is_named(self, download):
-        edit(
-            download.with_name("08-weather-open-meteo.csv"), "0,GMT,GMT", "7200,Europe/Berlin,GMT+2"
-        )
+    @pytest.mark.parametrize(
+        ("stated", "offset_s"),
+        [
+            ("1400.0,7200,Europe/Berlin,GMT+2", 7200),
+            (",-18000.0,America/Chicago,GMT-5", -18000),
+            ("1 400,19 800,Asia/Kolkata,GMT+5:30", 19800),
+        ],
+    )
+    def test_the_offset_holds_whatever_zone_is_named(self, download, stated, offset_s):
+        edit(download.with_name("08-weather-open-meteo.csv"), "1400.0,0,GMT,GMT", stated)
         history = load_history(load_site(download))
-        assert history.weather.rows.valid_s.min() == history.series.first_s - 7200
+        assert history.weather.rows.valid_s.min() == history.series.first_s - offset_s
 
     def test_the_refusal_names_the_way_out(self, download):
         edit(download, "issued: time", "")

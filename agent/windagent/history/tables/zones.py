@@ -5,10 +5,10 @@ import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
-from itertools import pairwise
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from windagent.history.tables.layout import Layout
+from windagent.timeseries.times import DAY_S
 
 _COMMENT = re.compile(r"(?:time\s?zone|zeitzone|时区)[^\w\n]+((?:utc|gmt|\w+/).*)", re.IGNORECASE)
 _NAMED = re.compile(r"[A-Z][A-Za-z]+/[\w/+-]+")
@@ -25,6 +25,12 @@ _OFFSET = re.compile(
     r"(?P<city>\) \w)?",
     re.IGNORECASE,
 )
+# The offset is the number before the zone's name. A spreadsheet may have formatted it.
+_OPEN_METEO_OFFSET = re.compile(
+    r"utc.?offset.?seconds.{0,500}?\s(?P<minus>[-−])?(?P<seconds>\d\d?[ ,.']\d{3}|\d{1,5})"
+    r"(?:[.,]00?)? (?:gmt|utc|[a-z]+/)",
+    re.IGNORECASE | re.DOTALL,
+)
 
 
 def stated_zone(layout: Layout, positions: Sequence[int], site_zone: tzinfo) -> tzinfo | None:
@@ -39,11 +45,10 @@ def stated_zone(layout: Layout, positions: Sequence[int], site_zone: tzinfo) -> 
 
 def _open_meteo_offset(preamble: str) -> tzinfo | None:
     """The offset above an Open-Meteo download. It holds all year, whatever zone is named there."""
-    for keys, values in pairwise(map(str.split, preamble.splitlines())):
-        with suppress(KeyError, ValueError, OverflowError):
-            offset_s = dict(zip(keys, values, strict=False))["utc_offset_seconds"]
-            return timezone(timedelta(seconds=int(offset_s)))
-    return None
+    if not (found := _OPEN_METEO_OFFSET.search(unicodedata.normalize("NFKC", preamble))):
+        return None
+    offset_s = int(re.sub(r"\D", "", found["seconds"])) % DAY_S
+    return timezone(timedelta(seconds=-offset_s if found["minus"] else offset_s))
 
 
 def _zone_in(text: str, site_zone: tzinfo) -> tzinfo | None:
