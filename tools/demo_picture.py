@@ -13,15 +13,14 @@ from tests.support.browser import opened
 from windagent import load_site
 from windagent.history.load import load_history
 from windagent.timeseries.times import DAY_S, parse_time
-from windagent_export import export
+from windagent_export.workflows.demo.chain import trained_bundle
 from windagent_export.workflows.demo.farm import simulate_farm
 from windagent_export.workflows.demo.plant import running_plant
-from windagent_training.training import fit_run
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "demo.png"
 
-_TRAINED_UNTIL, _ORIGIN = "2025-04-17", "2025-04-21 12:00"
-_REPLAYED_DAYS = 2
+_TRAINED_UNTIL, _ORIGIN = "2025-04-17", "2025-04-21 16:00"
+_REPLAYED_DAYS = 4
 _WINDOW = {"width": 1400, "height": 700}
 
 
@@ -29,15 +28,15 @@ def main() -> None:
     """Train as the demo does, and photograph its agent."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        site_file = simulate_farm(folder / "farm")
+        site_file = simulate_farm(folder / "farm", day_ahead=True)
         config = load_site(site_file)
         until_s = parse_time(_TRAINED_UNTIL, config.zone)
-        run = fit_run(config, load_history(config), config.model.name, until_s=until_s)
-        photograph(site_file, export(run, folder / "bundle").path, folder)
+        bundle = trained_bundle(config, load_history(config), until_s, folder)
+        photograph(site_file, bundle.path, folder)
 
 
 def photograph(site_file: Path, bundle: Path, folder: Path) -> None:
-    """Replay up to the chosen origin, and save the page from its header to its chart."""
+    """Replay up to the chosen origin, and save the page from its header to its charts."""
     with running_plant(site_file, bundle, folder) as plant, opened(plant.page_url, _WINDOW) as page:
         origin_s = int(parse_time(_ORIGIN, plant.config.zone))
         from_s = origin_s - _REPLAYED_DAYS * DAY_S

@@ -25,11 +25,11 @@ from windagent.updates.manager import ModelManager
 
 
 class Bench:
-    """An agent without a broker. `sent` has every forecast that it has put in its outbox."""
+    """An agent without a broker. `sent` and `day_ahead` have all that it has put in its outbox."""
 
     def __init__(self, config, bundle=None, wall_s=0.0):
         self.config, self.bundle, self.now = config, bundle, Now(wall_s, 0.0)
-        self.sent, self._stack = [], ExitStack()
+        self.sent, self.day_ahead, self._stack = [], [], ExitStack()
         config.agent.state_dir.mkdir(exist_ok=True)
         self.restart()
 
@@ -73,9 +73,10 @@ class Bench:
         self.agent.take(contents, self.now)
         while self.agent.forecast_if_due(self.now):
             self.agent.after_sending()
-        for origin_s, target, payload in self.store.unsent(10**6):
-            self.sent.append(json.loads(payload))
-            self.store.mark_sent(origin_s, target)
+        for origin_s, channel, payload, _ in self.store.unsent(10**6):
+            is_day_ahead = channel.startswith("day-ahead/")
+            (self.day_ahead if is_day_ahead else self.sent).append(json.loads(payload))
+            self.store.mark_sent(origin_s, channel)
         self.agent.tidy()
         self.agent.commit()
         return self.sent[count:]
@@ -103,7 +104,7 @@ def runs_of(history, until_s=math.inf):
 
 
 def assert_same_forecasts(messages, expected, config):
-    live = Forecasts.from_messages(messages, config)
+    live = Forecasts.from_messages(messages, config, expected.product)
     np.testing.assert_array_equal(live.origins_s, expected.origins_s)
     for message, reasons in zip(messages, expected.reasons, strict=True):
         assert reasons_of(message) == reasons, f"{message['origin']}: {reasons}"
@@ -130,14 +131,14 @@ class Plant:
     def heard(self, leaf):
         while message := self.link.receive(0):
             content = json.loads(message.payload)
-            if message.topic in (self.topics.forecast, self.topics.status):
+            if message.topic in (self.topics.forecast, self.topics.day_ahead, self.topics.status):
                 conforming(message.topic.rpartition("/")[2], content)
             self._heard.setdefault(message.topic, []).append(content)
         return list(self._heard.get(self.topics.named(leaf), []))
 
-    def forecasts(self, count):
-        until(lambda: len(self.heard("forecast")) >= count)
-        return self.heard("forecast")
+    def forecasts(self, count, leaf="forecast"):
+        until(lambda: len(self.heard(leaf)) >= count)
+        return self.heard(leaf)
 
     def status(self, condition=lambda status: True):
         """The newest status, once the agent is online and it meets a condition."""
@@ -150,6 +151,7 @@ class Plant:
 def plant_at(site_file):
     config = load_site(site_file)
     topics = Topics(config.site.name)
-    with Link(config.mqtt, subscriptions=[topics.forecast, topics.status]) as link:
+    wanted = [topics.forecast, topics.day_ahead, topics.status]
+    with Link(config.mqtt, subscriptions=wanted) as link:
         assert link.subscribed.wait(PATIENCE_S)
         yield Plant(site_file, link)

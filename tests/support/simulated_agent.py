@@ -10,23 +10,25 @@ from windagent.service.agent import Agent
 from windagent.store.queries import Store
 from windagent.timeseries.times import Now
 
+LEAVES = ("forecast", "day-ahead")
 KILL_POINTS = ("before the commit", "before the acknowledgement", "before sending", "after sending")
 
 
 class SimulatedBroker:
-    """A persistent session. `published` has each forecast's true time of sending and payload."""
+    """A persistent session. `published` has each forecast's true time, topic and payload."""
 
     def __init__(self):
         self.ready, self.resumed, self.time_s = True, True, 0
         self.queue, self.committed, self.acknowledged, self.published = [], [], [], []
-        self.retained, self._answers, self._message_id = None, [], 0
+        self.retained, self._answers, self._message_id = {}, [], 0
 
     def publish(self, topic, payload, *, retain):
         self._message_id += 1
         self._answers.append((self._message_id, None))
-        if topic.endswith("/forecast"):
-            self.published.append((self.time_s, payload))
-            self.retained = payload if retain else self.retained
+        if (leaf := topic.rpartition("/")[2]) in LEAVES:
+            self.published.append((self.time_s, leaf, payload))
+            if retain:
+                self.retained[leaf] = payload
         return self._message_id
 
     def poll(self):
@@ -43,7 +45,8 @@ class SimulatedComputer:
 
     def __init__(self, config, bundle, time_s):
         self.config, self.broker = config, SimulatedBroker()
-        self.manager = SimpleNamespace(serving=bundle, lookback_s=0, observe=lambda *_: None)
+        self.manager = SimpleNamespace(serving=bundle, lookback_s=0)
+        self.manager.observe = self.manager.rehearse = lambda *_: None
         self.error_s, self.booted_s, self.disk_is_full = 0, time_s, False
         self.agent = self.store = self.outbox = None
         config.agent.state_dir.mkdir(parents=True)

@@ -2,7 +2,8 @@
 
 Faults come in bursts that overlap. After each fault, no acknowledged reading may be lost and no
 sent forecast changed. After each burst has ended, every due origin must have a forecast too, and
-the next forecasts must be those of the twin, which has the same data and no faults.
+the next forecasts must be those of the twin, which has the same data and no faults. All of that
+holds for both products, and day-ahead is issued every hour.
 
 Online corrections remember which data was late, so they cannot return to the twin's exactly. With
 `corrections`, they are on, and faults come singly and leave the data's timing alone.
@@ -18,14 +19,17 @@ from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
+from tests.support.day_ahead_bundles import with_day_ahead
 from tests.support.farms import site_config
-from tests.support.simulated_agent import KILL_POINTS, SimulatedComputer
+from tests.support.simulated_agent import KILL_POINTS, LEAVES, SimulatedComputer
 from windagent import load_bundle
 from windagent.timeseries.readings import Decoded, Reading, WeatherRun
 from windagent.timeseries.times import DAY_S, HOUR_S, parse_time
 
 TINY_BUNDLE = Path(__file__).parents[1] / "stored" / "1" / "bundle"
 START_S, STEP_S = 1_750_000_500, 900
+
+_EACH_HOUR = [f"{hour:02}:00" for hour in range(24)]
 
 TIMELY_FAULTS = ("kill", "power cut", "clock jump", "repeated", "missing", "full disk", "model")
 FAULTS = (*TIMELY_FAULTS, "late", "broker outage")
@@ -57,7 +61,8 @@ class Simulation:
     def __init__(self, folder, seed, *, corrections):
         self.random, self.faults, self.story = random.Random(seed), Counter(), []
         self._time_s, self._wind_ms = START_S + 100, 8.0
-        self._bundles = [load_bundle(TINY_BUNDLE), _another_bundle(folder / "bundle"), None]
+        both = with_day_ahead(load_bundle(TINY_BUNDLE), folder / "both", _site(folder, corrections))
+        self._bundles = [both, _another_bundle(folder / "bundle"), None]
         self.subject, self.twin = (
             SimulatedComputer(_site(folder / name, corrections), self._bundles[0], START_S)
             for name in ("subject", "twin")
@@ -85,6 +90,7 @@ class Simulation:
         origin_s = self.subject.config.grid.ceil(self._time_s) + STEP_S
         if self._error_was_hidden and self._weather_of(self.subject) != self._weather_of(self.twin):
             origin_s += self._bundles[0].manifest.spec.context * STEP_S
+        origin_s = self.subject.config.products[-1].next_origin(origin_s - 1)
         self._run_until(origin_s + 100)
         self._check_nothing_is_lost(settled=True)
         self._check_forecasts(origin_s)
@@ -111,7 +117,7 @@ class Simulation:
         elif kind == "repeated":
             subject.broker.queue += self.random.sample(self._recent, 3)
         elif kind == "model":
-            (bundle,) = self.random.choices(self._bundles, [3, 3, 1])
+            (bundle,) = self.random.choices(self._bundles, [4, 2, 1])
             subject.manager.serving = self.twin.manager.serving = bundle
         elif kind != "kill":
             self._ends_s[kind] = end_s
@@ -168,12 +174,12 @@ class Simulation:
 
     def _check_publications(self):
         """Only a forecast that a wrong clock sent before its origin may be followed by another."""
-        for sent_s, payload in self.subject.broker.published:
+        for sent_s, leaf, payload in self.subject.broker.published:
             origin_s = self._origin_s(payload)
-            earlier_s, earlier = self._sent.get(origin_s, (0, None))
+            earlier_s, earlier = self._sent.get((leaf, origin_s), (0, None))
             if payload != earlier:
                 self._require(earlier_s < origin_s, "a sent forecast changed", origin_s)
-                self._sent[origin_s] = sent_s, payload
+                self._sent[leaf, origin_s] = sent_s, payload
                 self._unrecorded.append((origin_s, payload))
         self.subject.broker.published.clear()
 
@@ -199,13 +205,16 @@ class Simulation:
             self._unchecked, self._unrecorded = [], []
 
     def _check_forecasts(self, last_s):
-        for origin_s in range(self._checked_s + STEP_S, last_s + 1, STEP_S):
-            self._require(origin_s in self._sent, "a due origin has no forecast", origin_s)
-        self._checked_s, expected = last_s, self.twin.broker.retained
+        for leaf, product in zip(LEAVES, self.subject.config.products, strict=True):
+            for origin_s in product.origins_between(self._checked_s + 1, last_s + 1).tolist():
+                self._require((leaf, origin_s) in self._sent, f"no {leaf} was issued", origin_s)
+            expected, (_, sent) = self.twin.broker.retained[leaf], self._sent[leaf, last_s]
+            assert self._origin_s(expected) == last_s
+            self._require(sent == expected, f"a {leaf} is not the twin's", last_s)
+            retained = self.subject.broker.retained[leaf]
+            self._require(retained == expected, f"another {leaf} is retained", last_s)
+        self._checked_s = last_s
         self.twin.broker.published.clear()
-        assert self._origin_s(expected) == last_s
-        self._require(self._sent[last_s][1] == expected, "a forecast is not the twin's", last_s)
-        self._require(self.subject.broker.retained == expected, "another is retained", last_s)
 
     def _weather_of(self, computer):
         query = "SELECT issued_s, arrived_s FROM weather WHERE valid_s >= ? ORDER BY 1"
@@ -226,6 +235,7 @@ def _site(state_dir, corrections):
         signals={"power": {}, "wind_speed": {}},
         weather={"signals": {"wind_speed": {}}},
         forecast={"horizon": 4} | switches,
+        day_ahead={"at": _EACH_HOUR, "quantiles": [0.1, 0.9], "correction": corrections},
         agent={"state_dir": state_dir},
     )
 

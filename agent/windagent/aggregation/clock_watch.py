@@ -9,8 +9,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from windagent.aggregation.clocks import MOST_AHEAD_S
 from windagent.common.formats import Document
+from windagent.timeseries.readings import MOST_AHEAD_S
 from windagent.timeseries.times import DAY_S, Now
 
 _LEAST_TOLERANCE_S = 5

@@ -11,7 +11,6 @@ from windagent.timeseries.readings import Decoded, Reading, WeatherRun
 from windagent.timeseries.times import Now
 
 BRIEF_WAIT_S = 0.5
-MOST_AHEAD_S = 300
 MOST_CAUGHT_UP_STEPS = 192
 
 

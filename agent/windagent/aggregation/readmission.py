@@ -4,12 +4,11 @@ import logging
 import math
 
 from windagent.aggregation.aggregator import Aggregator
-from windagent.aggregation.clocks import MOST_AHEAD_S
 from windagent.aggregation.streams import stream_id
 from windagent.config import SiteConfig
 from windagent.store.queries import Store
 from windagent.store.set_aside import SetAside
-from windagent.timeseries.readings import Reading, WeatherRun
+from windagent.timeseries.readings import MOST_AHEAD_S, Reading, WeatherRun
 from windagent.timeseries.times import HOUR_S
 
 log = logging.getLogger(__name__)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 from windagent.aggregation.aggregator import Aggregator
 from windagent.aggregation.clock_watch import ClockRecord, ClockWatch, Jump, Leap, Setback
-from windagent.aggregation.clocks import MOST_AHEAD_S, MOST_CAUGHT_UP_STEPS, Clock, Repair
+from windagent.aggregation.clocks import MOST_CAUGHT_UP_STEPS, Clock, Repair
 from windagent.aggregation.readmission import RUN_AHEAD_S, Readmission
 from windagent.config import SiteConfig
 from windagent.store import rewinding
 from windagent.store.queries import Store
 from windagent.store.set_aside import Receipt, SetAside
-from windagent.timeseries.readings import Decoded, Reading, WeatherRun
+from windagent.timeseries.readings import MOST_AHEAD_S, Decoded, Reading, WeatherRun
 from windagent.timeseries.times import HOUR_S, Now
 
 _KEY = "wall clock"
@@ -126,7 +126,10 @@ class WallClock(Clock):
         if closed_s is None:
             return current_s - step_s
         if current_s - closed_s > 2 * MOST_CAUGHT_UP_STEPS * step_s:
-            return current_s - MOST_CAUGHT_UP_STEPS * step_s
+            # With short steps, the newest time of issue can lie before those that are caught up.
+            issued_s = (product.last_origin(current_s) for product in self._config.products)
+            missed_s = [origin_s - step_s for origin_s in issued_s if origin_s > closed_s]
+            return min(current_s - MOST_CAUGHT_UP_STEPS * step_s, *missed_s)
         return closed_s
 
     def is_due(self, end_s: int, now: Now, *, backlog: bool) -> bool:

@@ -13,21 +13,24 @@ from urllib.parse import quote
 import numpy as np
 import yaml
 
-from windagent.aggregation.clocks import MOST_AHEAD_S
 from windagent.archive import tables
 from windagent.common.arrays import Floats
 from windagent.common.files import new_folder
 from windagent.common.progress import progress
 from windagent.common.text import printable
 from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.config.signals import SignalSettings
 from windagent.errors import DataError
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.table import write_csv
 from windagent.store.queries import Store
+from windagent.timeseries.readings import MOST_AHEAD_S
 from windagent.timeseries.times import DAY_S, format_time
+from windagent.weather.runs import LONGEST_INTERPOLATION_S
 
 READINGS_FILE, WEATHER_FILE, SITE_FILE = "readings.csv", "weather.csv", "site.yaml"
+DAY_AHEAD_FILE = "day-ahead.csv"
 
 _FARM_SECTIONS = {"history", "signals", "weather", "mqtt", "scada", "agent", "updates"}
 # Where lists are parted by semicolons, a spreadsheet begins a cell after each.
@@ -41,7 +44,7 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
     with (
         closing(Store(config, read_only=True)) as store,
         new_folder(
-            out, holding=(READINGS_FILE, WEATHER_FILE, SITE_FILE, "forecasts*.csv")
+            out, holding=(READINGS_FILE, WEATHER_FILE, SITE_FILE, DAY_AHEAD_FILE, "forecasts*.csv")
         ) as draft,
     ):
         from_s, until_s = _stored_span(config, store, from_s, until_s)
@@ -61,17 +64,26 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
             counts[WEATHER_FILE] = weather_count
 
         screened = tables.screened(config, series)
-        for target in config.signals:
-            seen_as, is_main = config.with_target(target), target == config.target.name
-            if stored := tables.stored_forecasts(seen_as, store, first_s, last_s):
-                name = "forecasts.csv" if is_main else f"forecasts-{_plain(target)}.csv"
-                write_csv(Outcomes.of(seen_as, stored.forecasts, screened), draft / name)
-                counts[name] = len(stored.forecasts) * config.forecast.horizon
+        for name, (target, product) in _forecast_files(config).items():
+            seen_as = config.with_target(target)
+            if stored := tables.stored_forecasts(seen_as, store, first_s, last_s, product):
+                outcomes = Outcomes.of(seen_as, stored.forecasts, screened)
+                write_csv(outcomes, draft / name)
+                counts[name] = int(outcomes.product.covered(stored.forecasts.origins_s).sum())
 
         site = _site_file(config, len(set(table.turbines)), with_weather=weather_count > 0)
         text = yaml.safe_dump(site, allow_unicode=True, sort_keys=False)
         (draft / SITE_FILE).write_text(text, encoding="utf-8")
     return counts
+
+
+def _forecast_files(config: SiteConfig) -> dict[str, tuple[str, ProductName]]:
+    """The target and the product of each table of forecasts that a dump can have."""
+    main, files = config.target.name, {}
+    for target in config.signals:
+        name = "forecasts.csv" if target == main else f"forecasts-{_plain(target)}.csv"
+        files[name] = target, ProductName.INTRADAY
+    return files | ({DAY_AHEAD_FILE: (main, ProductName.DAY_AHEAD)} if config.day_ahead else {})
 
 
 def _stored_span(
@@ -101,7 +113,7 @@ def _stored_span(
 def _write_weather(
     config: SiteConfig, store: Store, path: Path, from_s: float, until_s: float
 ) -> int:
-    rows = store.weather(from_s - DAY_S, math.inf)
+    rows = store.weather(from_s - DAY_S - LONGEST_INTERPOLATION_S, math.inf)
     order = np.lexsort((rows.valid_s, rows.issued_s, rows.arrived_s))
     order = order[(rows.arrived_s < until_s)[order]]
     if config.weather is None or not len(order):

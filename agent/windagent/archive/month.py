@@ -1,5 +1,6 @@
 """The data of the monthly report: stored forecasts, actual values, and missed deliveries."""
 
+import math
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -9,14 +10,19 @@ import numpy as np
 from windagent.archive import tables
 from windagent.common.arrays import Integers
 from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.errors import ConfigError, DataError
 from windagent.evaluation.days import midnight_s
 from windagent.evaluation.delivery import Delivery
+from windagent.evaluation.metrics import levels_among
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.wording import duration, moment
 from windagent.forecast.results import Forecasts
+from windagent.store.channels import channel_of, stored_climatology
 from windagent.store.lateness import was_late
 from windagent.store.queries import Store
+from windagent.timeseries.signals import Kind
+from windagent.weather.runs import LONGEST_INTERPOLATION_S, Weather
 
 _YEARS = range(1971, 9000)
 
@@ -42,40 +48,49 @@ def parse_month(text: str) -> date:
     return first_day
 
 
-def read_month(config: SiteConfig, first_day: date | None, now_s: float) -> Month:
-    """Read a month beside a running agent.
+def read_month(
+    config: SiteConfig, first_day: date | None, now_s: float, product: str = ProductName.INTRADAY
+) -> Month:
+    """Read a month of one product beside a running agent.
 
     The default is the last month that has ended, or if that has no forecast, the newest's month.
     """
-    grid = config.grid
+    grid, issued = config.grid, config.product(product)
+    channel = channel_of(issued.name, config.target.name)
     with closing(Store(config, read_only=True)) as store:
         if (span_s := store.span_s("forecasts")) is None:
             raise DataError("the agent has stored no forecast yet; let it run for a step")
         # The newest row is no guide to the time: a wrong clock may have left it far ahead.
-        oldest_s, newest_s = span_s[0], store.recall("published") or span_s[1]
+        newest_s = store.recall("published") or span_s[1]
+        if issued.times:  # the site file may have got this product long after the agent began
+            if not (made_s := store.origins_s(channel, -math.inf, math.inf)):
+                raise DataError(f"the agent has stored no {product} forecast yet; wait for one")
+            span_s = made_s[0], made_s[-1]
+        oldest_s = span_s[0]
         is_replay = config.agent.clock == "data"
         due_s = newest_s if is_replay else max(newest_s, grid.floor(now_s) - grid.step_s)
         ended = _before(_month_of(due_s + grid.step_s, config))
         for month in [first_day] if first_day else [ended, _month_of(newest_s, config)]:
-            steps_s = grid.between(*(midnight_s(d, config.zone) for d in (month, _after(month))))
-            if stored := tables.stored_forecasts(config, store, int(steps_s[0]), int(steps_s[-1])):
+            from_s, until_s = (int(midnight_s(day, config.zone)) for day in (month, _after(month)))
+            if stored := tables.stored_forecasts(config, store, from_s, until_s - 1, issued.name):
                 break
         else:
             first, last = (moment(time_s, config) for time_s in span_s)
             raise DataError(
-                f"the store has no forecast of {config.target.name} in {month:%Y-%m}; "
+                f"the store has no forecast of {channel} in {month:%Y-%m}; "
                 f"its first is from {first} and its last from {last}, so choose another --month"
             )
-        owed_s = steps_s[(steps_s >= oldest_s) & (steps_s <= due_s)]
-        outcomes = _outcomes(config, store, stored.forecasts)
-        delivery = _delivery(config, store, stored, owed_s, due_s)
+        origins_s = issued.origins_between(from_s, until_s)
+        owed_s = origins_s[(origins_s >= oldest_s) & (origins_s <= due_s)]
+        outcomes = _outcomes(config, store, channel, stored.forecasts)
+        delivery = _delivery(store, channel, stored, owed_s, due_s)
 
     cautions = []
-    if oldest_s > steps_s[0]:
+    if oldest_s > origins_s[0]:
         cautions.append(_late_start(config, oldest_s, newest_s))
-    if due_s < steps_s[-1]:
+    if due_s < origins_s[-1]:
         cautions.append("the month has not ended, so these figures will change")
-    if newest_s < min(steps_s[-1], due_s):
+    if newest_s < min(origins_s[-1], due_s):
         cautions.append(
             f"the store ends at {moment(newest_s, config)}, and all that was due since "
             "then counts as missing; is the agent running, and is this its present database?"
@@ -83,21 +98,41 @@ def read_month(config: SiteConfig, first_day: date | None, now_s: float) -> Mont
     return Month(month, outcomes, delivery, cautions)
 
 
-def _outcomes(config: SiteConfig, store: Store, forecasts: Forecasts) -> Outcomes:
-    series = tables.series_around(config, store, *forecasts.origins_s[[0, -1]].tolist())
-    outcomes = Outcomes.of(config, forecasts, tables.screened(config, series))
+def _outcomes(config: SiteConfig, store: Store, channel: str, forecasts: Forecasts) -> Outcomes:
+    first_s, last_s = forecasts.origins_s[[0, -1]].tolist()
+    series = tables.screened(config, tables.series_around(config, store, first_s, last_s))
+    weather = None
+    if forecasts.product is ProductName.DAY_AHEAD:
+        config, forecasts = _with_shared_quantiles(config, forecasts)
+        if bought := [name for name, kind in config.weather_kinds.items() if kind is Kind.POWER]:
+            span_s = first_s - LONGEST_INTERPOLATION_S, series.last_s + LONGEST_INTERPOLATION_S
+            weather = Weather(store.weather(*span_s, signals=bought), config.grid)
+    outcomes = Outcomes.of(config, forecasts, series, weather, stored_climatology(store, channel))
     # A forecast from before the horizon was lengthened lacks the later leads.
     actual = np.where(np.isfinite(forecasts.points["mean"]), outcomes.actual, np.nan)
     return replace(outcomes, actual=actual)
 
 
+def _with_shared_quantiles(
+    config: SiteConfig, forecasts: Forecasts
+) -> tuple[SiteConfig, Forecasts]:
+    """The site and its forecasts, with the quantiles that all have: the user may change them."""
+    assert config.day_ahead is not None
+    levels, points = levels_among(forecasts.points), forecasts.points
+    counts = {name: np.isfinite(points[name][:, 0]).sum() for name in levels}
+    rare = {name for name in levels if counts[name] < max(counts.values())}
+    quantiles = tuple(sorted(level for name, level in levels.items() if name not in rare))
+    kept = {name: values for name, values in points.items() if name not in rare}
+    day_ahead = config.day_ahead.but(quantiles=quantiles)
+    return config.but(day_ahead=day_ahead), replace(forecasts, points=kept)
+
+
 def _delivery(
-    config: SiteConfig, store: Store, stored: tables.StoredForecasts, owed_s: Integers, due_s: float
+    store: Store, channel: str, stored: tables.StoredForecasts, owed_s: Integers, due_s: float
 ) -> Delivery:
-    target, made_s = config.target.name, stored.forecasts.origins_s
-    waiting_s = [one.origin_s for one in store.unsent(store.unsent_count()) if one.target == target]
+    made_s, waiting_s = stored.forecasts.origins_s, store.undelivered_s(channel)
     unsent = np.isin(made_s, waiting_s) & (made_s < due_s)  # the newest may be on its way
-    late = was_late(store, target, made_s) & ~unsent
+    late = was_late(store, channel, made_s) & ~unsent
     return Delivery(np.setdiff1d(owed_s, made_s), made_s[late], made_s[unsent], stored.models)
 
 

@@ -12,8 +12,10 @@ from windagent.aggregation.step_means import StepMeans
 from windagent.cleaning import quality, turbines
 from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
-from windagent.forecast.distribution import PUBLISHED
+from windagent.config.product import ProductName
+from windagent.evaluation.metrics import levels_among
 from windagent.forecast.results import Forecasts
+from windagent.store.channels import channel_of
 from windagent.store.queries import READING, Store
 from windagent.timeseries.series import Series
 
@@ -21,7 +23,6 @@ _MOST_READINGS = 5_000_000
 _BLOCK_STEPS = 2048
 _SAME_RATE = 1.25
 _FIELD_NAMES = ("origin", "model", "quality", "reasons", "reason_codes", "ramps")
-_VALUE_NAMES = ("mean", "declared", *PUBLISHED, "lower", "upper")
 
 
 class ReadingTable(NamedTuple):
@@ -46,7 +47,7 @@ def series_around(config: SiteConfig, store: Store, first_s: int, last_s: int) -
     """The farm's step means that it takes to score a span's origins, frozen values still in."""
     streams, step_s, blocks = stored_streams(config, store), config.grid.step_s, []
     first_s -= quality.LOOKBACK_STEPS * step_s
-    last_s += config.forecast.horizon * step_s
+    last_s += max(product.horizon for product in config.products) * step_s
     for start_s in range(first_s, last_s + 1, _BLOCK_STEPS * step_s):
         count = min(_BLOCK_STEPS, (last_s - start_s) // step_s + 1)
         end_s = start_s + (count - 1) * step_s
@@ -100,23 +101,30 @@ def readings_as_sent(
 
 
 def stored_forecasts(
-    config: SiteConfig, store: Store, first_s: int, last_s: int
+    config: SiteConfig,
+    store: Store,
+    first_s: int,
+    last_s: int,
+    product: ProductName = ProductName.INTRADAY,
 ) -> StoredForecasts | None:
-    """The forecasts of the site's target. A value that only some have is NaN in the rest."""
+    """One product's forecasts of the site's target. A value that some lack is NaN there."""
     span_s, blocks, models = _BLOCK_STEPS * config.grid.step_s, [], []
     for start_s in range(first_s, last_s + 1, span_s):
         end_s = min(last_s, start_s + span_s - 1)
-        if messages := store.forecasts(config.forecast.target, start_s, end_s):
-            blocks.append(Forecasts.from_messages(list(map(_known_values, messages)), config))
+        if messages := store.forecasts(channel_of(product, config.target.name), start_s, end_s):
+            known = list(map(_known_values, messages))
+            blocks.append(Forecasts.from_messages(known, config, product))
             models += [message["model"] for message in messages]
     names = dict.fromkeys(name for block in blocks for name in block.points)
     for index, block in enumerate(blocks):
-        blank = np.full((len(block), config.forecast.horizon), np.nan)
+        blank = np.full((len(block), config.product(product).horizon), np.nan)
         blocks[index] = replace(block, points={n: block.points.get(n, blank) for n in names})
     return StoredForecasts(Forecasts.join(blocks), models) if blocks else None
 
 
 def _known_values(message: dict[str, Any]) -> dict[str, Any]:
     """What is scored. Other fields may differ from message to message, and need not be numbers."""
-    points = [{n: point[n] for n in _VALUE_NAMES if n in point} for point in message["points"]]
+    first: dict[str, Any] = next(iter(message["points"]), {})
+    names = ("mean", "declared", *levels_among(first), "lower", "upper")
+    points = [{n: point[n] for n in names if n in point} for point in message["points"]]
     return {name: message[name] for name in _FIELD_NAMES if name in message} | {"points": points}

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -20,24 +21,45 @@ def report(
         str | None,
         typer.Option(metavar="YYYY-MM", help="The default is the last month that has ended."),
     ] = None,
+    product: Annotated[
+        str, typer.Option(metavar="NAME", help="`intraday` or `day-ahead`.")
+    ] = "intraday",
 ) -> None:
     """Write a page on a month of the agent's forecasts: errors, grid score, and what is missing."""
     extras.require("report")
     from windagent.archive.month import parse_month, read_month
     from windagent.common.files import check_writable
     from windagent.config import load_site
+    from windagent.config.product import ProductName
+    from windagent.errors import DataError
+    from windagent.evaluation.by_day_ahead import describe_days_ahead
     from windagent.evaluation.metrics import describe
     from windagent.evaluation.report import write_agent_report
 
     first_day = None if month is None else parse_month(month)
     check_writable(out)
     config = load_site(site)
-    stored = read_month(config, first_day, time.time())
+    stored = read_month(config, first_day, time.time(), product)
     outcomes, name = stored.outcomes, f"{stored.first_day:%B %Y}"
-    title = f"{config.site.name}: forecasts of {name}"
-    write_agent_report(out, outcomes, stored.delivery, title=title, cautions=stored.cautions)
+    is_intraday, notes = product == ProductName.INTRADAY, []
+    if is_intraday and config.day_ahead:
+        with suppress(DataError):  # this month has none
+            other = read_month(config, stored.first_day, time.time(), ProductName.DAY_AHEAD)
+            notes.append(
+                f"Day-ahead forecasts, {other.delivery.describe()}; "
+                f"{describe(other.outcomes.scores(), config.target)}. "
+                "`--product day-ahead` writes their own report"
+            )
+    subject = f"{'' if is_intraday else f'{product} '}forecasts of {name}"
+    title, cautions = f"{config.site.name}: {subject}", [*stored.cautions, *notes]
+    write_agent_report(out, outcomes, stored.delivery, title=title, cautions=cautions)
     for caution in stored.cautions:
         log.warning("%s", caution)
-    typer.echo(f"Forecasts of {name}, {stored.delivery.describe()}")
-    typer.echo(describe(outcomes.scores(), config.target))
+    typer.echo(f"{subject[0].upper()}{subject[1:]}, {stored.delivery.describe()}")
+    for line in (
+        describe(outcomes.scores(), config.target),
+        *describe_days_ahead(outcomes),
+        *notes,
+    ):
+        typer.echo(line)
     typer.echo(f"Wrote the report to {out}")

@@ -33,6 +33,8 @@ class ProblemCode(StrEnum):
     BROKER_DISCONNECTED = auto()
     MODEL_MISSING = auto()
     BUNDLE_OF_OTHER_SITE = auto()
+    DAY_AHEAD_MODEL_MISSING = auto()
+    DAY_AHEAD_WITHOUT_WEATHER = auto()
 
 
 Check = tuple[ProblemCode, str | None]

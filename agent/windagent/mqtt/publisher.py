@@ -78,9 +78,14 @@ class Publisher:
             self._refusals.pop(topic, None)
 
 
+def is_too_large(reason: str) -> bool:
+    """Whether a publication was refused for its size, which only a new connection can change."""
+    return "Packet Size" in reason
+
+
 def refusal_text(topic: str, reason: str) -> str:
     """What to tell a person of a refused publication."""
-    fix = "raise that limit" if "Packet Size" in reason else "check its ACL"
+    fix = "raise that limit" if is_too_large(reason) else "check its ACL"
     return f"the broker refuses {topic}: {reason}; {fix}"
 
 

@@ -10,6 +10,7 @@ class Topics:
         self.weather = self.named("weather")  # in: weather runs
         self.update = self.named("update")  # in: any message prompts a poll of the feed of models
         self.forecast = self.named("forecast")  # out: forecasts
+        self.day_ahead = self.named("day-ahead")  # out: day-ahead forecasts
         self.status = self.named("status")  # out: the agent's status
         self.alert = self.named("alert")  # out: the ramp alert
 

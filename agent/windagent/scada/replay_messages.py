@@ -16,6 +16,7 @@ from windagent.config.signals import SignalSettings
 from windagent.mqtt.topics import Topics
 from windagent.timeseries.signals import POWER
 from windagent.timeseries.times import DAY_S, format_time
+from windagent.weather.runs import LONGEST_INTERPOLATION_S
 
 if TYPE_CHECKING:
     from windagent.history.load import History
@@ -79,7 +80,8 @@ def _weather(
     config: SiteConfig, history: "History", from_s: float, until_s: float
 ) -> Iterator[Publication]:
     rows = history.weather.rows
-    wanted = (rows.arrived_s < until_s) & (rows.valid_s >= from_s - DAY_S)
+    first_s = from_s - DAY_S - LONGEST_INTERPOLATION_S  # a model reads the last day's weather too
+    wanted = (rows.arrived_s < until_s) & (rows.valid_s >= first_s)
     order = np.lexsort((rows.valid_s, rows.issued_s, rows.arrived_s))
     order = order[(wanted & np.isfinite(rows.values).any(axis=1))[order]]
     if config.weather is None or not len(order):

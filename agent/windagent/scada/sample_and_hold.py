@@ -10,7 +10,7 @@ from copy import copy
 from operator import attrgetter
 
 from windagent.config import SiteConfig
-from windagent.timeseries.readings import Reading
+from windagent.timeseries.readings import MOST_AHEAD_S, Reading
 from windagent.timeseries.signals import Kind
 from windagent.timeseries.times import DAY_S, Grid
 
@@ -107,9 +107,17 @@ class SampleAndHold:
                 self._held[stream].change(self._now_s, math.nan)
 
     def backfill(self, changes: Iterable[Reading], wall_s: float) -> None:
-        """File past changes under their own timestamps. Each holds until the next within a step."""
+        """File past changes under their own timestamps. Each holds until the next within a step.
+
+        Those far ahead of the clock are passed on, since the clock may be what is wrong. The agent
+        sets them aside. Those just ahead would take the place of live values.
+        """
+
+        def is_filed(time_s: float) -> bool:
+            return self._on_data_clock or not wall_s < time_s <= wall_s + MOST_AHEAD_S
+
         for signal, time_s, value, turbine in sorted(changes, key=attrgetter("time_s")):
-            if time_s == -math.inf or (time_s > wall_s and not self._on_data_clock):
+            if time_s == -math.inf or not is_filed(time_s):
                 continue
             held = self._backfills.get((signal, turbine))
             full = len(self._ready) >= _MOST_BACKFILLED  # one change can fill a step of periods
@@ -120,7 +128,7 @@ class SampleAndHold:
             held.change(time_s, value)
             # Its own period is filed now, in case no later change comes to close it.
             end_s = self._end_of(time_s)
-            if end_s <= wall_s or self._on_data_clock:
+            if is_filed(end_s):
                 self._ready.append(Reading(signal, end_s, copy(held).close(end_s), turbine))
 
     def take(self, wall_s: float) -> list[Reading]:

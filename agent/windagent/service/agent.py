@@ -8,6 +8,7 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from windagent.aggregation.aggregator import Aggregator
@@ -15,6 +16,7 @@ from windagent.aggregation.clocks import Clock, Repair
 from windagent.aggregation.data_clock import DataClock
 from windagent.aggregation.wall_clock import WallClock
 from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.forecast.observations import Observations
 from windagent.forecast.results import Forecasts
 from windagent.monitoring.accuracy import SCORED_ORIGINS, Accuracy
@@ -22,31 +24,35 @@ from windagent.monitoring.alerts import Alerts
 from windagent.monitoring.diagnosis import Diagnosis
 from windagent.monitoring.drift_monitor import DriftMonitor
 from windagent.service.checkpoint import Checkpoint
+from windagent.service.live_weather import LiveWeather
 from windagent.service.models import ServedModel, extra_models
 from windagent.service.retention import Retention
 from windagent.store.queries import Store
-from windagent.timeseries.readings import Decoded, Reading, WeatherRun
-from windagent.timeseries.times import DAY_S, Now, format_time
+from windagent.timeseries.readings import Decoded, Reading
+from windagent.timeseries.series import Series
+from windagent.timeseries.times import Now, format_time, parse_time
 from windagent.updates.manager import ModelManager
-from windagent.weather.runs import LONGEST_INTERPOLATION_S, Weather
 
 log = logging.getLogger(__name__)
-
-_WEATHER_SERVES_STEPS = 16
 
 
 class Agent:
     """The agent without its network I/O.
 
     It takes readings and the time, and puts each step's forecasts in the store's outbox.
-    `closed_s` is the last origin. `latest` has each target's newest message.
+    `closed_s` is the last origin. `latest` has each channel's newest message. `models` begins with
+    the main target's intraday model, and `own_models` has that target's model of each product.
     """
 
     def __init__(self, config: SiteConfig, store: Store, manager: ModelManager, now: Now) -> None:
         self.config, self.counts = config, Counter[str]()
         self._store, self._manager, self._grid = store, manager, config.grid
         extras, self.bundle_errors = extra_models(config, store)
-        self.models = [ServedModel(config, manager.serving, store), *extras]
+        self.own_models = {
+            product.name: ServedModel(config, manager.serving, store, product.name)
+            for product in config.products
+        }
+        self.models = [*self.own_models.values(), *extras]
         self.aggregator = Aggregator(config, store)
         clock = WallClock if config.agent.clock == "wall" else DataClock
         self.clock: Clock = clock(config, self.aggregator, now, store)
@@ -54,6 +60,8 @@ class Agent:
         # Ahead of `closed_s` after a crash or a repair: such origins are worked again, not sent.
         self._published_s: float = store.recall("published") or -math.inf
         self.latest: dict[str, dict[str, Any]] = {}
+        self.series: Series | None = None
+        """The farm's signals up to the last origin."""
         self._recall_sent()
         self._checkpoint = Checkpoint(store, self.models, config.grid.step_s)
         self.diagnosis = Diagnosis(config, self.clock.grace_s)
@@ -62,9 +70,7 @@ class Agent:
         self.alerts = Alerts(config, store) if forecasts_power else None
         self.first_s: float | None = store.recall("first")
         """When the store's first reading was taken, or by the wall clock, when it was begun."""
-        self.weather_issued_s: float | None = store.recall("weather issued")
-        """When the newest weather run was issued."""
-        self._weather: tuple[Weather, int, int] | None = None
+        self.weather = LiveWeather(config, store)
         self._unobserved: list[tuple[Observations, Forecasts]] = []
         self._saved_s, self._retention = self.closed_s, Retention(config, store)
         if self.closed_s is not None:
@@ -96,7 +102,7 @@ class Agent:
                     self.counts["future_weather_runs"] += 1
                 else:
                     self.counts["weather_runs"] += 1
-                    self.add_weather(run, arrived_s)
+                    self.weather.add(run, arrived_s)
         if self.first_s is None and (readings or self.closed_s is not None):
             self.first_s = now.wall_s if self.closed_s else min(r.time_s for r in readings)
             self._store.remember("first", self.first_s)
@@ -111,14 +117,6 @@ class Agent:
         if jumped and self.closed_s is not None:  # some of these may be from before the jump
             self._begin(self.closed_s, now)
 
-    def add_weather(self, run: WeatherRun, arrived_s: float) -> None:
-        """Store a weather run that forecasts may use from `arrived_s` on."""
-        self._store.put_weather(run, arrived_s)
-        self._weather = None
-        if run.issued_s > (self.weather_issued_s or -math.inf):
-            self.weather_issued_s = run.issued_s
-            self._store.remember("weather issued", run.issued_s)
-
     def forecast_if_due(self, now: Now, *, backlog: bool = False, connected: bool = True) -> bool:
         """Close the next step and forecast from it, if its time has come.
 
@@ -129,18 +127,23 @@ class Agent:
         origin_s = self.closed_s + self._grid.step_s
         if not self.clock.is_due(origin_s, now, backlog=backlog or not connected):
             return False
-        self.models[0].serve(self._manager.serving)
-        series = self.aggregator.close(self.lookback_s)
-        observations = Observations(series, self._weather_at(origin_s))
-        forecasts = [model.forecast(observations, origin_s) for model in self.models]
+        series, is_new = self.aggregator.close(self.lookback_s), origin_s > self._published_s
+        due = [model for model in self.models if model.issues_at(origin_s)]
+        day_ahead = self.own_models.get(ProductName.DAY_AHEAD)
+        if is_new and day_ahead and day_ahead in due:
+            self._manager.rehearse(partial(self._observations, day_ahead, series), origin_s)
+        self._serve()
+        inputs = [self._observations(model, series, origin_s) for model in due]
+        forecasts = [m.forecast(each, origin_s) for m, each in zip(due, inputs, strict=True)]
         self.closed_s = origin_s
-        if origin_s <= self._published_s:
-            self.accuracy.see(series)
+        self._see(series)
+        if not is_new:
             return True
-        self._unobserved.append((observations, forecasts[0]))
-        self.accuracy.add(forecasts[0], series)
-        for model, each in zip(self.models, forecasts, strict=True):
-            self._send(model.target, origin_s, each.message(0, model.config))
+        self._unobserved.append((inputs[0], forecasts[0]))
+        for model, each in zip(due, forecasts, strict=True):
+            self._send(model, origin_s, each.message(0, model.config))
+            if model.target == self.config.target.name:
+                self.accuracies[each.product].add(each)
             if self.alerts and each.ramps:
                 self.alerts.follow(each)
         self.counts[f"{forecasts[0].qualities[0]}_forecasts"] += 1
@@ -166,22 +169,35 @@ class Agent:
 
     def tidy(self) -> None:
         """A small piece of the work that can wait: late readings, a new model, retention."""
-        self.models[0].serve(self._manager.serving)
+        self._serve()
         if self.closed_s is None:
             return
         self.aggregator.load(self.lookback_s)
         self.aggregator.rebin_late()
-        if self.accuracy.series is None:  # after startup, the next forecast may be a step away
-            self.accuracy.see(self.aggregator.series(self.lookback_s))
+        if self.series is None:  # after startup, the next forecast may be a step away
+            self._see(self.aggregator.series(self.lookback_s))
         self._retention.apply(self.closed_s, lookback_s=self.lookback_s, leap_s=self.clock.leap_s)
 
+    def _serve(self) -> None:
+        bundle = self._manager.serving
+        for model in self.own_models.values():
+            model.serve(bundle)
+
+    def _see(self, series: Series) -> None:
+        self.series = series
+        for accuracy in self.accuracies.values():
+            accuracy.see(series)
+
     def _recall_sent(self) -> None:
-        sent_s = self._published_s
+        store, sent_s = self._store, self._published_s
         self.latest.clear()  # the outbox reads this very object
         for model in self.models:
-            for message in self._store.forecasts(model.target, sent_s, sent_s):
-                self.latest[model.target] = message
-        self.accuracy = Accuracy(self.config, self._store, int(sent_s) if self.latest else None)
+            from_s = sent_s - model.product.horizon * self._grid.step_s
+            for origin_s in store.origins_s(model.channel, from_s, sent_s)[-1:]:
+                for message in store.forecasts(model.channel, origin_s, origin_s):
+                    self.latest[model.channel] = message
+        self.series = None
+        self.accuracies = {name: Accuracy(self.config, store, name) for name in self.own_models}
 
     def _review_clock(self, now: Now) -> None:
         if repair := self.clock.review(self._published_s, now):
@@ -195,11 +211,7 @@ class Agent:
 
     def _repair(self, repair: Repair, now: Now) -> None:
         """Work again through the steps that a wrong clock closed without their readings."""
-        self._weather = None
-        if self.config.weather:
-            issued_s = self._store.newest_issue_s(now.wall_s - DAY_S)
-            self.weather_issued_s = issued_s or self.weather_issued_s
-            self._store.remember("weather issued", self.weather_issued_s)
+        self.weather.reread(now.wall_s)
         if (closed_s := self.closed_s) is None:
             return
         if repair.back_to_s is not None:
@@ -210,8 +222,9 @@ class Agent:
             self._store.remember("published", self._published_s)
             closed_s = min(closed_s, int(self._published_s))
             self._recall_sent()
-            for target in self.latest:  # the broker retains one from the future
-                self._store.mark_unsent(int(self._published_s), target)
+            for channel, message in self.latest.items():  # the broker retains one from the future
+                origin_s = int(parse_time(message["origin"], self.config.zone))
+                self._store.send_again(origin_s, channel)
         elif repair.oldest_s > closed_s:
             return
         self._begin(self._checkpoint.restore(closed_s), now)
@@ -244,21 +257,19 @@ class Agent:
         self._store.remember("closed", self.closed_s)
         self._saved_s = self.closed_s
 
-    def _weather_at(self, origin_s: int) -> Weather:
-        step_s = self._grid.step_s
-        ahead_s = step_s * max(model.forecaster.spec.weather_ahead for model in self.models)
-        first_s, last_s = origin_s - self.lookback_s, origin_s + ahead_s
-        if self._weather is None or first_s < self._weather[1] or last_s > self._weather[2]:
-            last_s += _WEATHER_SERVES_STEPS * step_s
-            margin_s = max(LONGEST_INTERPOLATION_S, step_s)
-            rows = self._store.weather(first_s - margin_s, last_s + margin_s)
-            self._weather = (Weather(rows, self._grid), first_s, last_s)
-        return self._weather[0]
+    def _observations(self, model: ServedModel, series: Series, origin_s: int) -> Observations:
+        if model.product.times:
+            spans_s = model.forecaster.lookback_s, model.forecaster.weather_reach_s
+            return Observations(series, self.weather.for_one_origin(origin_s, *spans_s))
+        reach_s = max(m.forecaster.weather_reach_s for m in self.models if not m.product.times)
+        return Observations(series, self.weather.for_each_step(origin_s, self.lookback_s, reach_s))
 
-    def _send(self, target: str, origin_s: int, message: dict[str, Any]) -> None:
-        before = self.latest.get(target, {"quality": "good"})
-        if any(message.get(key) != before.get(key) for key in ("quality", "reasons")):
+    def _send(self, model: ServedModel, origin_s: int, message: dict[str, Any]) -> None:
+        before = self.latest.get(model.channel, {"quality": "good"})
+        changed = any(message.get(key) != before.get(key) for key in ("quality", "reasons"))
+        if changed or model.product.times:
             verdict = "; ".join([message["quality"], *message.get("reasons", ())])
-            log.info("%s from %s: %s", target, message["origin"], verdict)
-        self.latest[target] = message
-        self._store.put_forecast(origin_s, target, json.dumps(message).encode())
+            log.info("%s from %s: %s", model.channel, message["origin"], verdict)
+        self.latest[model.channel] = message
+        payload = json.dumps(message).encode()
+        self._store.put_forecast(origin_s, model.channel, payload, model.destinations)

@@ -23,7 +23,7 @@ class Checkpoint:
             self._kept = closed_s, running_s
             self._store.remember(_KEY, self._kept)
             for model in self._models:
-                self._store.remember(f"{_KEY}/{model.target}", model.forecaster.dump_state())
+                self._store.remember(f"{_KEY}/{model.channel}", model.forecaster.dump_state())
 
     def drop(self) -> None:
         """Forget the checkpoint."""
@@ -43,5 +43,5 @@ class Checkpoint:
         if not max(self._store.thinned_until_s, closed_s - self._longest_s) <= origin_s <= closed_s:
             return closed_s
         for model in self._models:
-            model.restore(self._store.recall(f"{_KEY}/{model.target}"))
+            model.restore(self._store.recall(f"{_KEY}/{model.channel}"))
         return origin_s

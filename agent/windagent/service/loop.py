@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.monitoring.problems import Check, ProblemCode
 from windagent.monitoring.web.view import View
 from windagent.mqtt.client import client_id_of
@@ -25,6 +26,7 @@ from windagent.service.sources import open_sources
 from windagent.service.status import last_will, status_of, summary
 from windagent.service.systemd import Notifier
 from windagent.service.warm_start import WarmStart
+from windagent.store.channels import channel_of
 from windagent.store.queries import Store
 from windagent.timeseries.readings import Decoded
 from windagent.timeseries.times import Now
@@ -234,11 +236,12 @@ class Loop:
             config=self.config,
             status=self._status,
             forecast=agent.latest.get(self.config.target.name),
-            series=agent.accuracy.series,
+            series=agent.series,
             bundle=agent.models[0].forecaster.bundle,
             alive=now.steady_s - self._turned_at_s < _STALLED_AFTER_S and self._sources.alive(),
             wall_s=now.wall_s,
             idle_s=now.steady_s - self._forecast_at_s,
+            day_ahead=agent.latest.get(channel_of(ProductName.DAY_AHEAD, self.config.target.name)),
         )
 
 

@@ -1,31 +1,46 @@
-"""The models in service: one forecaster for each target."""
+"""The models in service: one forecaster for each product and target."""
 
 import logging
-from contextlib import suppress
 
 import numpy as np
-from pydantic import ValidationError
 
 from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.errors import ConfigError, FormatError
 from windagent.forecast.bundle.loading import Bundle, load_bundle
-from windagent.forecast.fallback import Climatology
-from windagent.forecast.forecaster import Forecaster
+from windagent.forecast.core import ProductForecaster
 from windagent.forecast.observations import Observations
+from windagent.forecast.products import forecaster_of
 from windagent.forecast.results import Forecasts
 from windagent.mqtt.topics import one_level
-from windagent.store.queries import Store
+from windagent.store.channels import channel_of, keep_climatology, stored_climatology
+from windagent.store.queries import MQTT, Store
 
 log = logging.getLogger(__name__)
 
 
 class ServedModel:
-    """One target's forecaster. What it has learnt survives a restart and a change of bundle."""
+    """One channel's forecaster. What it has learnt survives a restart and a change of bundle.
 
-    def __init__(self, config: SiteConfig, bundle: Bundle | None, store: Store) -> None:
-        self.config, self.target = config, config.target.name
-        self._store = store
-        self.forecaster = self._start(bundle, store.recall(f"core/{self.target}"))
+    Its forecasts go into the outbox of each of its `destinations`.
+    """
+
+    def __init__(
+        self,
+        config: SiteConfig,
+        bundle: Bundle | None,
+        store: Store,
+        product: ProductName = ProductName.INTRADAY,
+    ) -> None:
+        self.config, self.target, self.product = config, config.target.name, config.product(product)
+        self.channel, self.destinations = channel_of(product, self.target), (MQTT,)
+        self._store, self._may_have_learnt = store, False
+        self._saved = store.recall(f"core/{self.channel}")
+        self.forecaster = self._start(bundle, self._saved)
+
+    def issues_at(self, origin_s: int) -> bool:
+        """Whether a step's end is one of its product's times of issue."""
+        return self.product.last_origin(origin_s) == origin_s
 
     def serve(self, bundle: Bundle | None) -> None:
         """Make the next forecast with this bundle."""
@@ -34,32 +49,35 @@ class ServedModel:
 
     def restore(self, state: object) -> None:
         """Go back to what the forecaster had learnt earlier."""
-        self.forecaster = self._start(self.forecaster.bundle, state)
+        self.forecaster, self._may_have_learnt = self._start(self.forecaster.bundle, state), True
 
     def forecast(self, observations: Observations, origin_s: int) -> Forecasts:
         """One origin's forecast; a fallback if the model fails in any way."""
-        origins_s = np.array([origin_s])
+        origins_s, self._may_have_learnt = np.array([origin_s]), True
         try:
             return self.forecaster.forecast(observations, origins_s)
         except Exception:
-            log.exception("the %s model failed", self.target)
-            spare = Forecaster(self.config, None, climatology=self.forecaster.climatology)
+            log.exception("the %s model failed", self.channel)
+            climatology = self.forecaster.climatology
+            spare = forecaster_of(self.product.name, self.config, None, climatology=climatology)
             return spare.forecast(observations, origins_s)
 
     def save(self) -> None:
-        """Hand the forecaster's state to the store."""
-        self._store.remember(f"core/{self.target}", self.forecaster.dump_state())
+        """Hand the forecaster's state to the store, if it has changed."""
+        if self._may_have_learnt and (state := self.forecaster.dump_state()) != self._saved:
+            self._saved = state
+            self._store.remember(f"core/{self.channel}", state)
+        self._may_have_learnt = False
 
-    def _start(self, bundle: Bundle | None, state: object) -> Forecaster:
-        key, climatology = f"climatology/{self.target}", None
+    def _start(self, bundle: Bundle | None, state: object) -> ProductForecaster:
+        climatology = None if bundle else stored_climatology(self._store, self.channel)
+        forecaster = forecaster_of(self.product.name, self.config, bundle, climatology=climatology)
         if bundle:
-            self._store.remember(key, bundle.manifest.climatology.model_dump(mode="json"))
-            log.info("%s: serving model %s on the %s", self.target, bundle.id, bundle.graph.device)
+            keep_climatology(self._store, self.channel, forecaster.climatology)
+        if model := forecaster.model:
+            log.info("%s: serving model %s on the %s", self.channel, model.id, model.graph.device)
         else:
-            log.warning("%s: there is no model, so forecasts are fallbacks", self.target)
-            with suppress(ValidationError):
-                climatology = Climatology.model_validate(self._store.recall(key))
-        forecaster = Forecaster(self.config, bundle, climatology=climatology)
+            log.warning("%s: there is no model, so forecasts are fallbacks", self.channel)
         if isinstance(state, bytes):
             try:
                 forecaster.restore_state(state)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.evaluation.metrics import describe
 from windagent.forecast.quality import reason_fields, reasons_of
 from windagent.monitoring.accuracy import SCORED_ORIGINS
@@ -12,6 +13,7 @@ from windagent.monitoring.counts import COUNTS
 from windagent.monitoring.drift import DAYS
 from windagent.monitoring.problems import Check, ProblemCode, problem_fields
 from windagent.service.agent import Agent
+from windagent.service.model_checks import model_checks
 from windagent.service.models import ServedModel
 from windagent.service.state_dir import STATUS_SCHEMA
 from windagent.timeseries.times import Now, format_time
@@ -39,6 +41,7 @@ def status_of(
         return None if timestamp_s is None else round(max(0, present_s - timestamp_s), 1)
 
     serving = _serving(agent, agent.models[0])
+    extras = agent.models[len(agent.own_models) :]
     drift = agent.drift.status(serving["model"])
     drift_check = ProblemCode.MODEL_DRIFT, drift["warning"] if drift else None
     return last_will(config) | {
@@ -47,11 +50,12 @@ def status_of(
         **serving,
         **problem_fields([*checks, *_own_checks(agent, now), drift_check]),
         "data_age_s": {name: age_s(at_s) for name, at_s in aggregator.last_timestamps_s().items()},
-        **({"weather_age_s": age_s(agent.weather_issued_s)} if config.weather else {}),
-        "accuracy": agent.accuracy.scores(),
+        **({"weather_age_s": age_s(agent.weather.issued_s)} if config.weather else {}),
+        "accuracy": agent.accuracies[ProductName.INTRADAY].scores(),
         "drift": drift,
         "counts": {name: counted.get(name, 0) for name in COUNTS},
-        "extra_targets": {model.target: _serving(agent, model) for model in agent.models[1:]},
+        "extra_targets": {model.target: _serving(agent, model) for model in extras},
+        **({"day_ahead": _day_ahead(agent)} if config.day_ahead else {}),
     }
 
 
@@ -75,6 +79,7 @@ def in_words(status: Mapping[str, Any], config: SiteConfig) -> str:
         ("agent", f"{'online' if status['online'] else 'offline'}; status of {status['time']}"),
         ("model", f"{status['model']} on the {status['device']}" if status["model"] else "none"),
         ("forecast", summary({**status, "problems": []}).removeprefix("last forecast ")),
+        *_day_ahead_lines(status.get("day_ahead"), config),
         ("data age", ", ".join(ages)),
         ("accuracy", span + describe(status["accuracy"], config.target)),
         ("drift", _drift(status.get("drift"))),
@@ -92,30 +97,17 @@ def in_words(status: Mapping[str, Any], config: SiteConfig) -> str:
 
 
 def _own_checks(agent: Agent, now: Now) -> Iterator[Check]:
-    code, site = ProblemCode, agent.config.site.name
+    code = ProblemCode
     yield from ((code.BUNDLE_DAMAGED, text) for text in agent.bundle_errors)
     yield code.CLOCK_SUSPECT, agent.clock.clock_problem(now)
     yield code.FUTURE_READINGS, (future := agent.clock.future_problem(now))
     silences = (code.NO_READINGS, code.SIGNAL_UNMAPPED) if future else ()  # that explains them
     yield from (check for check in agent.diagnosis.checks() if check[0] not in silences)
-    # A new agent may still be fetching its first model at its first origin.
-    if agent.models[0].forecaster.bundle is None and agent.counts["fallback_forecasts"] > 1:
-        yield (
-            code.MODEL_MISSING,
-            "there is no model, so every forecast is a fallback; start the agent with --bundle, "
-            "or publish a release to the feed in the site file's `updates`",
-        )
-    for model in agent.models:
-        if (bundle := model.forecaster.bundle) and (other := bundle.manifest.spec.site) != site:
-            yield (
-                code.BUNDLE_OF_OTHER_SITE,
-                f"the bundle {bundle.id} was trained for the site '{other}', and not for "
-                f"'{site}'; it is served all the same. Install this site's bundle, or train again",
-            )
+    yield from model_checks(agent)
 
 
 def _serving(agent: Agent, model: ServedModel) -> dict[str, Any]:
-    bundle, message = model.forecaster.bundle, agent.latest.get(model.target, {})
+    bundle, message = model.forecaster.bundle, agent.latest.get(model.channel, {})
     return {
         "model": bundle.id if bundle else None,
         "device": bundle.graph.device if bundle else None,
@@ -123,6 +115,27 @@ def _serving(agent: Agent, model: ServedModel) -> dict[str, Any]:
         "quality": message.get("quality"),
         **reason_fields(reasons_of(message)),
     }
+
+
+def _day_ahead(agent: Agent) -> dict[str, Any]:
+    served, closed_s = agent.own_models[ProductName.DAY_AHEAD], agent.closed_s
+    model, zone = served.forecaster.model, agent.config.zone
+    return _serving(agent, served) | {
+        "model": model.id if model else None,
+        "device": model.graph.device if model else None,
+        "next_origin": closed_s and format_time(served.product.next_origin(closed_s), zone),
+        "accuracy": agent.accuracies[ProductName.DAY_AHEAD].scores(),
+    }
+
+
+def _day_ahead_lines(state: Mapping[str, Any] | None, config: SiteConfig) -> list[tuple[str, str]]:
+    if state is None:
+        return []
+    parts = [summary({**state, "problems": []}).removeprefix("last forecast ")]
+    if state["next_origin"]:
+        parts.append(f"the next is due at {state['next_origin']}")
+    scores = state["accuracy"] and f"in two days, {describe(state['accuracy'], config.target)}"
+    return [("day-ahead", "; ".join(parts)), ("", scores)]
 
 
 def _drift(drift: Mapping[str, Any] | None) -> str | None:

@@ -65,7 +65,7 @@ class WarmStart:
         for name, rows in tables.items():
             self._agent.aggregator.add(Reading(name, *row) for row in rows.tolist())
         for run, arrived_s in runs:
-            self._agent.add_weather(run, arrived_s)
+            self._agent.weather.add(run, arrived_s)
         self._store.remember(_DONE, True)
         self._wanted = False
         log.info("warm start: took %d readings from the history", sum(map(len, tables.values())))

@@ -4,9 +4,9 @@ import json
 import logging
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Sequence, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -26,18 +26,27 @@ log = logging.getLogger(__name__)
 
 _Document = TypeVar("_Document", bound=Document)
 DATABASE_FILE = "agent.sqlite"
+MQTT = "mqtt"
+"""The broker, as a destination of the outbox."""
 READING = np.dtype([("time_s", float), ("track", np.int64), ("value", float)])
 
 _PAGE_ROWS, _BLOCK_ROWS = 10_000, 100_000
 _THINNED_MEANS = 32
+_FORECASTS_IN_SPAN = (
+    "FROM forecasts WHERE origin_s BETWEEN ? AND ? AND target = ? ORDER BY origin_s"
+)
 
 
 class Sendable(NamedTuple):
-    """A forecast as it goes to the broker. `payload` is None if the stored copy is damaged."""
+    """A forecast in the outbox. `payload` is None if the stored copy is damaged.
+
+    With `is_repeat`, the destination has had it before, and may have lost it.
+    """
 
     origin_s: int
-    target: str
+    channel: str
     payload: bytes | None
+    is_repeat: bool
 
 
 class Store:
@@ -47,7 +56,7 @@ class Store:
         path = config.agent.state_dir / DATABASE_FILE
         self.database = (Snapshot if read_only else Database)(path, SCHEMA)
         self._read, self._write = self.database.read, self.database.write
-        self._step_s, self._weather_kinds = config.grid.step_s, config.weather_kinds
+        self._step_s, self.weather_kinds = config.grid.step_s, config.weather_kinds
         grid = [config.grid.step_s, config.grid.offset_s]
         if (kept := self.recall("grid")) not in (None, grid):
             self.close()
@@ -170,16 +179,27 @@ class Store:
         rows = [(r.time_s, run.issued_s, r.signal, arrived_s, r.value) for r in run.readings]
         self._write("INSERT OR IGNORE INTO weather VALUES (?, ?, ?, ?, ?)", rows)
 
-    def weather(self, first_s: float, last_s: float) -> WeatherRows:
-        """The rows that are valid within a span. Signals that came apart stay in rows apart."""
-        kinds = self._weather_kinds
+    def weather(
+        self,
+        first_s: float,
+        last_s: float,
+        *,
+        issued_from_s: float = -math.inf,
+        signals: Sequence[str] = (),
+    ) -> WeatherRows:
+        """The rows that are valid within a span, of some signals or all.
+
+        Signals that came apart stay in rows apart.
+        """
+        kinds = {name: self.weather_kinds[name] for name in signals or self.weather_kinds}
         columns = "".join(", max(CASE signal WHEN ? THEN value END)" for _ in kinds)
         rows = self._read(
             f"SELECT issued_s, arrived_s, valid_s{columns} FROM weather "
-            "WHERE valid_s BETWEEN ? AND ? GROUP BY valid_s, issued_s, arrived_s",
+            "WHERE valid_s BETWEEN ? AND ? AND issued_s >= ? GROUP BY valid_s, issued_s, arrived_s",
             *kinds,
             first_s,
             last_s,
+            issued_from_s,
         )
         table = np.array(rows, float).reshape(-1, 3 + len(kinds))
         return WeatherRows(kinds, table[:, 0], table[:, 1], table[:, 2], table[:, 3:])
@@ -189,50 +209,65 @@ class Store:
         query = "SELECT max(issued_s) FROM weather WHERE valid_s >= ?"
         return self._read(query, valid_from_s)[0][0]  # type: ignore[no-any-return]
 
-    def put_forecast(self, origin_s: int, target: str, payload: bytes) -> None:
+    def put_forecast(
+        self, origin_s: int, channel: str, payload: bytes, destinations: Sequence[str] = (MQTT,)
+    ) -> None:
         """Keep a forecast, and put it in the outbox. One that it replaces is kept as well."""
         packed = zlib.compress(payload, 1)
         self.database.amend(
             "INSERT OR IGNORE INTO replaced_forecasts SELECT * FROM forecasts "
             "WHERE origin_s = ? AND target = ? AND message != ?",
-            [(origin_s, target, packed)] if self.forecasts(target, origin_s, origin_s) else [],
+            [(origin_s, channel, packed)] if self.origins_s(channel, origin_s, origin_s) else [],
         )
-        self._write("REPLACE INTO forecasts VALUES (?, ?, ?)", [(origin_s, target, packed)])
-        self.mark_unsent(origin_s, target)
+        self._write("REPLACE INTO forecasts VALUES (?, ?, ?)", [(origin_s, channel, packed)])
+        rows = [(origin_s, channel, destination) for destination in destinations]
+        self._write("REPLACE INTO unsent VALUES (?, ?, ?, 0)", rows)
 
-    def forecasts(self, target: str, first_s: float, last_s: float) -> list[dict[str, Any]]:
-        """One target's messages, in order."""
-        rows = self._read(
-            "SELECT message FROM forecasts WHERE origin_s BETWEEN ? AND ? AND target = ? "
-            "ORDER BY origin_s",
-            first_s,
-            last_s,
-            target,
-        )
+    def origins_s(self, channel: str, first_s: float, last_s: float) -> list[int]:
+        """The origins of one channel's forecasts, in order."""
+        query = f"SELECT origin_s {_FORECASTS_IN_SPAN}"
+        return [origin_s for (origin_s,) in self._read(query, first_s, last_s, channel)]
+
+    def forecasts(self, channel: str, first_s: float, last_s: float) -> list[dict[str, Any]]:
+        """One channel's messages, in order."""
+        rows = self._read(f"SELECT message {_FORECASTS_IN_SPAN}", first_s, last_s, channel)
         return [json.loads(payload) for (packed,) in rows if (payload := _unpack(packed))]
 
-    def mark_unsent(self, origin_s: int, target: str) -> None:
-        """Put a stored forecast in the outbox."""
-        self._write("REPLACE INTO outbox VALUES (?, ?)", [(origin_s, target)])
+    def send_again(self, origin_s: int, channel: str, destination: str = MQTT) -> None:
+        """Put a stored forecast back in the outbox, unless it still waits there."""
+        row = origin_s, channel, destination
+        self._write("INSERT OR IGNORE INTO unsent VALUES (?, ?, ?, 1)", [row])
 
-    def mark_sent(self, origin_s: int, target: str) -> None:
-        """Take a forecast out of the outbox."""
-        self._write("DELETE FROM outbox WHERE origin_s = ? AND target = ?", [(origin_s, target)])
+    def mark_sent(self, origin_s: int, channel: str, destination: str = MQTT) -> None:
+        """Take a forecast out of one destination's outbox."""
+        row = origin_s, channel, destination
+        self._write("DELETE FROM unsent WHERE (origin_s, target, destination) = (?, ?, ?)", [row])
 
-    def unsent(self, count: int, *, but_for: Sequence[str] = ()) -> list[Sendable]:
-        """The oldest forecasts in the outbox, but for those of some targets."""
+    def unsent(
+        self, count: int, destination: str = MQTT, *, after_s: Mapping[str, float] | None = None
+    ) -> list[Sendable]:
+        """The oldest forecasts that a destination lacks; of some channels, only `after_s`."""
+        limits = (after_s or {}).items()
         rows = self._read(
-            "SELECT origin_s, target, message FROM outbox LEFT JOIN forecasts "
-            f"USING (origin_s, target) WHERE target NOT IN ({_slots(but_for)}) "
+            "SELECT origin_s, target, message, is_repeat FROM unsent LEFT JOIN forecasts "
+            "USING (origin_s, target) WHERE destination = ? "
+            f"{'AND (target != ? OR origin_s > ?) ' * len(limits)}"
             "ORDER BY origin_s, target LIMIT ?",
-            *but_for,
+            destination,
+            *chain.from_iterable(limits),
             count,
         )
-        return [Sendable(origin_s, target, _unpack(packed)) for origin_s, target, packed in rows]
+        return [Sendable(at_s, name, _unpack(packed), again) for at_s, name, packed, again in rows]
 
-    def unsent_count(self) -> int:
-        """The size of the outbox."""
-        return int(self._read("SELECT count(*) FROM outbox")[0][0])
+    def undelivered_s(self, channel: str, destination: str = MQTT) -> list[int]:
+        """The origins of one channel's forecasts that a destination has never had."""
+        query = "SELECT origin_s FROM unsent WHERE (target, destination, is_repeat) = (?, ?, 0)"
+        return [origin_s for (origin_s,) in self._read(query, channel, destination)]
+
+    def unsent_count(self, destination: str = MQTT) -> int:
+        """The size of one destination's outbox."""
+        query = "SELECT count(*) FROM unsent WHERE destination = ?"
+        return int(self._read(query, destination)[0][0])
 
     def span_s(self, table: str) -> tuple[float, float] | None:
         """The first and the last time in a table."""

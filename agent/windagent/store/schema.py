@@ -5,8 +5,11 @@ from windagent.store.migrations import Schema
 # `tracks` lists the streams: each signal of each turbine, or of the whole farm. Keys begin with
 # the time, so that a commit touches few pages.
 # `steps.thin_from_s` marks means whose readings are too many to keep.
+# `forecasts.target` holds the name of a channel, which for intraday is just the target's.
+# `unsent` is the outbox, with a row for each destination that still lacks a forecast.
 # `replaced_forecasts` keeps those that a wrong clock made before their origin had come.
-# A file that was restored from an SQL dump has its tables and no version, hence IF NOT EXISTS.
+# A file that was restored from an SQL dump has its tables and no version, so each script must do
+# no harm to a later version.
 SCHEMA = Schema(
     script="""
         CREATE TABLE IF NOT EXISTS state (name TEXT PRIMARY KEY, content BLOB);
@@ -35,7 +38,12 @@ SCHEMA = Schema(
             arrived_s REAL, jumped_s REAL, stamped_here INTEGER, issued_s REAL);
         CREATE TABLE IF NOT EXISTS replaced_forecasts (
             origin_s INTEGER, target TEXT, message BLOB,
-            PRIMARY KEY (origin_s, target, message)) WITHOUT ROWID
+            PRIMARY KEY (origin_s, target, message)) WITHOUT ROWID;
+        CREATE TABLE IF NOT EXISTS unsent (
+            origin_s INTEGER, target TEXT, destination TEXT, is_repeat INTEGER,
+            PRIMARY KEY (origin_s, target, destination)) WITHOUT ROWID;
+        INSERT OR IGNORE INTO unsent SELECT origin_s, target, 'mqtt', 0 FROM outbox;
+        DROP TABLE outbox
         """,
     ),
     salvage={
@@ -46,7 +54,7 @@ SCHEMA = Schema(
         "late": "ORDER BY end_s DESC LIMIT 100000",
         "weather": "ORDER BY valid_s DESC LIMIT 50000",
         "forecasts": "ORDER BY origin_s DESC LIMIT 3000",
-        "outbox": "ORDER BY origin_s DESC LIMIT 3000",
+        "unsent": "ORDER BY origin_s DESC LIMIT 3000",
         "set_aside": "ORDER BY id DESC LIMIT 100000",
         "replaced_forecasts": "ORDER BY origin_s DESC LIMIT 3000",
     },
@@ -58,6 +66,6 @@ TIME_COLUMNS = {
     "late": "end_s",
     "weather": "valid_s",
     "forecasts": "origin_s",
-    "outbox": "origin_s",
+    "unsent": "origin_s",
     "replaced_forecasts": "origin_s",
 }

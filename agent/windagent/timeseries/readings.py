@@ -3,6 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+MOST_AHEAD_S = 300
+"""A reading that is stamped further ahead of the wall clock is set aside."""
+
 
 class Reading(NamedTuple):
     """One signal's value in its standard unit; NaN if it is missing or faulty.

@@ -3,20 +3,20 @@
 import logging
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.config.updates import UpdateSettings
 from windagent.errors import FormatError, WindagentError
 from windagent.forecast.bundle.loading import Bundle, bundle_id
 from windagent.forecast.bundle.manifest import MANIFEST_FILE
-from windagent.forecast.observations import Observations
 from windagent.forecast.results import Forecasts
 from windagent.updates.cache import BundleCache, load_fitting
-from windagent.updates.probation import Probation
+from windagent.updates.probation import ObservationsAt, Probation
 from windagent.updates.release import Release
 from windagent.updates.state import UpdateState
 
@@ -29,8 +29,13 @@ class LoadedModels:
 
     state: UpdateState
     serving: Bundle | None = None
-    probation: Probation | None = None
+    probations: Mapping[ProductName, Probation] = field(default_factory=dict)
     fault: str | None = None
+
+    @property
+    def shadow(self) -> Bundle | None:
+        """The bundle that `serving` is on probation against."""
+        return next((probation.shadow for probation in self.probations.values()), None)
 
 
 class Deployment:
@@ -89,26 +94,33 @@ class Deployment:
             if bundle.id in now.state.rejected:  # while it was being fetched again
                 return
             # A model that has not passed its own probation is no yardstick for the next.
-            proven = now.probation.shadow if now.probation else now.serving
+            proven = now.shadow or now.serving
             shadow = proven.id if proven and self._settings.probation else None
             loaded = self._loaded(now.state.after_release(release, shadow=shadow), bundle)
             self._write(loaded.state)
             self.now = loaded
         log.info("serving bundle %s, from release %d", bundle.id, release.sequence)
 
-    def observe(self, observations: Observations, sent: Forecasts) -> None:
-        """Take a probation one origin further, and end it if the verdict is in."""
-        if not self.now.probation:
+    def judge(
+        self, product: ProductName, at: ObservationsAt, origin_s: int, sent: Forecasts | None
+    ) -> None:
+        """Take a probation one origin further, and end it if the verdict is in.
+
+        Without a forecast that was `sent`, the new model makes one as a rehearsal.
+        """
+        if not self.now.probations:
             return
         with self._turn:
-            state, probation = self.now.state, self.now.probation
-            if not probation or not state.trial or sent.model != state.current:
+            state, probations = self.now.state, self.now.probations
+            probation = probations.get(product)
+            if not probation or not state.trial or (sent and sent.model != probation.model_id):
                 return
-            trial = probation.score(state.trial, observations, int(sent.origins_s[-1]))
-            if reason := probation.failure(observations, sent) or probation.shortfall(trial):
+            trial, observations = probation.score(state.trial, at, origin_s), at(origin_s)
+            made = sent or probation.rehearsal(observations, origin_s)
+            if reason := probation.failure(observations, made) or probation.shortfall(trial):
                 self._go_back(state.after_rollback(trial.shadow, reason))
-            elif trial.origin_count >= probation.needed_origins:
-                self.now = replace(self.now, state=state.but(trial=None), probation=None)
+            elif all(each.is_passed(trial) for each in probations.values()):
+                self.now = replace(self.now, state=state.but(trial=None), probations={})
                 log.info("bundle %s has passed its probation", state.current)
             else:
                 self.now = replace(self.now, state=state.but(trial=trial))
@@ -124,7 +136,7 @@ class Deployment:
         self, state: UpdateState, new: Bundle | None = None, *, faults: Sequence[str] = ()
     ) -> LoadedModels:
         """Serve the first of the state's bundles that loads and fits. Loads nothing twice."""
-        shadow = self.now.probation.shadow if self.now.probation else None
+        shadow = self.now.shadow
         at_hand = {one.id: one for one in (self._uncached, self.now.serving, shadow, new) if one}
         found = list(faults)
 
@@ -137,12 +149,15 @@ class Deployment:
 
         serving = next(filter(None, map(load, state.kept)), None)
         trial = state.trial if self._settings.probation else None
-        probation = None
+        probations = {}
         if trial and serving and serving.id == state.current and (shadow := load(trial.shadow)):
-            probation = Probation(self._config, self._settings, serving, shadow)
+            probations = {
+                product.name: Probation(self._config, self._settings, serving, shadow, product.name)
+                for product in self._config.products
+            }
         for fault in found:
             log.error("%s", fault)
-        return LoadedModels(state, serving, probation, "; ".join(found) or None)
+        return LoadedModels(state, serving, probations, "; ".join(found) or None)
 
     def _store(self) -> bool:
         """Store the state if it has changed. A fault is left for the status, and the next try."""

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.errors import FormatError
 from windagent.forecast.bundle.loading import Bundle
 from windagent.forecast.observations import Observations
 from windagent.forecast.results import Forecasts
 from windagent.updates.cache import load_fitting
+from windagent.updates.probation import ObservationsAt
 
 if TYPE_CHECKING:
     from windagent.updates.updater import Updater
@@ -58,16 +60,17 @@ class ModelManager:
     @property
     def lookback_s(self) -> int:
         """How far before an origin the observations given to `observe` must reach."""
-        probation = self._updater.deployment.now.probation if self._updater else None
-        return probation.lookback_s if probation else 0
+        probations = self._updater.deployment.now.probations if self._updater else {}
+        return max((probation.lookback_s for probation in probations.values()), default=0)
 
     def observe(self, observations: Observations, forecasts: Forecasts) -> None:
-        """See one origin's forecast after it was sent, and what it was made from."""
-        try:
-            if self._updater:
-                self._updater.deployment.observe(observations, forecasts)
-        except Exception:  # judging a model must never stop the forecasts
-            log.exception("probation passed over an origin")
+        """See one origin's intraday forecast after it was sent, and what it was made from."""
+        origin_s = int(forecasts.origins_s[-1])
+        self._judge(ProductName.INTRADAY, lambda _: observations, origin_s, forecasts)
+
+    def rehearse(self, at: ObservationsAt, origin_s: int) -> None:
+        """Judge a new day-ahead model before it issues, since a fallback would stand for hours."""
+        self._judge(ProductName.DAY_AHEAD, at, origin_s, None)
 
     def poll_soon(self) -> None:
         """Look at the feed now, if there is one."""
@@ -77,3 +80,12 @@ class ModelManager:
     def status(self) -> dict[str, Any]:
         """The `updates` object of the status message."""
         return self._updater.status() if self._updater else {"error": self._error}
+
+    def _judge(
+        self, product: ProductName, at: ObservationsAt, origin_s: int, sent: Forecasts | None
+    ) -> None:
+        try:
+            if self._updater:
+                self._updater.deployment.judge(product, at, origin_s, sent)
+        except Exception:  # judging a model must never stop the forecasts
+            log.exception("probation passed over an origin")

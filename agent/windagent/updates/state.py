@@ -1,10 +1,11 @@
 """The agent's stored update state, and its transitions."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import NonNegativeFloat, NonNegativeInt
 
 from windagent.common.formats import Document, Record
+from windagent.config.product import ProductName
 from windagent.updates.release import BundleId, Release
 
 BY_HAND = "by hand, with `windagent rollback`"
@@ -13,10 +14,9 @@ _KEPT_EARLIER = 2
 _KEPT_REJECTED = 100
 
 
-class ProbationRecord(Record):
-    """The progress of a probation. Errors are shares of full scale."""
+class ProductTally(Record):
+    """What a probation has scored of one product. Errors are shares of full scale."""
 
-    shadow: BundleId
     first_origin_s: int | None = None
     last_origin_s: int | None = None
     origin_count: NonNegativeInt = 0
@@ -25,10 +25,34 @@ class ProbationRecord(Record):
     shadow_squared_error: NonNegativeFloat = 0
 
 
+class ProbationRecord(ProductTally):
+    """The progress of a probation. Its own sums are those of intraday."""
+
+    shadow: BundleId
+    day_ahead: ProductTally = ProductTally()
+
+    def of(self, product: ProductName) -> ProductTally:
+        """One product's sums."""
+        return self if product is ProductName.INTRADAY else self.day_ahead
+
+    def changed(self, product: ProductName, **sums: float) -> Self:
+        """The same, with some of one product's sums replaced."""
+        if product is ProductName.INTRADAY:
+            return self.but(**sums)
+        return self.but(day_ahead=self.day_ahead.but(**sums))
+
+
+def _add_day_ahead(fields: dict[str, Any]) -> dict[str, Any]:
+    """From version 1 to 2: a probation that is under way has scored no day-ahead forecast."""
+    trial = fields.get("trial")
+    return fields | {"trial": trial | {"day_ahead": {}}} if isinstance(trial, dict) else fields
+
+
 class UpdateState(Document):
     """The record of the agent's models. Storing a new one is the step that makes a switch."""
 
     KIND = "windagent update state"
+    MIGRATIONS = (_add_day_ahead,)
 
     current: BundleId | None = None
     earlier: tuple[BundleId, ...] = ()

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from windagent.config import SiteConfig
+from windagent.config.product import ProductName
 from windagent.config.updates import UpdateSettings
 from windagent.errors import ConfigError, WindagentError
 from windagent.timeseries.times import format_time
@@ -17,6 +18,7 @@ from windagent.updates.cache import BundleCache, prune
 from windagent.updates.client import FeedClient
 from windagent.updates.deployment import Deployment
 from windagent.updates.probation import rmse_shares
+from windagent.updates.state import ProductTally
 
 log = logging.getLogger(__name__)
 
@@ -77,15 +79,14 @@ class Updater:
         """The `updates` object of the status message."""
         now, checked_s = self.deployment.now, self._checked_s
         state, probation, rollback = now.state, None, None
-        if now.probation and state.trial:
-            rmse, shadow_rmse = (round(100 * share, 3) for share in rmse_shares(state.trial))
-            probation = {
-                "shadow": state.trial.shadow,
-                "scored": state.trial.origin_count,
-                "needed": now.probation.needed_origins,
-                "rmse": rmse if state.trial.origin_count else None,
-                "shadow_rmse": shadow_rmse if state.trial.origin_count else None,
+        if now.probations and (trial := state.trial):
+            progress = {
+                name: _progress(trial.of(name), each.needed_origins)
+                for name, each in now.probations.items()
             }
+            probation = {"shadow": trial.shadow} | progress[ProductName.INTRADAY]
+            if ProductName.DAY_AHEAD in progress:
+                probation["day_ahead"] = progress[ProductName.DAY_AHEAD]
         if state.rejected:
             bundle, reason = list(state.rejected.items())[-1]
             rollback = {"model": bundle, "reason": reason}
@@ -155,6 +156,16 @@ class Updater:
         if text != self._fault:
             log.warning("updates: %s", text, exc_info=not foreseen)
         self._fault = text
+
+
+def _progress(tally: ProductTally, needed_origins: int) -> dict[str, Any]:
+    rmse, shadow_rmse = (round(100 * share, 3) for share in rmse_shares(tally))
+    return {
+        "scored": tally.origin_count,
+        "needed": needed_origins,
+        "rmse": rmse if tally.origin_count else None,
+        "shadow_rmse": shadow_rmse if tally.origin_count else None,
+    }
 
 
 def _return_freed_memory() -> None:

@@ -38,7 +38,7 @@ def demo(
         folder = Path(name)
         if site is None:
             typer.echo("Simulating a farm: none of this data was measured")
-        site_file = site or simulate_farm(folder / "farm")
+        site_file = site or simulate_farm(folder / "farm", day_ahead=True)
         run_demo(site_file, folder, report, typer.echo, keep_open=keep_open)
 
 

@@ -126,7 +126,7 @@ def test_while_it_catches_up_no_missed_origin_is_retained(wall):
     session.publish = lambda topic, _, retain: sent.append((topic.rpartition("/")[2], retain))
     for step in (1, 2, 3):
         wall.give(*row(step))
-        wall.store.mark_unsent(at(step), "power")
+        wall.store.send_again(at(step), "power")
         wall.outbox_on(session).send(wall.now)
         wall.store.mark_sent(at(step), "power")
     assert sent == [("forecast", False), ("forecast", False), ("forecast", True), ("alert", True)]

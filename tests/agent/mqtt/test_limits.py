@@ -7,6 +7,7 @@ from tests.agent.mqtt.test_session import session_on, settle
 from tests.support.brokers import Mosquitto, needs_mosquitto
 from tests.support.farms import site_config
 from tests.support.waiting import PATIENCE_S, until
+from tests.support.wired import WiredBench
 from windagent.service.broker_checks import (
     ListenerChecks,
     disconnection_checks,
@@ -69,6 +70,22 @@ def test_a_message_that_is_too_large_or_denied_is_reported_and_the_connection_st
         assert problem_after("status", 171) is None
         assert "flat/power/origin: Not authorized" in problem_after("flat/power/origin", 1)
         assert session.connection_count == 1
+
+
+@needs_mosquitto
+def test_forecasts_that_are_too_large_wait_and_hold_no_later_one_back(tmp_path):
+    with Mosquitto(tmp_path, "allow_anonymous true\nmax_packet_size 500") as broker:
+        config = site_config(mqtt={"port": broker.port}, agent={"state_dir": tmp_path / "state"})
+        with WiredBench(config.but(agent=config.agent.but(clock="data"))) as bench:
+            for origin_s in range(900, 36_001, 900):
+                bench.store.put_forecast(origin_s, "power", b"x" * 600, ["mqtt", "folder"])
+            bench.flush()
+            assert "Maximum Packet Size" in bench.outbox.problems[0]
+            bench.store.put_forecast(36_900, "power", b"{}", ["mqtt", "folder"])
+            for _ in range(3):
+                bench.flush()
+            assert bench.store.undelivered_s("power") == list(range(900, 36_001, 900))
+            assert bench.store.unsent_count("folder") == 41
 
 
 @needs_mosquitto

@@ -112,6 +112,12 @@ def test_a_long_backfill_is_bounded_and_loses_no_change():
     assert {c.value for c in changes} <= {round(r.value, 2) for r in readings}
 
 
+def test_history_far_ahead_of_the_clock_is_passed_on_for_the_agent_to_judge():
+    hold = SampleAndHold(CONFIG)
+    hold.backfill([Reading("power", T0 + 60, 1.0), Reading("power", T0 + 28_800, 2.0)], T0)
+    assert hold.take(T0) == [Reading("power", T0 + 28_810, 2.0)]
+
+
 class TestRetainedValues:
     @pytest.fixture
     def held(self):

@@ -124,7 +124,7 @@ def test_historical_values_are_filed_under_their_own_stamps():
     past = [
         metric(value=v, alias=1, at=at, historical=True) for at, v in ((-600, 1.0), (-575, 3.0))
     ]
-    future = metric(value=9.0, alias=1, at=999, historical=True)
+    future = metric(value=9.0, alias=1, at=99, historical=True)
     plant = Plant().born().send(1, "NDATA/E", *past, future, seq=1)
     assert [row[2:] for row in plant.readings(10)] == [(-590, 1), (-580, 1), (-570, 2), (10, 10)]
 

@@ -18,7 +18,7 @@ from windagent.scada.decoding import Decoder
 from windagent.scada.replay_messages import publications
 from windagent.timeseries.times import HOUR_S, format_time
 
-NAMES = ["forecast", "status", "alert", "scada", "weather"]
+NAMES = ["forecast", "day-ahead", "status", "alert", "scada", "weather"]
 NOON = "2026-03-01T12:00:00+08:00"
 
 
@@ -26,7 +26,7 @@ def examples():
     """The JSON under each heading of docs/messages.md, by the schema that the section links to."""
     for section in (DOCS / "messages.md").read_text().split("\n## ")[1:]:
         for text in re.findall(r"```json\n(.*?)```", section, re.DOTALL):
-            yield re.search(r"schemas/(\w+)\.json", section)[1], json.loads(text)
+            yield re.search(r"schemas/([\w-]+)\.json", section)[1], json.loads(text)
 
 
 def test_each_schema_is_valid_and_has_an_example_in_the_docs_that_conforms():
@@ -44,7 +44,7 @@ def objects_in(node):
             yield from objects_in(child)
 
 
-@pytest.mark.parametrize("name", NAMES[:3])
+@pytest.mark.parametrize("name", NAMES[:4])
 def test_a_field_that_is_added_anywhere_fails_here_and_not_for_a_consumer(name):
     example = next(example for each, example in examples() if each == name)
     for node in list(objects_in(example)):
@@ -107,6 +107,7 @@ def test_all_that_crosses_the_broker_conforms(farm, broker_port, tmp_path):
         mqtt={"port": broker_port},
         agent={"clock": "data", "extra_bundles": ["wind"]},
         intervals={"coverage": 0.8},
+        day_ahead={"at": ["01:00"]},
         scada={
             "weather_folder": "drop",
             "sparkplug": {"group": "plant", "tags": {"node/P": "power"}},

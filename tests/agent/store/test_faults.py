@@ -71,4 +71,4 @@ def test_a_refused_target_does_not_hold_up_the_others(config):
         for origin_s in range(20):
             store.put_forecast(origin_s, "wind_speed", b"{}")
         store.put_forecast(20, "power", b"{}")
-        assert store.unsent(1, but_for=["wind_speed"]) == [(20, "power", b"{}")]
+        assert store.unsent(1, after_s={"wind_speed": 99}) == [(20, "power", b"{}", False)]

@@ -124,6 +124,16 @@ def test_every_table_of_the_agent_is_salvaged():
         assert {name for (name,) in tables} == SCHEMA.salvage.keys()
 
 
+def test_what_waited_in_the_first_versions_outbox_waits_for_the_broker_once(tmp_path):
+    with closing(sqlite3.connect(":memory:")) as connection:
+        connection.executescript(f"{SCHEMA.script}; INSERT INTO outbox VALUES (900, 'power')")
+        for _ in range(2):  # the second time, as if restored from an SQL dump
+            connection.execute("PRAGMA user_version = 0")
+            SCHEMA.migrate(connection, "a database")
+            rows = connection.execute("SELECT * FROM unsent").fetchall()
+            assert rows == [(900, "power", "mqtt", 0)]
+
+
 def test_a_database_that_was_restored_from_an_sql_dump_is_taken_up(tmp_path):
     with closing(sqlite3.connect(tmp_path / "agent.sqlite")) as restored:
         restored.executescript(f"{SCHEMA.script}; INSERT INTO state VALUES ('first', '1')")

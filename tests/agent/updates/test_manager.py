@@ -171,12 +171,12 @@ def test_a_newer_state_is_refused_and_left_as_it_is(plant):
 
     pull(plant, bias_mw=1)
     path = plant.cache / "state.json"
-    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 2'))
+    path.write_text(path.read_text().replace('"format_version": 2', '"format_version": 3'))
     before = files()
     with pytest.raises(FormatError, match="install a newer windagent, or move"):
         plant.manager()
     refused = windagent("rollback", "-c", plant.site_file)
-    assert (refused.returncode, "format version 2" in refused.stderr) == (2, True)
+    assert (refused.returncode, "format version 3" in refused.stderr) == (2, True)
     assert files() == before
 
 

@@ -33,9 +33,7 @@ class _StatusCollector(Collector):
         drift_scores = {name: drift.get(name) for name in ("skill", "coverage_90")}
         for name, count in status["counts"].items():
             yield CounterMetricFamily(f"windagent_{name}", COUNTS[name], count)
-        origin_s = datetime.fromisoformat(status["origin"]).timestamp() if status["origin"] else 0
         for name, meaning, value in (
-            ("origin_timestamp_seconds", "The last forecast's origin", origin_s),
             ("broker_connected", "Whether the broker is connected", broker["connected"]),
             ("unsent_forecasts", "Forecasts in the outbox", broker["unsent_forecasts"]),
             ("problems", "Problems that the status lists", len(status["problems"])),
@@ -44,16 +42,39 @@ class _StatusCollector(Collector):
         ):
             if value is not None:
                 yield GaugeMetricFamily(f"windagent_{name}", meaning, value)
-        qualities = {quality.value: quality == status["quality"] for quality in Quality}
-        for name, meaning, label, values in (
-            ("quality", "The last forecast's quality", "quality", qualities),
-            ("model_info", "The model that serves", "model", {status["model"] or "none": 1}),
+        yield from _by_label(
             ("data_age_seconds", "The newest reading's age", "signal", status["data_age_s"]),
-            ("accuracy_percent", "Recent forecasts' scores", "score", status["accuracy"]),
             ("drift_percent", "The last scored days' scores", "score", drift_scores),
-        ):
-            family = GaugeMetricFamily(f"windagent_{name}", meaning, labels=[label])
-            for key, value in values.items():
-                if value is not None:
-                    family.add_metric([key], value)
-            yield family
+        )
+        yield from _product_metrics("", status)
+        if day_ahead := status.get("day_ahead"):
+            yield from _product_metrics("day_ahead_", day_ahead)
+            name, meaning = "day_ahead_next_origin_timestamp_seconds", "The next time of issue"
+            yield GaugeMetricFamily(
+                f"windagent_{name}", meaning, _seconds(day_ahead["next_origin"])
+            )
+
+
+def _product_metrics(prefix: str, state: Mapping[str, Any]) -> Iterator[Metric]:
+    name = f"windagent_{prefix}origin_timestamp_seconds"
+    yield GaugeMetricFamily(name, "The last forecast's origin", _seconds(state["origin"]))
+    qualities = {quality.value: quality == state["quality"] for quality in Quality}
+    yield from _by_label(
+        (f"{prefix}quality", "The last forecast's quality", "quality", qualities),
+        (f"{prefix}model_info", "The model that serves", "model", {state["model"] or "none": 1}),
+        (f"{prefix}accuracy_percent", "Recent forecasts' scores", "score", state["accuracy"]),
+    )
+
+
+def _by_label(*gauges: tuple[str, str, str, Mapping[str, Any]]) -> Iterator[Metric]:
+    """Gauges from their name, their meaning, a label, and the value for each text of that label."""
+    for name, meaning, label, values in gauges:
+        family = GaugeMetricFamily(f"windagent_{name}", meaning, labels=[label])
+        for key, value in values.items():
+            if value is not None:
+                family.add_metric([key], value)
+        yield family
+
+
+def _seconds(time: str | None) -> float:
+    return datetime.fromisoformat(time).timestamp() if time else 0

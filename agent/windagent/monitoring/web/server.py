@@ -60,6 +60,10 @@ def _live(view: View) -> Page:
     return Page("application/json", json.dumps(live_page.content(view)).encode())
 
 
+def _day_ahead(view: View) -> Page:
+    return Page("application/json", json.dumps(live_page.day_ahead(view)).encode())
+
+
 def _file(path: str, _: View) -> Page:
     return Page(*live_page.FILES[path])
 
@@ -68,6 +72,7 @@ PAGES: dict[str, Callable[[View], Page]] = {
     "/healthz": _healthz,
     "/metrics": _metrics,
     "/live.json": _live,
+    "/day-ahead.json": _day_ahead,
     **{path: partial(_file, path) for path in live_page.FILES},
 }
 

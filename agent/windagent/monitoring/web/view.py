@@ -22,3 +22,4 @@ class View(NamedTuple):
     alive: bool
     wall_s: float
     idle_s: float
+    day_ahead: Mapping[str, Any] | None = None

@@ -8,16 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from windagent.config import load_site
+from windagent.config import SiteConfig, load_site
+from windagent.config.product import ProductName
+from windagent.evaluation.by_day_ahead import describe_days_ahead
 from windagent.evaluation.metrics import describe
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.report import write_report
+from windagent.forecast.bundle.loading import Bundle
 from windagent.forecast.results import Forecasts
 from windagent.history.load import History, load_history
 from windagent.timeseries.signals import POWER
 from windagent.timeseries.times import format_time
 from windagent_export.bundling import export
 from windagent_export.workflows.demo.plant import WATCHED_STEP_S, Plant, running_plant
+from windagent_training.day_ahead.training import fit_day_ahead
 from windagent_training.training import fit_run
 
 Say = Callable[[str], None]
@@ -36,8 +40,7 @@ def run_demo(site_file: Path, folder: Path, report: Path, say: Say, *, keep_open
     history = load_history(config)
     cuts_s = _cuts_s(history, *_test_span(history))
     say(f"Training on the history before {format_time(cuts_s[0], config.zone)}")
-    run = fit_run(config, history, config.model.name, until_s=cuts_s[0])
-    bundle = export(run, folder / "bundle")
+    bundle = trained_bundle(config, history, cuts_s[0], folder)
     say(f"Exported bundle {bundle.id}; onnxruntime agrees with the trained model")
 
     scored_s = cuts_s[: max(2, len(cuts_s) - _WATCHED_PARTS)] if keep_open else cuts_s
@@ -55,8 +58,30 @@ def run_demo(site_file: Path, folder: Path, report: Path, say: Say, *, keep_open
         say(describe(outcomes.scores(), config.target))
         write_report(report, outcomes, bundle, history, title=f"Replay of {config.site.name}")
         say(f"The report is in {report}")
+        if plant.day_ahead:
+            _score_day_ahead(plant.day_ahead, config, history, bundle, say)
         if keep_open:
             _show(plant, history, scored_s[-1], cuts_s[-1], say)
+
+
+def trained_bundle(config: SiteConfig, history: History, until_s: float, folder: Path) -> Bundle:
+    """A bundle in `folder` with each of the site's products, from the history before a time."""
+    run = fit_run(config, history, config.model.name, until_s=until_s)
+    if config.day_ahead:
+        run = run.with_day_ahead(fit_day_ahead(config, history, until_s=until_s))
+    return export(run, folder / "bundle")
+
+
+def _score_day_ahead(
+    messages: list[dict[str, Any]], config: SiteConfig, history: History, bundle: Bundle, say: Say
+) -> None:
+    forecasts = Forecasts.from_messages(messages, config, ProductName.DAY_AHEAD)
+    climatology = bundle.manifest.climatology
+    outcomes = Outcomes.of(config, forecasts, history.series, history.weather, climatology)
+    say(f"\n{len(messages)} day-ahead forecasts arrived too; the last was")
+    say(_line(messages[-1]))
+    for line in describe_days_ahead(outcomes):
+        say(line)
 
 
 def _show(plant: Plant, history: History, from_s: int, until_s: int, say: Say) -> None:
@@ -89,8 +114,9 @@ def _cuts_s(history: History, from_s: int, until_s: int) -> list[int]:
 
 def _line(message: dict[str, Any]) -> str:
     first, last, unit = message["points"][0], message["points"][-1], message["unit"]
+    has_90 = last.keys() >= {"p05", "p95"}
+    interval = f" (90%: {last['p05']:.2f} to {last['p95']:.2f})" if has_90 else ""
     return (
         f"{message['origin']}  {message['quality']:<8}  next step {first['mean']:7.2f} {unit}, "
-        f"lead {last['lead']} {last['mean']:7.2f} {unit} "
-        f"(90%: {last['p05']:.2f} to {last['p95']:.2f})"
+        f"lead {last['lead']} {last['mean']:7.2f} {unit}{interval}"
     )

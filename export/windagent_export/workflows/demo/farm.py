@@ -12,7 +12,8 @@ CAPACITY_MW = 60
 START = "2025-01-01"
 _STEPS_PER_HOUR = 4
 _RUN_EVERY_HOURS = 6
-_RUN_LENGTH_HOURS = 18
+_RUN_HOURS, _DAY_AHEAD_RUN_HOURS = 18, 54
+_DAY_AHEAD_SECTION = 'day_ahead: {at: ["08:00"], days: 1}\n'
 
 _SITE_FILE = f"""\
 # A simulated farm: none of this data was measured.
@@ -45,12 +46,16 @@ class _Noise:
         return np.convolve(shocks, kernel / np.linalg.norm(kernel), mode="valid")
 
 
-def simulate_farm(folder: Path, *, days: int = 120, seed: int = 1) -> Path:
-    """Write SCADA history, weather runs and a site file into `folder`. Returns the site file."""
+def simulate_farm(folder: Path, *, days: int = 120, seed: int = 1, day_ahead: bool = False) -> Path:
+    """Write SCADA history, weather runs and a site file into `folder`. Returns the site file.
+
+    With `day_ahead`, the site has that product too, and weather runs that are long enough for it.
+    """
+    run_hours = _DAY_AHEAD_RUN_HOURS if day_ahead else _RUN_HOURS
     noise = _Noise(np.random.default_rng(seed))
     count = days * 24 * _STEPS_PER_HOUR
     times = pd.date_range(START, periods=count, freq="15min")
-    padded = count + _RUN_LENGTH_HOURS * _STEPS_PER_HOUR + 1
+    padded = count + run_hours * _STEPS_PER_HOUR + 1
 
     # Two Gaussian components give the Rayleigh speeds of real sites; afternoons are windier.
     broad_ms = 5.6 * np.hypot(noise.drifting(padded, 200) + 0.5, noise.drifting(padded, 200))
@@ -68,8 +73,8 @@ def simulate_farm(folder: Path, *, days: int = 120, seed: int = 1) -> Path:
 
     folder.mkdir(parents=True, exist_ok=True)
     scada[logged].round({"wind_ms": 2}).to_csv(folder / "scada.csv", index=False)
-    _weather_runs(times, broad_ms, noise).to_csv(folder / "weather.csv", index=False)
-    (folder / "site.yaml").write_text(_SITE_FILE, encoding="utf-8")
+    _weather_runs(times, broad_ms, noise, run_hours).to_csv(folder / "weather.csv", index=False)
+    (folder / "site.yaml").write_text(_SITE_FILE + _DAY_AHEAD_SECTION * day_ahead, encoding="utf-8")
     return folder / "site.yaml"
 
 
@@ -79,10 +84,12 @@ def _power_curve(wind_ms: Floats) -> Floats:
     return np.asarray(0.98 * rising / (1 + np.exp((wind_ms - 25) / 0.7)))
 
 
-def _weather_runs(times: pd.DatetimeIndex, broad_ms: Floats, noise: _Noise) -> pd.DataFrame:
+def _weather_runs(
+    times: pd.DatetimeIndex, broad_ms: Floats, noise: _Noise, run_hours: int
+) -> pd.DataFrame:
     """Forecasts of the broad wind that run low, and err more the further they look."""
     issues = np.arange(0, len(times), _RUN_EVERY_HOURS * _STEPS_PER_HOUR)
-    leads = np.arange(1, _RUN_LENGTH_HOURS + 1)
+    leads = np.arange(1, run_hours + 1)
     errors = noise.drifting(len(issues) * len(leads), 5).reshape(len(issues), len(leads))
     truth_ms = broad_ms[issues[:, None] + leads * _STEPS_PER_HOUR]
     forecast_ms = (0.9 * truth_ms + (0.8 + 0.03 * leads) * errors).clip(0).round(1)

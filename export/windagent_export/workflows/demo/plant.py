@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -40,13 +40,22 @@ class Plant:
     link: Link
     agent: "subprocess.Popen[bytes]"
     log_file: Path
+    day_ahead: list[dict[str, Any]] = field(default_factory=list)
+    """The day-ahead messages that have come so far."""
 
     def forecasts(self, history: History, from_s: int, until_s: int) -> list[dict[str, Any]]:
         """Replay a span as fast as is safe, and return the forecasts that it brought."""
         with _no_progress():
             replay(self.config, history, from_s, until_s, 0)
-        topic = Topics(self.config.site.name).forecast
-        return [self.next_message(topic) for _ in self.config.grid.between(from_s, until_s)]
+        topics, config = Topics(self.config.site.name), self.config
+        count = len(self.day_ahead)
+        messages = [
+            self.next_message(topics.forecast) for _ in config.grid.between(from_s, until_s)
+        ]
+        count += sum(len(each.origins_between(from_s, until_s)) for each in config.products[1:])
+        while len(self.day_ahead) < count:
+            self.next_message(topics.day_ahead)
+        return messages
 
     def replay_slowly(self, history: History, from_s: int, until_s: int) -> None:
         """Replay a span at a pace to watch."""
@@ -63,6 +72,8 @@ class Plant:
         """The agent's next message on a topic."""
         deadline_s = time.monotonic() + _SILENCE_TIMEOUT_S
         while message := self.link.receive(max(0, deadline_s - time.monotonic())):
+            if message.topic == Topics(self.config.site.name).day_ahead:
+                self.day_ahead.append(json.loads(message.payload))
             if message.topic == topic:
                 return dict(json.loads(message.payload))
         raise self._fault("fell silent")
@@ -89,7 +100,7 @@ def running_plant(site_file: Path, bundle: Path, folder: Path) -> Iterator[Plant
         config, log_file = load_site(live_file), folder / "agent.log"
         topics = Topics(config.site.name)
         link = stack.enter_context(
-            Link(config.mqtt, subscriptions=[topics.forecast, topics.status])
+            Link(config.mqtt, subscriptions=[topics.forecast, topics.day_ahead, topics.status])
         )
         program = [sys.executable, "-P", "-m", "windagent"]
         command = [*program, "run", "-c", live_file, "--bundle", bundle]

@@ -29,7 +29,7 @@ def view_of(bench, **changes):
     agent, broker = bench.agent, {"connected": True, "delivering": True, "unsent_forecasts": 0}
     status = status_of(agent, bench.now, {}, []) | {"broker": broker, "updates": {}}
     forecast = agent.latest.get(bench.config.target.name)
-    view = View(bench.config, status, forecast, agent.accuracy.series, None, True, START_S, 0)
+    view = View(bench.config, status, forecast, agent.series, None, True, START_S, 0)
     return view._replace(**changes)
 
 

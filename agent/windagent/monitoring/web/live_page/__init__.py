@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from windagent.evaluation.metrics import barely_moved
+from windagent.evaluation.metrics import barely_moved, levels_among
 from windagent.monitoring.accuracy import SCORED_ORIGINS
 from windagent.monitoring.drift import DAYS
 from windagent.monitoring.web.view import View
@@ -21,6 +21,7 @@ FILES = {
         ("/live.js", "live.js", "text/javascript"),
         ("/panels.js", "panels.js", "text/javascript"),
         ("/chart.js", "chart.js", "text/javascript"),
+        ("/day_ahead.js", "day_ahead.js", "text/javascript"),
         ("/text.js", "text.js", "text/javascript"),
         ("/icon.svg", "icon.svg", "image/svg+xml"),
     )
@@ -58,6 +59,16 @@ def content(view: View) -> dict[str, Any]:
     }
 
 
+def day_ahead(view: View) -> dict[str, Any] | None:
+    """The day-ahead forecast, with only the quantiles that are drawn. It is asked for once."""
+    if (message := view.day_ahead) is None:
+        return None
+    bands = _bands(list(levels_among(message["points"][0])))
+    names = ["time", "mean", "declared", *(name for band in bands.values() for name in band)]
+    points = [{name: point[name] for name in names} for point in message["points"]]
+    return {**message, "points": points, "bands": bands}
+
+
 def state(view: View) -> str:
     """`live` only if the forecast is that of the present step, by the agent's own clock."""
     config = view.config
@@ -72,6 +83,14 @@ def state(view: View) -> str:
     if config.agent.clock == "wall":
         return "overdue"
     return "replaying" if view.idle_s < _REPLAY_ENDS_AFTER_S else "replayed"
+
+
+def _bands(names: list[str]) -> dict[str, tuple[str, str]]:
+    """The usual two intervals if they are published, and else the widest that there is."""
+    outer = ("p05", "p95") if {"p05", "p95"} <= {*names} else (min(names), max(names))
+    inner = ("p25", "p75")
+    bands = {"outer": outer} if len(names) > 1 else {}
+    return bands | ({"inner": inner} if {*inner} <= {*names} and inner != outer else {})
 
 
 def _local(time: str, view: View) -> str:

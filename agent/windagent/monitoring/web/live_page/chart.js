@@ -7,13 +7,22 @@ const NARROW_PX = 600;
 const TICK_ROOM_PX = 56;
 const FEWEST_STEPS = 16;
 const TICKS_S = [1, 5, 15, 30, 60, 300, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
+const USUAL_BANDS = { outer: ["p05", "p95"], inner: ["p25", "p75"] };
 
-export function drawChart({ recent, forecast, target, step_s }) {
-  const chart = byId("chart");
+export function drawChart(content) {
+  const { recent, forecast } = content;
+  const isNarrow = byId("chart").getBoundingClientRect().width < NARROW_PX;
+  const count = Math.max(FEWEST_STEPS, forecast?.points.length ?? 0) * (isNarrow ? 1 : 3);
+  drawFan(byId("chart"), recent.slice(-count - 1), forecast, content);
+}
+
+// The measured steps in `past` may run on beyond the forecast's origin.
+export function drawFan(chart, past, forecast, { target, step_s }) {
   const { width, height } = chart.getBoundingClientRect();
   const ahead = forecast?.points ?? [];
-  const past = recent.slice(-Math.max(FEWEST_STEPS, ahead.length) * (width < NARROW_PX ? 1 : 3) - 1);
-  const steps = [...past, ...ahead];
+  const bands = forecast?.bands ?? USUAL_BANDS;
+  const originMs = forecast ? Date.parse(forecast.origin) : Infinity;
+  const steps = [...past.filter(({ time }) => Date.parse(time) <= originMs), ...ahead];
   if (!steps.length) {
     const middle = { x: width / 2, y: height / 2, "text-anchor": "middle" };
     return chart.replaceChildren(shape("text", middle, "Nothing to show yet"));
@@ -22,10 +31,10 @@ export function drawChart({ recent, forecast, target, step_s }) {
   const [left, right] = [MARGIN.left, width - MARGIN.right];
   const [top, bottom] = [MARGIN.top, height - MARGIN.bottom];
   const timesMs = steps.map(({ time }) => Date.parse(time));
-  const firstMs = Math.min(...timesMs, forecast ? Date.parse(forecast.origin) : Infinity);
+  const firstMs = Math.min(...timesMs, originMs);
   const pxPerMs = (right - left) / (Math.max(...timesMs) - firstMs || 1);
   const stepPx = 1000 * step_s * pxPerMs;
-  const highest = Math.max(1, ...steps.map((step) => step.p95 ?? step.value ?? 0));
+  const highest = Math.max(1, ...[...past, ...ahead].map((step) => step[bands.outer?.[1]] ?? step.mean ?? step.value ?? 0));
   const most = target.is_power ? target.full_scale : 5 * Math.ceil(highest / 5);
   const x = (time) => left + (Date.parse(time) - firstMs) * pxPerMs;
   const y = (value) => bottom - (bottom - top) * Math.min(Math.max(value / most, 0), 1);
@@ -57,8 +66,7 @@ export function drawChart({ recent, forecast, target, step_s }) {
       shape("text", { x: x(time), y: bottom + 18, "text-anchor": "middle" }, tickText(time)),
     ]),
     shape("path", { class: "gap", d: shading.join("") }),
-    band("outer", "p05", "p95"),
-    band("inner", "p25", "p75"),
+    ...Object.entries(bands).map(([className, names]) => band(className, ...names)),
     shape("polyline", { class: "mean", points: edge("mean").join(" ") }),
     shape("path", { class: "measured", d: measured.join("") }),
   );

@@ -1,6 +1,7 @@
 // Asks the agent again and again, and says so plainly when what is shown is not current.
 
 import { drawChart } from "./chart.js";
+import { drawDayAhead, fetchDayAhead } from "./day_ahead.js";
 import { drawPanels } from "./panels.js";
 import { byId, dayAndTime, duration, element, fill, toTheSecond } from "./text.js";
 
@@ -53,15 +54,22 @@ function showState() {
   fill("banner", element("strong", "", headline), " ", detail);
 }
 
+function drawCharts(content) {
+  drawChart(content);
+  drawDayAhead(content);
+}
+
 async function refresh() {
   const asked = now();
   try {
-    const answer = await fetch("live.json", { signal: AbortSignal.timeout(GIVE_UP_MS) });
+    const signal = AbortSignal.timeout(GIVE_UP_MS);
+    const answer = await fetch("live.json", { signal });
     const content = await answer.json();
     if (shown && content.edition !== shown.edition) return location.reload(); // after an upgrade
+    await fetchDayAhead(content, signal);
     document.querySelector("main").hidden = false;
     drawPanels(content);
-    drawChart(content);
+    drawCharts(content);
     [shown, heard] = [content, asked]; // last, so that what could not be drawn counts as unheard
   } catch (error) {
     console.warn(error);
@@ -73,5 +81,5 @@ async function refresh() {
 
 setInterval(showState, 500);
 document.addEventListener("visibilitychange", showState);
-addEventListener("resize", () => shown && drawChart(shown));
+addEventListener("resize", () => shown && drawCharts(shown));
 refresh();

@@ -1,7 +1,7 @@
 // Everything on the page but the chart and the banner.
 
 import {
-  amount, byId, dayAndTime, duration, element, fill, percent, timeOfDay, toTheSecond,
+  amount, byId, dayAndTime, duration, element, errorText, fill, percent, timeOfDay, toTheSecond,
 } from "./text.js";
 
 const QUALITY_TONES = { good: "good", degraded: "warn", fallback: "bad" };
@@ -28,7 +28,7 @@ function facts(...rows) {
   return element("table", "", ...rows.filter(([, text]) => text).map(row));
 }
 
-function grid(headings, rows) {
+export function grid(headings, rows) {
   const row = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
   return [row("th", headings), ...rows.map((cells) => row("td", cells))];
 }
@@ -56,9 +56,13 @@ function tiles({ recent, forecast, target, step_s }) {
 
 function quality({ forecast }) {
   fill("chart-title", forecast ? `Forecast from ${dayAndTime(forecast.origin)}` : "No forecast yet");
+  verdict("quality", "reasons", forecast);
+}
+
+export function verdict(qualityId, reasonsId, forecast) {
   const tone = QUALITY_TONES[forecast?.quality];
-  fill("quality", forecast && element("span", `badge ${tone}`, `Quality: ${forecast.quality}`));
-  fill("reasons", element("span", tone, forecast?.reasons?.join("; ")));
+  fill(qualityId, forecast && element("span", `badge ${tone}`, `Quality: ${forecast.quality}`));
+  fill(reasonsId, element("span", tone, forecast?.reasons?.join("; ")));
 }
 
 function points({ forecast, target }) {
@@ -107,20 +111,18 @@ function data({ status, step_s, unusable }) {
 }
 
 function accuracy({ status: { accuracy: scores, drift }, target, drift_days, is_steady, scored_s }) {
-  const error = (share) =>
-    target.is_power ? percent(share) : `${((share * target.full_scale) / 100).toFixed(2)} ${target.unit}`;
   const recent = scores.rmse == null ? note("No forecast has an outcome yet.") : facts(
-    [target.is_power ? "RMSE, of capacity" : "RMSE", error(scores.rmse)],
+    [target.is_power ? "RMSE, of capacity" : "RMSE", errorText(scores.rmse, target)],
     is_steady ? ["Skill", "too steady to say"] : ["Skill over persistence", percent(scores.skill)],
     ["90% interval held", percent(scores.coverage_90)],
     ["Grid score (CR)", target.is_power && percent(scores.cr)],
   );
-  let verdict = ["Drift", drift?.days === drift_days ? "no warning" : "too early to say"];
-  if (drift?.warning) verdict = ["Update due since", dayAndTime(drift.warned_from), "bad"];
+  let judgement = ["Drift", drift?.days === drift_days ? "no warning" : "too early to say"];
+  if (drift?.warning) judgement = ["Update due since", dayAndTime(drift.warned_from), "bad"];
   const lasting = facts(
     ["Skill over persistence", drift?.days && percent(drift.skill)],
     ["90% interval held", drift?.days && percent(drift.coverage_90)],
-    verdict,
+    judgement,
   );
   const days = drift?.days === drift_days ? "Last" : `${drift?.days} of`;
   const span = element("h3", "", `${days} ${drift_days} scored days`);
@@ -129,6 +131,7 @@ function accuracy({ status: { accuracy: scores, drift }, target, drift_days, is_
 
 function model({ status: { model: id, device, drift, updates }, model: details }) {
   const { probation, last_rollback: rollback } = updates;
+  const scored = (trial) => trial && `${trial.scored} of ${trial.needed} scored`;
   const hasFeed = "checked" in updates;
   const rows = facts(
     id ? ["Serving", id] : ["Serving", "no model", "bad"],
@@ -138,7 +141,8 @@ function model({ status: { model: id, device, drift, updates }, model: details }
     ["Last update", updates.sequence && `release ${updates.sequence}`],
     ["Feed checked", hasFeed && (updates.checked ? dayAndTime(updates.checked) : "not yet")],
     ["Feed of updates", !hasFeed && "none"],
-    ["On probation", probation && `${probation.scored} of ${probation.needed} scored`, "warn"],
+    ["On probation", scored(probation), "warn"],
+    ["Day-ahead on probation", scored(probation?.day_ahead), "warn"],
   );
   const undone = rollback && note(`Rolled back from ${rollback.model}: ${rollback.reason}`);
   fill("model", title("Model"), rows, undone);

@@ -34,3 +34,8 @@ export function amount(value, target) {
 }
 
 export const percent = (value) => `${value.toFixed(1)}%`;
+
+// An error that is given in percent of full scale, which for a wind speed says little.
+export function errorText(share, target) {
+  return target.is_power ? percent(share) : `${((share * target.full_scale) / 100).toFixed(2)} ${target.unit}`;
+}
