@@ -17,6 +17,8 @@ _GUESS_BANDS_HOURS = (
 )
 # For how many hours an error of the guess is averaged, and over how many it then fades.
 _ERROR_SPANS_HOURS = ((1, 3), (1, 10), (6, 12), (24, 48))
+_GUESS_PIECES = 8
+_CLOSE_HOURS = (-3, -2, -1, 1, 2, 3)
 _PER_SHARE = 4  # brings shares of full scale to about the size of the other features
 _USUAL_SHARE = 0.35
 _LARGEST_DEVIATION = 5
@@ -24,8 +26,11 @@ _LARGEST_DEVIATION = 5
 LIVE_COUNT = len(_ERROR_SPANS_HOURS) + 2
 """The first features come from the farm's measurements. They are 0 without any."""
 
-PLAIN_COUNT = LIVE_COUNT + len(_GUESS_BANDS_HOURS) + 3
+PLAIN_COUNT = LIVE_COUNT + len(_GUESS_BANDS_HOURS) + _GUESS_PIECES + 3
 """The features up to here are those, the first guess, and how good the weather run is."""
+
+CALENDAR_END = PLAIN_COUNT + 8
+"""The time of day and the season end here, and the weather's own features begin."""
 
 
 class StepFeatures(nn.Module):
@@ -37,6 +42,7 @@ class StepFeatures(nn.Module):
     means: Tensor
     deviations: Tensor
     knows_seasons: Tensor
+    pieces: Tensor
 
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__()
@@ -44,7 +50,13 @@ class StepFeatures(nn.Module):
         kinds = dict(enumerate(signal.kind for signal in spec.weather))
         self._directions = [at for at, kind in kinds.items() if kind is Kind.WIND_DIRECTION]
         self._others = sorted(kinds.keys() - {*self._driving, *self._directions})
+        # The first two speeds and the first direction, among the channels of `_winds`.
+        speeds, directions = len(self._driving), len(self._directions)
+        self._first_winds = [0, 1][:speeds] + ([speeds, speeds + directions] if directions else [])
         self.guess = FirstGuess(spec)
+        self.register_buffer(
+            "pieces", torch.arange(_GUESS_PIECES)[:, None].float(), persistent=False
+        )
         self.register_buffer("means", torch.zeros(len(kinds), 1))
         self.register_buffer("deviations", torch.ones(len(kinds), 1))
         self.register_buffer("knows_seasons", torch.zeros(1))
@@ -52,21 +64,26 @@ class StepFeatures(nn.Module):
     @property
     def size(self) -> int:
         """How many features a step has."""
-        winds = 3 * (len(self._driving) + 2 * len(self._directions)) + 4 * bool(self._directions)
-        return PLAIN_COUNT + 6 + winds + 3 * len(self._others)
+        winds = 4 * (len(self._driving) + 2 * len(self._directions) + bool(self._directions))
+        return (
+            CALENDAR_END
+            + winds
+            + len(_CLOSE_HOURS) * len(self._first_winds)
+            + 3 * len(self._others)
+        )
 
     @torch.no_grad()
-    def fit(self, weather: Tensor, targets: Tensor, *, has_a_year: bool) -> None:
+    def fit(self, weather: Tensor, targets: Tensor, *, knows_seasons: bool) -> None:
         """Take the scaling and the first guess from windows and their targets.
 
-        Without a year of data, a model would mistake the weather of its months for the seasons'.
+        Until it has seen each season twice, a model would take a bad month for a season.
         """
         weather = weather.transpose(1, 2)
         values = weather[:, :-1].transpose(0, 1).flatten(1)
         self.means[:] = filled(values.nanmean(1, True))
         variances = filled((values - self.means).square().nanmean(1, True), 1)
         self.deviations[:] = variances.sqrt().clamp(min=1e-3)
-        self.knows_seasons[:] = has_a_year
+        self.knows_seasons[:] = knows_seasons
         self.guess.fit(weather, self._levels(weather), targets)
 
     def forward(self, history: Tensor, weather: Tensor, clock: Tensor) -> tuple[Tensor, Tensor]:
@@ -79,6 +96,7 @@ class StepFeatures(nn.Module):
         parts = [
             *self._live(history.transpose(1, 2), by_step, guess, ahead_hours),
             _PER_SHARE * (guess - _USUAL_SHARE),
+            (_GUESS_PIECES * guess - self.pieces).clamp(0, 1) - 0.5,
             *(_PER_SHARE * (guesses.mean(*band) - guess) for band in _GUESS_BANDS_HOURS),
             *self._run_quality(weather, ahead_hours),
             *self._calendar(clock[:, :, None], ahead_hours),
@@ -126,11 +144,14 @@ class StepFeatures(nn.Module):
     def _calendar(self, clock: Tensor, ahead_hours: Tensor) -> list[Tensor]:
         day = (clock[:, :1] + ahead_hours).remainder(24) * (math.tau / 24)
         year = (clock[:, 1:] + ahead_hours / 24) * (math.tau / 365.25)
-        seasons = [0.7 * self.knows_seasons * wave for wave in (year.sin(), year.cos())]
-        return [day.sin(), day.cos(), (2 * day).sin() / 2, (2 * day).cos() / 2, *seasons]
+        waves = [(1.2, day), (0.85, 2 * day), (0.7, 3 * day), (0.7 * self.knows_seasons, year)]
+        return [size * wave(angle) for size, angle in waves for wave in (torch.sin, torch.cos)]
 
     def _winds(self, weather: Tensor, levels: Tensor) -> list[Tensor]:
-        """Every speed and component: at the step, in the hours before it, and in those after."""
+        """Every speed and component: at the step, before it, after it, and over its day.
+
+        The first winds are also given hour by hour.
+        """
         channels, parts = [levels] if self._driving else [], []
         if self._directions:
             angles = weather[:, self._directions] * (math.pi / 180)
@@ -140,8 +161,12 @@ class StepFeatures(nn.Module):
             sectors = [first.sin(), first.cos(), (2 * first).sin(), (2 * first).cos()]
             parts.append(Bands(torch.cat(sectors, 1), self._spec).now)
         if channels:
-            bands = Bands(torch.cat(channels, 1), self._spec)
-            parts += [bands.mean(0, 0), bands.mean(-4, -1), bands.mean(1, 4)]
+            winds = torch.cat(channels, 1)
+            bands, first_winds = (
+                Bands(own, self._spec) for own in (winds, winds[:, self._first_winds])
+            )
+            parts += [bands.mean(*band) for band in ((0, 0), (-4, -1), (1, 4), (-12, 12))]
+            parts += [first_winds.mean(hours, hours) for hours in _CLOSE_HOURS]
         return parts
 
     def _relative_speeds(self, weather: Tensor) -> Tensor | float:

@@ -21,7 +21,7 @@ class DayAheadModel(Model):
     `full` ones see all the weather. The `stack` blends them as they did on held-out folds.
     """
 
-    DEFAULTS = Options(width=32, batch_size=128, learning_rate=0.01, weight_decay=0.1)
+    DEFAULTS = Options(width=32, batch_size=128, learning_rate=0.01, weight_decay=0.03)
     ANY_LENGTH = ("weather", *Model.OUTPUTS)
 
     def __init__(self, spec: ModelSpec, options: Options) -> None:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from windagent.forecast.distribution import LEVELS, MASSES
-from windagent_training.day_ahead.features import LIVE_COUNT, PLAIN_COUNT
+from windagent_training.day_ahead.features import CALENDAR_END, LIVE_COUNT, PLAIN_COUNT
 from windagent_training.models.blend.ensemble import MemberLayers
 from windagent_training.optimiser import AdamW, cosine
 from windagent_training.options import Options
@@ -15,8 +15,9 @@ from windagent_training.options import Options
 FOLD_COUNT = 6
 
 _USUAL_ERROR_SHARE = 0.16
-_WEATHER_NOISE, _PLAIN_NOISE = 0.3, 0.1
-_SPARSITY = 5e-5
+_WEATHER_NOISE, _PLAIN_NOISE = 0.2, 0.06
+_SPARSITY = 6e-5
+_SEEN_FEATURE_SHARE = 0.5
 _SILENT_SHARE = 0.3
 _NOISE_STARTS = 9973
 
@@ -91,6 +92,7 @@ class FoldNetworks(nn.Module):
         shape = torch.Size((self.members, size, self.inputs))
         pool = torch.randn(shape.numel() + _NOISE_STARTS, device=device)
         starts = torch.randint(_NOISE_STARTS, (step_count,)).tolist()
+        seen = self._choose_features()
         optimiser = AdamW(self.parameters(), options.weight_decay, second_decay=0.99)
         for done, (rows, start) in enumerate(zip(torch.stack(draws, 1), starts, strict=True)):
             batch = features.index_select(0, rows.flatten()).view(shape)
@@ -102,7 +104,7 @@ class FoldNetworks(nn.Module):
             sides = (quantiles - steps.targets[rows, None]).sign_()
             optimiser.zero_grad()
             errors.backward((sides / 2 + (0.5 - levels) * sides.abs()) * masses)
-            self._add_sparsity()
+            self._add_sparsity(seen)
             optimiser.step(options.learning_rate * cosine(done / step_count))
 
     def _errors(self, features: Tensor, member: int | None = None) -> Tensor:
@@ -112,12 +114,22 @@ class FoldNetworks(nn.Module):
         errors: Tensor = _USUAL_ERROR_SHARE * (self.last(hidden, member) + self.usual)
         return errors
 
-    def _add_sparsity(self) -> None:
+    @torch.no_grad()
+    def _choose_features(self) -> Tensor:
+        """Give each member its own part of the weather's features, so that their errors differ."""
+        weights = self.first.weights
+        seen = (torch.rand_like(weights[..., :1]) < _SEEN_FEATURE_SHARE).float()
+        seen[:, :CALENDAR_END] = 1
+        weights *= seen
+        return seen
+
+    def _add_sparsity(self, seen: Tensor) -> None:
         """The gradient of a group lasso, which switches off the weather features of no use."""
         weights = self.first.weights
         assert weights.grad is not None
         directions = nn.functional.normalize(weights.detach()[:, PLAIN_COUNT:], dim=2)
         weights.grad[:, PLAIN_COUNT:].add_(directions, alpha=_SPARSITY)
+        weights.grad *= seen
 
     @staticmethod
     def _draw(steps: Steps, member: int, shape: tuple[int, int]) -> Tensor:

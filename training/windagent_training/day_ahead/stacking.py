@@ -8,7 +8,8 @@ from windagent_training.day_ahead.network import FOLD_COUNT, Steps
 
 _MIDDLE = len(LEVELS) // 2
 _STRETCHES = torch.arange(0.8, 2.01, 0.04)
-_DOUBT = 1.0  # standard errors that are taken off the weight of a departure
+_BOUGHT_DOUBT = 0.6
+_ENSEMBLE_GAIN = 1.15  # all the full networks do better than the few that a fold can judge
 _MOST_CALIBRATED_STEPS = 20_000
 
 
@@ -42,12 +43,14 @@ class Stack(nn.Module):
 
     def fit(self, steps: Steps, plain: Tensor, full: Tensor, *, is_bought: bool) -> None:
         """Fit a new stack to the networks' held-out outputs."""
-        guesses = steps.guesses
+        # A bought forecast has learnt from more than we have, and deserves the benefit of doubt.
+        guesses, doubt = steps.guesses, _BOUGHT_DOUBT * is_bought
         plain_mean, full_mean = (self._mean(guesses[:, None] + own) for own in (plain, full))
-        self.full_weight[:] = _earned_weight(steps, plain_mean, full_mean)
+        earned = _earned_weight(steps, plain_mean, full_mean, doubt)
+        self.full_weight[:] = (_ENSEMBLE_GAIN * earned).clamp(max=1)
         if is_bought:
             own_mean = self._mean(self._blended(guesses, plain, full))
-            self.own_weight[:] = _earned_weight(steps, guesses, own_mean)
+            self.own_weight[:] = _earned_weight(steps, guesses, own_mean, doubt)
 
         rows = slice(None, None, len(steps) // _MOST_CALIBRATED_STEPS + 1)
         quantiles, tried = self._blended(guesses, plain, full)[rows], _STRETCHES.to(guesses.device)
@@ -75,8 +78,8 @@ class Stack(nn.Module):
         return (quantiles.clamp(0, 1) * self.masses).sum(-1)
 
 
-def _earned_weight(steps: Steps, start: Tensor, other: Tensor) -> Tensor:
-    """The best weight of a departure from `start`, less what the folds disagree about it."""
+def _earned_weight(steps: Steps, start: Tensor, other: Tensor, doubt: float) -> Tensor:
+    """The best weight of a departure from `start`, less `doubt` standard errors between folds."""
     departures = other - start
     gains, sizes = (
         terms.new_zeros(FOLD_COUNT).index_add_(0, steps.folds, terms)
@@ -85,4 +88,4 @@ def _earned_weight(steps: Steps, start: Tensor, other: Tensor) -> Tensor:
     total = sizes.sum().clamp(min=1e-9)
     weight = gains.sum() / total
     standard_error = (gains - weight * sizes).std() * FOLD_COUNT**0.5 / total
-    return torch.clamp(weight - _DOUBT * standard_error, 0, 1)
+    return torch.clamp(weight - doubt * standard_error, 0, 1)

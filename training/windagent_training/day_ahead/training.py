@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 _MOST_STEPS = 100_000
 _BATCH_STEPS = 8192
 _STORED_WINDOWS = 16
-_DAYS_FOR_SEASONS = 330
+_DAYS_FOR_SEASONS = 700
 
 
 def fit_day_ahead(
@@ -71,7 +71,7 @@ def fit_sample(
     log.info("training day-ahead on %s: %.0f days", model.device, days)
     few = samples.chosen(sample, spread_rows(len(sample.targets), _MOST_STEPS // spec.horizon + 1))
     weather, targets = (torch.tensor(a, device=device) for a in (few.windows.weather, few.targets))
-    model.inputs.fit(weather, targets, has_a_year=days >= _DAYS_FOR_SEASONS)
+    model.inputs.fit(weather, targets, knows_seasons=days >= _DAYS_FOR_SEASONS)
     steps = _encode(model, sample)
     mean, quantiles = (each.cpu().numpy() for each in model.fit_steps(steps, days))
     climatology = Climatology.fit(samples.shares_of(sample, spec), spec.step_s)

@@ -13,8 +13,8 @@ STATE_VERSION = 1
 LATEST_OUTCOME_S = 2 * DAY_S
 """An outcome that is not known this long after its step is given up."""
 
-_BIAS_MEMORY_DAYS = 45
-_BIAS_PRIOR_DAYS = 30
+_BIAS_MEMORY_DAYS = 12
+_BIAS_PRIOR_DAYS = 10
 _CALIBRATION_RATE = 0.04
 _IDLE_SHARE = 0.01
 _USUAL_ROOM = 0.4  # the mean of √(P (1 - P)) over a farm's forecasts P
