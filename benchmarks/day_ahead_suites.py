@@ -5,6 +5,7 @@ Power is a share of capacity, so each site has 1 MW. All times are taken as UTC.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +65,7 @@ def gefcom2014(data: Path, first: str = "2013-01-01", quarters: int = 4) -> Iter
         winds = [f"100_{zone}", f"10_{zone}", *(f"100_{n}" for n in range(1, 11) if n != zone)]
         signals = {f"wind_{wind}": {"u": f"u{wind}", "v": f"v{wind}"} for wind in winds}
         own = power[f"zone{zone}"]
-        for start, end in zip(starts[:-1], starts[1:], strict=True):
+        for start, end in pairwise(starts):
             hidden = own[(own.index > start) & (own.index <= end)]
             answers = _by_origin(hidden, hidden.index.ceil("D") - pd.Timedelta(days=1))
             name = f"zone{zone}-{start:%Y-%m}"

@@ -57,9 +57,18 @@ def test_a_site_without_weather_runs_gets_honest_climatology(farm, tmp_path, inl
     assert 82 < found["coverage_90"] < 96
 
 
-def test_too_little_history_is_refused(farm, tmp_path):
+@pytest.mark.parametrize("until", ["2025-02-14", "2024-01-01"])
+def test_too_little_history_is_refused(farm, tmp_path, until):
     with pytest.raises(DataError, match=r"needs 7 days.*--product intraday"):
-        train(farm.config, tmp_path / "run", until="2025-02-14")
+        train(farm.config, tmp_path / "run", until=until)
+
+
+def test_nothing_after_until_changes_the_model(farm, tmp_path):
+    site, cut = load_site(farm.site_file_in(tmp_path)), "2025-03-19 23:00"  # in UTC
+    rewrite(tmp_path / "scada.csv", lambda table: table[table.time < cut])
+    rewrite(tmp_path / "runs.csv", lambda table: table[table.issued < cut])
+    run = train(site, tmp_path / "run", product="day-ahead")
+    assert run.record == load_run(farm.run_dir).record.day_ahead
 
 
 def test_a_round_learns_without_the_old_files(farm, tmp_path):

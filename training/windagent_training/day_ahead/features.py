@@ -34,7 +34,9 @@ CALENDAR_END = PLAIN_COUNT + 8
 
 
 class StepFeatures(nn.Module):
-    """From raw windows to features [batch, lead, feature] and the first guess [batch, lead].
+    """From raw windows to each step's features [batch, lead, feature] and cues [batch, lead, 3].
+
+    The cues are the first guess, the last reading (NaN if there is none), and the hours ahead.
 
     A wind or a bought forecast that is missing is taken to be as unusual as the others are.
     """
@@ -93,8 +95,10 @@ class StepFeatures(nn.Module):
         guesses = Bands(by_step, spec)
         guess = guesses.mean(-1, 1)
         ahead_hours = torch.ones_like(guess).cumsum(2) * (spec.step_s / HOUR_S)
+        shares = (history.transpose(1, 2) / spec.target.full_scale).clamp(0, 1)
+        last = filled(shares[:, :, -1:], self._mean_of_last(shares, 1))
         parts = [
-            *self._live(history.transpose(1, 2), by_step, guess, ahead_hours),
+            *self._live(last - guess, shares - by_step[:, :, : spec.context], ahead_hours),
             _PER_SHARE * (guess - _USUAL_SHARE),
             (_GUESS_PIECES * guess - self.pieces).clamp(0, 1) - 0.5,
             *(_PER_SHARE * (guesses.mean(*band) - guess) for band in _GUESS_BANDS_HOURS),
@@ -103,7 +107,8 @@ class StepFeatures(nn.Module):
             *self._winds(weather, levels),
             *self._air(weather),
         ]
-        return torch.cat(parts, 1).transpose(1, 2), guess[:, 0]
+        cues = [guess, last + torch.zeros_like(guess), ahead_hours]
+        return torch.cat(parts, 1).transpose(1, 2), torch.cat(cues, 1).transpose(1, 2)
 
     def _standardised(self, weather: Tensor, columns: list[int]) -> Tensor:
         values = (weather[:, columns] - self.means[columns]) / self.deviations[columns]
@@ -115,21 +120,14 @@ class StepFeatures(nn.Module):
         levels = self._standardised(weather, self._driving)
         return filled(levels, known_mean(levels, 1))
 
-    def _live(
-        self, history: Tensor, guesses: Tensor, guess: Tensor, ahead_hours: Tensor
-    ) -> list[Tensor]:
-        """The last reading and the guess's recent errors, each fading with the lead."""
-        spec = self._spec
-        shares = (history / spec.target.full_scale).clamp(0, 1)
-
-        def mean_of_last(values: Tensor, hours: int) -> Tensor:
-            return known_mean(values[:, :, -max(1, hours * HOUR_S // spec.step_s) :], 2)
-
-        last = filled(shares[:, :, -1:], mean_of_last(shares, 1))
-        errors = shares - guesses[:, :, : spec.context]
-        sizes = [(last - guess, 2), (0.5 * (~last.isnan()).float(), 3)]
-        sizes += [(mean_of_last(errors, hours), fade) for hours, fade in _ERROR_SPANS_HOURS]
+    def _live(self, surplus: Tensor, errors: Tensor, ahead_hours: Tensor) -> list[Tensor]:
+        """The last reading less the guess, and the guess's recent errors. Each fades with time."""
+        sizes = [(surplus, 2), (0.5 * (~surplus.isnan()).float(), 3)]
+        sizes += [(self._mean_of_last(errors, hours), fade) for hours, fade in _ERROR_SPANS_HOURS]
         return [_PER_SHARE * filled(size) * (-ahead_hours / fade).exp() for size, fade in sizes]
+
+    def _mean_of_last(self, values: Tensor, hours: int) -> Tensor:
+        return known_mean(values[:, :, -max(1, hours * HOUR_S // self._spec.step_s) :], 2)
 
     def _run_quality(self, weather: Tensor, ahead_hours: Tensor) -> list[Tensor]:
         """The run's lead, as far as the model has seen leads, and the share of missing signals."""

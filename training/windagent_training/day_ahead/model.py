@@ -33,11 +33,11 @@ class DayAheadModel(Model):
         self.stack = Stack()
 
     def forward(self, history: Tensor, weather: Tensor, clock: Tensor) -> tuple[Tensor, ...]:
-        features, guesses = self.inputs(history, weather, clock)
+        features, cues = self.inputs(history, weather, clock)
         rows, full_scale = features.flatten(0, 1), self.spec.target.full_scale
-        mean, quantiles = self.stack(guesses.flatten(), self.plain(rows), self.full(rows))
-        quantiles = quantiles.reshape(*guesses.shape, len(LEVELS))
-        return mean.reshape(guesses.shape) * full_scale, quantiles * full_scale
+        mean, quantiles = self.stack(cues.flatten(0, 1), self.plain(rows), self.full(rows))
+        quantiles = quantiles.reshape(*cues.shape[:2], len(LEVELS))
+        return mean.reshape(cues.shape[:2]) * full_scale, quantiles * full_scale
 
     def fit_steps(self, steps: Steps, day_count: float) -> tuple[Tensor, Tensor]:
         """Learn from the steps of so many days. Returns their held-out mean and quantiles."""
@@ -46,5 +46,5 @@ class DayAheadModel(Model):
             networks.fit(steps, self.options, batch_count)
         plain, full = self.plain.held_out(steps), self.full.held_out(steps)
         self.stack.fit(steps, plain, full, is_bought=self.inputs.guess.is_bought)
-        mean, quantiles = self.stack(steps.guesses, plain, full)
+        mean, quantiles = self.stack(steps.cues, plain, full)
         return mean, quantiles

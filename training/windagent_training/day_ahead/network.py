@@ -24,12 +24,17 @@ _NOISE_STARTS = 9973
 
 @dataclass(frozen=True)
 class Steps:
-    """Forecast steps to learn from: their features, first guess, target and fold."""
+    """Forecast steps to learn from: their features and cues, their target and their fold."""
 
     features: Tensor
-    guesses: Tensor
+    cues: Tensor
     targets: Tensor
     folds: Tensor
+
+    @property
+    def guesses(self) -> Tensor:
+        """The first guess of each step."""
+        return self.cues[:, 0]
 
     def __len__(self) -> int:
         return len(self.targets)

@@ -85,7 +85,7 @@ class DayAheadRound:
         length_s = np.clip(GATE_SHARE * np.ptp(origins_s), _SHORTEST_GATE_S, LONGEST_GATE_S)
         gate_s = int(origins_s[origins_s > origins_s[-1] - length_s][0])
         old = Sample.from_tensors(parent.attachments[SAMPLE])
-        spec = samples.learnt_spec(config, record.spec, self.observations)
+        spec = samples.learnt_spec(config, record.spec, self.observations, gate_s + 1)
         spec = spec.reaching(max(spec.horizon, record.spec.horizon))
         kept = samples.lengthened(old, spec.horizon)
         if self.strategy == "batch":  # the files take the place of all that they hold

@@ -21,11 +21,13 @@ FEWEST_DAYS = 7
 _MOST_VALUES = 8_000_000  # 32 MB
 
 
-def learnt_spec(config: SiteConfig, spec: ModelSpec, observations: Observations) -> ModelSpec:
+def learnt_spec(
+    config: SiteConfig, spec: ModelSpec, observations: Observations, until_s: float
+) -> ModelSpec:
     """The spec with a horizon no longer than the weather runs reach, as nothing lies beyond."""
     rows, horizon = observations.weather.rows, config.product(ProductName.DAY_AHEAD).horizon
-    reaches_s = rows.valid_s - rows.arrived_s
-    if spec.weather and len(reaches_s := reaches_s[np.isfinite(reaches_s)]):
+    reaches_s = (rows.valid_s - rows.arrived_s)[rows.arrived_s < until_s]
+    if spec.weather and len(reaches_s):
         horizon = min(horizon, max(1, math.ceil(reaches_s.max() / spec.step_s)))
     return spec.reaching(horizon)
 

@@ -4,10 +4,13 @@ import torch
 from torch import Tensor, nn
 
 from windagent.forecast.distribution import LEVELS, MASSES
+from windagent_training.day_ahead.bands import filled
 from windagent_training.day_ahead.network import FOLD_COUNT, Steps
 
 _MIDDLE = len(LEVELS) // 2
 _STRETCHES = torch.arange(0.8, 2.01, 0.04)
+_PERSISTENCES = [(weight, hours) for weight in (0.0, 0.3, 0.6, 0.9) for hours in (0.5, 1, 2, 4)]
+_NEAR_HOURS = 8
 _BOUGHT_DOUBT = 0.6
 _ENSEMBLE_GAIN = 1.15  # all the full networks do better than the few that a fold can judge
 _MOST_CALIBRATED_STEPS = 20_000
@@ -19,11 +22,13 @@ class Stack(nn.Module):
     - `full_weight` is how far it goes from the plain networks to those that see all the weather.
     - `own_weight` is how far its mean goes from a bought forecast to the networks'.
     - `stretches` moves each quantile away from the median, so that intervals hold.
+    - `persistence` has the weight of the last reading, and the hours in which that fades.
     """
 
     full_weight: Tensor
     own_weight: Tensor
     stretches: Tensor
+    persistence: Tensor
     levels: Tensor
     masses: Tensor
 
@@ -32,13 +37,14 @@ class Stack(nn.Module):
         self.register_buffer("full_weight", torch.ones(1))
         self.register_buffer("own_weight", torch.ones(1))
         self.register_buffer("stretches", torch.ones(len(LEVELS)))
+        self.register_buffer("persistence", torch.tensor(_PERSISTENCES[0]))
         self.register_buffer("levels", torch.tensor(LEVELS).float(), persistent=False)
         self.register_buffer("masses", torch.tensor(MASSES).float(), persistent=False)
 
-    def forward(self, guesses: Tensor, plain: Tensor, full: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, cues: Tensor, plain: Tensor, full: Tensor) -> tuple[Tensor, Tensor]:
         """The mean [step] and the sorted quantiles [step, level], as shares of full scale."""
-        quantiles = self._stretched(self._blended(guesses, plain, full), self.stretches)
-        quantiles = quantiles.sort(dim=-1).values
+        quantiles = self._stretched(self._blended(cues[:, 0], plain, full), self.stretches)
+        quantiles = _persisting(quantiles, cues, self.persistence).sort(dim=-1).values
         return self._mean(quantiles), quantiles
 
     def fit(self, steps: Steps, plain: Tensor, full: Tensor, *, is_bought: bool) -> None:
@@ -52,15 +58,29 @@ class Stack(nn.Module):
             own_mean = self._mean(self._blended(guesses, plain, full))
             self.own_weight[:] = _earned_weight(steps, guesses, own_mean, doubt)
 
-        rows = slice(None, None, len(steps) // _MOST_CALIBRATED_STEPS + 1)
-        quantiles, tried = self._blended(guesses, plain, full)[rows], _STRETCHES.to(guesses.device)
-        losses = []
-        for stretch in tried:
-            misses = steps.targets[rows, None] - self._stretched(quantiles, stretch)
-            losses.append(torch.maximum(self.levels * misses, (self.levels - 1) * misses).mean(0))
-        by_level = torch.stack(losses)
+        quantiles = self._blended(guesses, plain, full)
+        self._fit_stretches(quantiles, steps.targets)
+        near = steps.cues[:, 2] <= _NEAR_HOURS
+        self._fit_persistence(self._stretched(quantiles[near], self.stretches), steps[near])
+
+    def _fit_stretches(self, quantiles: Tensor, targets: Tensor) -> None:
+        rows = slice(None, None, len(targets) // _MOST_CALIBRATED_STEPS + 1)
+        tried = _STRETCHES.to(targets.device)
+        stretched = (self._stretched(quantiles[rows], stretch) for stretch in tried)
+        by_level = torch.stack([self._pinball(each, targets[rows]) for each in stretched])
         # The two bounds of an interval share a stretch, since a season's bias would part them.
         self.stretches[:] = tried[(by_level + by_level.flip(1)).argmin(0)]
+
+    def _fit_persistence(self, quantiles: Tensor, steps: Steps) -> None:
+        """Few steps lie just after an origin, so the networks make too little of the reading."""
+        tried = quantiles.new_tensor(_PERSISTENCES)
+        drawn = (_persisting(quantiles, steps.cues, persistence) for persistence in tried)
+        losses = [self._pinball(each, steps.targets) @ self.masses for each in drawn]
+        self.persistence[:] = tried[torch.stack(losses).nan_to_num().argmin()]
+
+    def _pinball(self, quantiles: Tensor, targets: Tensor) -> Tensor:
+        misses = targets[:, None] - quantiles
+        return torch.maximum(self.levels * misses, (self.levels - 1) * misses).mean(0)
 
     def _blended(self, guesses: Tensor, plain: Tensor, full: Tensor) -> Tensor:
         quantiles = guesses[:, None] + plain + self.full_weight * (full - plain)
@@ -76,6 +96,16 @@ class Stack(nn.Module):
 
     def _mean(self, quantiles: Tensor) -> Tensor:
         return (quantiles.clamp(0, 1) * self.masses).sum(-1)
+
+
+def _persisting(quantiles: Tensor, cues: Tensor, persistence: Tensor) -> Tensor:
+    """Quantiles drawn towards the last reading, if there is one. One at a limit stays there."""
+    last, ahead_hours = cues[:, 1:2], cues[:, 2:]
+    weights = persistence[0] * (-ahead_hours / persistence[1]).exp() * (ahead_hours <= _NEAR_HOURS)
+    is_free = (quantiles > 0) & (quantiles < 1)
+    median = quantiles[:, _MIDDLE, None]
+    moves = weights * (last - median) + weights.square() * (median - quantiles)
+    return (quantiles + filled(moves) * is_free).clamp(0, 1)
 
 
 def _earned_weight(steps: Steps, start: Tensor, other: Tensor, doubt: float) -> Tensor:

@@ -45,7 +45,7 @@ def fit_day_ahead(
 ) -> Run:
     """Train a day-ahead model on a site's history. Too little of it raises `DataError`."""
     spec = without_blank_signals(ModelSpec.for_day_ahead(config), observations, until_s)
-    spec = samples.learnt_spec(config, spec, observations)
+    spec = samples.learnt_spec(config, spec, observations, until_s)
     sample = samples.sample_of(config, spec, observations, until_s=until_s)
     if (days := samples.day_count(sample, spec)) < samples.FEWEST_DAYS:
         with_weather = " for which a weather run had arrived" if spec.weather else ""
@@ -108,18 +108,18 @@ def _encode(model: DayAheadModel, sample: Sample) -> Steps:
     """
     spec, wanted = model.spec, np.isfinite(sample.targets)
     wanted &= torch.rand(wanted.shape).numpy() < _MOST_STEPS / wanted.sum()
-    size, features, guesses = _BATCH_STEPS // spec.horizon + 1, [], []
+    size, features, cues = _BATCH_STEPS // spec.horizon + 1, [], []
     for start in range(0, len(wanted), size):
         rows = slice(start, start + size)
-        of_rows, guess = model.inputs(*model.tensors(sample.windows[rows]))
-        features.append(of_rows[wanted[rows]])
-        guesses.append(guess[wanted[rows]])
+        own_features, own_cues = model.inputs(*model.tensors(sample.windows[rows]))
+        features.append(own_features[wanted[rows]])
+        cues.append(own_cues[wanted[rows]])
     ends_s, ranks = np.unique(spec.lead_ends_s(sample.origins_s)[wanted], return_inverse=True)
     targets, folds = (
         torch.tensor(each, device=model.device)
         for each in (sample.targets[wanted], ranks * FOLD_COUNT // len(ends_s))
     )
-    return Steps(torch.cat(features), torch.cat(guesses), targets, folds)
+    return Steps(torch.cat(features), torch.cat(cues), targets, folds)
 
 
 def _warn_of_short_weather(config: SiteConfig, spec: ModelSpec) -> None:

@@ -14,7 +14,7 @@ from windagent.evaluation.by_day_ahead import DayAheadScores
 from windagent.evaluation.days import Day
 from windagent.evaluation.intervals import EDGE_SHARE
 from windagent.evaluation.outcomes import Outcomes
-from windagent.evaluation.wording import duration
+from windagent.evaluation.wording import day_ahead, duration
 from windagent.pages.figures import BLUE, GREY, INK, ORANGE, RED, add_legend, is_narrow
 from windagent.timeseries.times import HOUR_S
 
@@ -55,14 +55,18 @@ def draw_error_by_day_ahead(
 
 
 def draw_error_distribution(outcomes: Outcomes, figure: Figure) -> None:
-    """Histograms of the errors at the nearest and the farthest lead."""
+    """Histograms of the errors at the nearest and the farthest lead, or day ahead."""
     axes, config, errors = figure.subplots(), outcomes.config, outcomes.errors()
-    leads = np.flatnonzero(_counts_by_lead(outcomes))
+    product, scored = outcomes.product, outcomes.scored
+    groups = np.broadcast_to(np.arange(1, product.horizon + 1), scored.shape)
+    if product.times:
+        groups = product.days_ahead(outcomes.forecasts.origins_s)
     reach = max(float(np.nanquantile(np.abs(errors), 0.99)), config.target.full_scale / 100)
-    for lead, colour in {leads[-1]: ORANGE, leads[0]: BLUE}.items():
-        own = errors[outcomes.scored[:, lead], lead]
+    for group, colour in {groups[scored].max(): ORANGE, groups[scored].min(): BLUE}.items():
+        own = errors[scored & (groups == group)]
         counts, edges = np.histogram(own.clip(-reach, reach), _BINS, (-reach, reach))
-        label = f"{duration((lead + 1) * config.grid.step_s)} ahead"
+        ahead = f"{duration(group * config.grid.step_s)} ahead"
+        label = day_ahead(group).lower() if product.times else ahead
         axes.stairs(100 * counts / len(own), edges, fill=True, color=colour, alpha=0.25)
         axes.stairs(100 * counts / len(own), edges, color=colour, linewidth=1.4, label=label)
     axes.set(xlabel=f"forecast − actual ({config.target.unit})", ylabel="share of forecasts (%)")

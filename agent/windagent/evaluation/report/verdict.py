@@ -56,11 +56,9 @@ def _error(scores: Mapping[str, float], outcomes: Outcomes) -> Verdict:
     config, product = outcomes.config, outcomes.product
     rmse = amount(scores["rmse"] * config.target.full_scale / 100, config)
     size = f"{scores['rmse']:.1f}% of capacity" if config.forecasts_power else rmse
-    reach = (
-        counted(product.days, "day")
-        if product.times
-        else duration(product.horizon * config.grid.step_s)
-    )
+    reach = duration(product.horizon * config.grid.step_s)
+    if product.times:
+        reach = counted(product.days, "day")
     detail = f"This is the root mean square error (RMSE) of forecasts up to {reach} ahead."
     return Verdict("Error", rmse, f"The typical miss is {size}.", detail)
 

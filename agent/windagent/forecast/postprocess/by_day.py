@@ -43,6 +43,8 @@ class DayCorrector:
 
     def learn(self, origin_s: int, outcomes: Floats) -> None:
         """Learn from the `outcomes` of the steps up to an origin, which are NaN where unknown."""
+        if origin_s < self._last_origin_s[0]:  # the clock was set back
+            self._pending, self._last_origin_s[0] = self._pending[:0], 0
         ages = (origin_s - self._pending[:, _END_S].astype(np.int64)) // self._step_s
         within = (ages >= 0) & (ages < len(outcomes))
         actual = np.where(within, outcomes[::-1][ages * within], np.nan)

@@ -32,6 +32,11 @@ def test_each_day_ahead_learns_its_own_bias_and_width():
     assert widths == pytest.approx(2.56 * 0.08, rel=0.15)
 
 
+def test_it_goes_on_learning_after_the_clock_is_set_back():
+    run(own := DayCorrector(HOUR_S), 40, 1)
+    assert run(own, 30, 1, biases=0.1)[0].max() < 0.57
+
+
 def test_a_long_outage_teaches_nothing():
     mean, _ = run(DayCorrector(HOUR_S), 30, 1, level=0)
     assert (mean == 0.5).all()
