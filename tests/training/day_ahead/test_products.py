@@ -76,7 +76,7 @@ def test_a_round_learns_without_the_old_files(farm, tmp_path):
     rewrite(tmp_path / "scada.csv", lambda t: t[t.time > "2025-03-19"].assign(power=t.power * 0.6))
     run = update(farm.run_dir, site, tmp_path / "run")
     gate, parent = run.record.gate.day_ahead, load_run(farm.run_dir).record.day_ahead
-    assert gate.rmse.candidate < 0.8 * gate.rmse.parent
+    assert gate.rmse.rise < -gate.rmse.chance < 0
     assert parent.trained_until < run.record.day_ahead.trained_until <= gate.since
     assert run.record.day_ahead.trained_from == parent.trained_from
     assert load_run(tmp_path / "run").record.day_ahead == run.record.day_ahead

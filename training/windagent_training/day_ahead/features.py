@@ -142,6 +142,7 @@ class StepFeatures(nn.Module):
     def _calendar(self, clock: Tensor, ahead_hours: Tensor) -> list[Tensor]:
         day = (clock[:, :1] + ahead_hours).remainder(24) * (math.tau / 24)
         year = (clock[:, 1:] + ahead_hours / 24) * (math.tau / 365.25)
+        waves: list[tuple[Tensor | float, Tensor]]
         waves = [(1.2, day), (0.85, 2 * day), (0.7, 3 * day), (0.7 * self.knows_seasons, year)]
         return [size * wave(angle) for size, angle in waves for wave in (torch.sin, torch.cos)]
 

@@ -125,7 +125,7 @@ class FoldNetworks(nn.Module):
         weights = self.first.weights
         seen = (torch.rand_like(weights[..., :1]) < _SEEN_FEATURE_SHARE).float()
         seen[:, :CALENDAR_END] = 1
-        weights *= seen
+        weights.mul_(seen)
         return seen
 
     def _add_sparsity(self, seen: Tensor) -> None:
