@@ -35,6 +35,8 @@ class DataClock(Clock):
         self._timeline_from_s: float | None = None
         self._new_timeline_s = min(_NEW_TIMELINE_S, _NEW_TIMELINE_STEPS * self._grid.step_s)
         self._unconfirmed = False
+        providers = enumerate(config.weather_providers)
+        self._delays_s = {number: own.delay.total_seconds() for number, own in providers}
 
     def admit(self, content: Decoded, now: Now) -> Sequence[Reading]:
         readings, step_s, newest_s = content.readings, self._grid.step_s, self._newest_s
@@ -62,8 +64,7 @@ class DataClock(Clock):
         return admitted
 
     def arrival_s(self, run: WeatherRun, closed_s: int | None, now: Now) -> float:
-        weather = self._config.weather
-        due_s = run.issued_s + (weather.delay.total_seconds() if weather else 0)
+        due_s = run.issued_s + self._delays_s.get(run.provider, 0)
         return due_s if closed_s is None else max(due_s, closed_s + 1)
 
     def resume_after_s(self, closed_s: int | None, now: Now) -> int | None:

@@ -7,7 +7,7 @@ from windagent.aggregation.aggregator import Aggregator
 from windagent.aggregation.streams import stream_id
 from windagent.config import SiteConfig
 from windagent.store.queries import Store
-from windagent.store.set_aside import SetAside
+from windagent.store.set_aside import SetAside, SetAsideRow
 from windagent.timeseries.readings import MOST_AHEAD_S, Reading, WeatherRun
 from windagent.timeseries.times import HOUR_S
 
@@ -48,7 +48,7 @@ class Readmission:
                 arrived_s = min(row.arrived_s + shift_s, wall_s)
                 if row.issued_s is not None:
                     if taken := row.issued_s <= arrived_s + RUN_AHEAD_S:
-                        self._store.put_weather(WeatherRun(row.issued_s, [row.reading]), arrived_s)
+                        self._put_weather(row, row.issued_s, arrived_s)
                         run_ids.append(row.id)
                 elif not row.stamped_here:
                     if taken := after_s < row.time_s <= arrived_s + MOST_AHEAD_S:
@@ -62,6 +62,11 @@ class Readmission:
         if self._aside.is_open and not any_waits:
             self._aside.close()
         return oldest_s
+
+    def _put_weather(self, row: SetAsideRow, issued_s: float, arrived_s: float) -> None:
+        for place, provider in enumerate(self._store.provider_ids):
+            if provider == row.provider:
+                self._store.put_weather(WeatherRun(issued_s, [row.reading], place), arrived_s)
 
     def _take_in(self, readings: dict[int, Reading], run_ids: list[int], *, commits: bool) -> float:
         """Store one page's true readings, and return their oldest timestamp."""

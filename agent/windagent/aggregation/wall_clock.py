@@ -87,7 +87,7 @@ class WallClock(Clock):
 
     def arrival_s(self, run: WeatherRun, closed_s: int | None, now: Now) -> float | None:
         if self._watch.setback or run.issued_s > now.wall_s + RUN_AHEAD_S:
-            self._aside.put(run.readings, self._receipt(now), issued_s=run.issued_s)
+            self._aside.put(run.readings, self._receipt(now), run=run)
             return None
         self._recent_runs.append((run.issued_s, now.wall_s))
         return now.wall_s

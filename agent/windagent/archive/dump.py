@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from contextlib import closing
 from datetime import timedelta
 from pathlib import Path
@@ -21,6 +21,7 @@ from windagent.common.text import printable
 from windagent.config import SiteConfig
 from windagent.config.product import ProductName
 from windagent.config.signals import SignalSettings
+from windagent.config.weather import WeatherSettings
 from windagent.errors import DataError
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.table import write_csv
@@ -29,8 +30,7 @@ from windagent.timeseries.readings import MOST_AHEAD_S
 from windagent.timeseries.times import DAY_S, format_time
 from windagent.weather.runs import LONGEST_INTERPOLATION_S
 
-READINGS_FILE, WEATHER_FILE, SITE_FILE = "readings.csv", "weather.csv", "site.yaml"
-DAY_AHEAD_FILE = "day-ahead.csv"
+READINGS_FILE, DAY_AHEAD_FILE, SITE_FILE = "readings.csv", "day-ahead.csv", "site.yaml"
 
 _FARM_SECTIONS = {"history", "signals", "weather", "mqtt", "scada", "agent", "updates"}
 # Where lists are parted by semicolons, a spreadsheet begins a cell after each.
@@ -44,7 +44,8 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
     with (
         closing(Store(config, read_only=True)) as store,
         new_folder(
-            out, holding=(READINGS_FILE, WEATHER_FILE, SITE_FILE, DAY_AHEAD_FILE, "forecasts*.csv")
+            out,
+            holding=(READINGS_FILE, SITE_FILE, DAY_AHEAD_FILE, "weather*.csv", "forecasts*.csv"),
         ) as draft,
     ):
         from_s, until_s = _stored_span(config, store, from_s, until_s)
@@ -60,8 +61,7 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
         if table.turbines:
             keys["turbine"] = [_as_text(name) for name in table.turbines]
         counts = {READINGS_FILE: _write(draft / READINGS_FILE, keys, config.signals, table.values)}
-        if weather_count := _write_weather(config, store, draft / WEATHER_FILE, from_s, until_s):
-            counts[WEATHER_FILE] = weather_count
+        counts |= _write_weather(config, store, draft, from_s, until_s)
 
         screened = tables.screened(config, series)
         for name, (target, product) in _forecast_files(config).items():
@@ -71,7 +71,7 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
                 write_csv(outcomes, draft / name)
                 counts[name] = int(outcomes.product.covered(stored.forecasts.origins_s).sum())
 
-        site = _site_file(config, len(set(table.turbines)), with_weather=weather_count > 0)
+        site = _site_file(config, len(set(table.turbines)), counts)
         text = yaml.safe_dump(site, allow_unicode=True, sort_keys=False)
         (draft / SITE_FILE).write_text(text, encoding="utf-8")
     return counts
@@ -110,17 +110,26 @@ def _stored_span(
     return max(from_s, first_s), min(until_s, last_s + 1)
 
 
+def _weather_files(config: SiteConfig) -> dict[str, WeatherSettings]:
+    """Each weather provider, by the name of its table."""
+    providers = config.weather_providers
+    return {f"weather-{own.name}.csv" if providers[1:] else "weather.csv": own for own in providers}
+
+
 def _write_weather(
-    config: SiteConfig, store: Store, path: Path, from_s: float, until_s: float
-) -> int:
-    rows = store.weather(from_s - DAY_S - LONGEST_INTERPOLATION_S, math.inf)
+    config: SiteConfig, store: Store, folder: Path, from_s: float, until_s: float
+) -> dict[str, int]:
+    rows, counts = store.weather(from_s - DAY_S - LONGEST_INTERPOLATION_S, math.inf), {}
     order = np.lexsort((rows.valid_s, rows.issued_s, rows.arrived_s))
-    order = order[(rows.arrived_s < until_s)[order]]
-    if config.weather is None or not len(order):
-        return 0
     times_s = {"issued": rows.issued_s, "arrived": np.ceil(rows.arrived_s), "time": rows.valid_s}
-    keys = {name: _times(column[order], config) for name, column in times_s.items()}
-    return _write(path, keys, config.weather.signals, rows.values[order])
+    for number, (name, provider) in enumerate(_weather_files(config).items()):
+        own = order[((rows.arrived_s < until_s) & (rows.providers == number))[order]]
+        if len(own):
+            keys = {key: _times(column[own], config) for key, column in times_s.items()}
+            columns = [list(rows.kinds).index(signal) for signal in provider.signals]
+            values = rows.values[np.ix_(own, columns)]
+            counts[name] = _write(folder / name, keys, provider.signals, values)
+    return counts
 
 
 def _write(
@@ -141,7 +150,7 @@ def _write(
     return len(values)
 
 
-def _site_file(config: SiteConfig, turbine_count: int, *, with_weather: bool) -> dict[str, Any]:
+def _site_file(config: SiteConfig, turbine_count: int, files: Container[str]) -> dict[str, Any]:
     """The site file, cut off from the farm's broker and state, and pointed at the dump."""
     site = _plain_values(config.model_dump(exclude_unset=True, exclude=_FARM_SECTIONS))
     site["site"].pop("turbines", None)
@@ -150,14 +159,16 @@ def _site_file(config: SiteConfig, turbine_count: int, *, with_weather: bool) ->
         site["site"]["turbines"] = max(turbine_count, config.site.turbine_count or 0)
         site["history"]["turbine"] = "turbine"
     site["signals"] = _signal_entries(config.signals)
-    if config.weather and with_weather:
-        site["weather"] = {
-            "files": [WEATHER_FILE],
-            "issued": "issued",
-            "arrived": "arrived",
-            "time": "time",
-            "signals": _signal_entries(config.weather.signals),
-        }
+    times = {key: key for key in ("issued", "arrived", "time")}
+    several = len(config.weather_providers) > 1
+    weather = [
+        ({"name": own.name} if several else {})
+        | {"files": [name], **times, "signals": _signal_entries(own.signals)}
+        for name, own in _weather_files(config).items()
+        if name in files
+    ]
+    if weather:
+        site["weather"] = weather if several else weather[0]
     return dict(site)
 
 

@@ -131,6 +131,10 @@ class WeatherSettings(FileSettings):
         """The section with a name, which by default tells its place in the list."""
         return self.but(name=self.name or (f"weather-{number + 1}" if number else "weather"))
 
+    def without_live_sources(self) -> Self:
+        """The same provider, with only its files."""
+        return self.but(folder=None, open_meteo=None, topic=None)
+
     @property
     def is_fetchable(self) -> bool:
         """Whether `fetch-weather` can get its past runs."""

@@ -1,6 +1,5 @@
 """The `weather` section as a list, with one section for each provider."""
 
-from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -32,10 +31,9 @@ class WeatherProviders(RootModel[tuple[WeatherSettings, ...]]):
         """The files of all."""
         return tuple(path for provider in self.root for path in provider.files)
 
-    @property
-    def delay(self) -> timedelta:
-        """The delay of a run that names no provider, and so is the first one's."""
-        return self.root[0].delay
+    def without_live_sources(self) -> Self:
+        """The same providers, with only their files."""
+        return self.model_copy(update={"root": tuple(p.without_live_sources() for p in self.root)})
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

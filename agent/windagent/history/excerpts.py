@@ -51,4 +51,4 @@ def weather_file_runs(
     wanted = np.isfinite(rows.issued_s + rows.valid_s) & (rows.valid_s >= from_s)
     if rows.values[wanted].size > _MOST_VALUES:
         raise DataError(f"{path} has over {_MOST_VALUES:,} values; send one run a file")
-    return [run for run, _ in rows.runs(wanted)]
+    return [run._replace(provider=provider) for run, _ in rows.runs(wanted)]

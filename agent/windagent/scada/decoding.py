@@ -16,17 +16,19 @@ class Decoder:
 
     def __init__(self, config: SiteConfig) -> None:
         topics, registry = Topics(config.site.name), TurbineRegistry(config)
-        self._scada_topic, self._weather_topic = topics.scada, topics.weather
+        self._scada_topic = topics.scada
+        owners = {own.topic: own.name for own in config.weather_providers if own.topic}
+        self._weather_topics = {topics.weather: None, **owners}
         self._native, self._gateways = NativeDecoder(config, registry), Gateways(config, registry)
         mapped = [gateway.topic for gateway in config.scada.gateways if not gateway.hold]
-        self.subscriptions = [topics.scada, topics.weather, *mapped]
+        self.subscriptions = [topics.scada, *self._weather_topics, *mapped]
 
     def decode(self, topic: str, payload: bytes, arrived_s: float, retained: bool) -> Decoded:
         """A message's content. One that cannot be used raises `BadMessageError`."""
         if topic == self._scada_topic:
             return Decoded(self._native.readings(payload, arrived_s))
-        if topic == self._weather_topic:
-            return Decoded(runs=[self._native.run(payload, arrived_s)])
+        if topic in self._weather_topics:
+            return Decoded(runs=self._native.runs(payload, arrived_s, self._weather_topics[topic]))
         gateway = self._gateways.of(topic)
         if gateway is None or gateway.settings.hold:
             return Decoded()

@@ -1,8 +1,8 @@
 """The decoder of windagent's own `scada` and `weather` messages."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,31 @@ from windagent.cleaning.conversion import Convert, converter
 from windagent.cleaning.payloads import check_tag_count, is_not_a_number, parse_json
 from windagent.common.text import quoted
 from windagent.config import SiteConfig
+from windagent.config.weather import WeatherSignalSettings
 from windagent.errors import BadMessageError
 from windagent.scada.tags import LONGEST_TURBINE_NAME, TurbineRegistry
 from windagent.timeseries.readings import Reading, WeatherRun
 from windagent.timeseries.timestamps import LATEST_S, TimestampReader
+
+
+class _WeatherFields(NamedTuple):
+    """How to read a weather row: each signal's converter and provider, and which are winds."""
+
+    converters: dict[str, Convert]
+    providers: dict[str, int]
+    winds: dict[str, WeatherSignalSettings]
+
+    @classmethod
+    def of(cls, config: SiteConfig, providers: Iterable[int]) -> "_WeatherFields":
+        """A signal that several of the providers give is taken as the first one's."""
+        fields, sections = cls({}, {}, {}), config.weather_providers
+        for provider in providers:
+            for name, signal in sections[provider].signals.items():
+                if fields.providers.setdefault(name, provider) == provider:
+                    fields.converters[name] = converter(signal, config)
+                    if signal.u is not None:
+                        fields.winds[name] = signal
+        return fields
 
 
 class NativeDecoder:
@@ -22,11 +43,11 @@ class NativeDecoder:
     def __init__(self, config: SiteConfig, registry: TurbineRegistry) -> None:
         self._zone, self._limits, self._registry = config.zone, config.scada.limits, registry
         self._timestamps = TimestampReader(self._zone)
-        signals, weather = config.signals, config.weather.signals if config.weather else {}
+        signals, names = config.signals, [str(own.name) for own in config.weather_providers]
         self._of_farm = {name: converter(signals[name], config) for name in signals}
         self._of_turbine = {n: converter(signals[n], config, by_turbine=True) for n in signals}
-        self._winds = {name: signal for name, signal in weather.items() if signal.u is not None}
-        self._of_weather = {name: converter(weather[name], config) for name in weather}
+        self._of_provider = {name: _WeatherFields.of(config, [n]) for n, name in enumerate(names)}
+        self._of_any_provider = _WeatherFields.of(config, range(len(names)))
 
     def readings(self, payload: bytes, arrived_s: float) -> list[Reading]:
         """The readings of one row, or of a list of rows."""
@@ -48,30 +69,43 @@ class NativeDecoder:
         self._timestamps.commit()
         return readings
 
-    def run(self, payload: bytes, arrived_s: float) -> WeatherRun:
-        """One weather run."""
+    def runs(self, payload: bytes, arrived_s: float, owner: str | None) -> list[WeatherRun]:
+        """A weather run, in a part for each provider. `owner` is the provider of its topic."""
         content = parse_json(payload, self._limits)
-        if not self._of_weather:
+        if not self._of_provider:
             raise BadMessageError("the site file has no `weather` section")
         if not isinstance(content, dict) or not isinstance(content.get("rows"), list):
             raise BadMessageError("a weather message is an object with `issued` and a list `rows`")
         self._timestamps.begin()
         issued_s = self._timestamps.read(content.get("issued"), "issued", arrived_s)
         valid_times = TimestampReader(self._zone)  # they lie ahead, so only their order can tell
-        readings = []
+        fields = self._weather_fields(content.get("provider"), owner)
+        parts: dict[int, list[Reading]] = {}
         for row in content["rows"]:
-            values = self._values(self._with_winds(row), self._of_weather)
+            values = self._values(self._with_winds(row, fields.winds), fields.converters)
             time_s = valid_times.read(row.get("time"), "", LATEST_S)
-            readings += [Reading(name, time_s, value) for name, value in values]
+            for name, value in values:
+                parts.setdefault(fields.providers[name], []).append(Reading(name, time_s, value))
         self._timestamps.commit()
-        return WeatherRun(issued_s, readings)
+        parts = parts or {min(fields.providers.values()): []}
+        return [WeatherRun(issued_s, readings, provider) for provider, readings in parts.items()]
 
-    def _with_winds(self, row: Any) -> Any:
+    def _weather_fields(self, named: object, owner: str | None) -> _WeatherFields:
+        """A name that the site file lacks matters only where it leaves the provider in doubt."""
+        for name in (named, owner):
+            if isinstance(name, str) and name in self._of_provider:
+                return self._of_provider[name]
+        if named is not None and len(self._of_provider) > 1:
+            known = ", ".join(self._of_provider)
+            raise BadMessageError(f"`provider` is one of {known}, and not {quoted(named)}")
+        return self._of_any_provider
+
+    def _with_winds(self, row: Any, winds: Mapping[str, WeatherSignalSettings]) -> Any:
         """A weather row, with the speed and direction of each wind that it gives by components."""
         if not isinstance(row, dict):
             return row
         made = {}
-        for name, wind in self._winds.items():
+        for name, wind in winds.items():
             nested = row.get(name, row.get(name.removesuffix("_direction")))
             source, keys = (nested, "uv") if isinstance(nested, dict) else (row, (wind.u, wind.v))
             if any(key in source for key in keys):

@@ -41,9 +41,10 @@ def publications(
 
     Where a step has many rows, those within `batch_s` go as one list. No list spans two steps.
     """
-    weather = _weather(config, history, from_s, until_s)
+    providers = range(len(config.weather_providers))
+    weather = [_weather(config, history, number, from_s, until_s) for number in providers]
     scada = _scada(config, history, from_s, until_s, batch_s)
-    return heapq.merge(weather, scada, key=attrgetter("time_s"))
+    return heapq.merge(*weather, scada, key=attrgetter("time_s"))
 
 
 def _scada(
@@ -77,23 +78,26 @@ def _in_span(
 
 
 def _weather(
-    config: SiteConfig, history: "History", from_s: float, until_s: float
+    config: SiteConfig, history: "History", provider: int, from_s: float, until_s: float
 ) -> Iterator[Publication]:
     rows = history.weather.rows
     first_s = from_s - DAY_S - LONGEST_INTERPOLATION_S  # a model reads the last day's weather too
-    wanted = (rows.arrived_s < until_s) & (rows.valid_s >= first_s)
+    wanted = (rows.arrived_s < until_s) & (rows.valid_s >= first_s) & (rows.providers == provider)
     order = np.lexsort((rows.valid_s, rows.issued_s, rows.arrived_s))
     order = order[(wanted & np.isfinite(rows.values).any(axis=1))[order]]
-    if config.weather is None or not len(order):
-        return
-    topic, signals = Topics(config.site.name).weather, config.weather.signals
+    topic, own = Topics(config.site.name).weather, config.weather_providers[provider]
+    signals, named = own.signals, {"provider": own.name} if rows.provider is not None else {}
+    columns = [list(rows.kinds).index(name) for name in signals]
     most_rows = _most_rows(signals, config)
     for (arrived_s, issued_s), run in groupby(
         order, lambda i: (rows.arrived_s[i], rows.issued_s[i])
     ):
         while part := list(islice(run, most_rows)):
-            values = (dict(zip(rows.kinds, rows.values[i].tolist(), strict=True)) for i in part)
+            values = (
+                dict(zip(signals, rows.values[i, columns].tolist(), strict=True)) for i in part
+            )
             content = {
+                **named,
                 "issued": format_time(issued_s, config.zone),
                 "rows": [
                     _row(valid_s, by_name, signals, config)

@@ -259,10 +259,13 @@ class Agent:
 
     def _observations(self, model: ServedModel, series: Series, origin_s: int) -> Observations:
         if model.product.times:
-            spans_s = model.forecaster.lookback_s, model.forecaster.weather_reach_s
-            return Observations(series, self.weather.for_one_origin(origin_s, *spans_s))
-        reach_s = max(m.forecaster.weather_reach_s for m in self.models if not m.product.times)
-        return Observations(series, self.weather.for_each_step(origin_s, self.lookback_s, reach_s))
+            spec = model.forecaster.spec
+            back_s, reach_s = spec.context * spec.step_s, model.forecaster.weather_reach_s
+            return Observations(series, self.weather.for_one_origin(origin_s, back_s, reach_s))
+        intraday = [each.forecaster for each in self.models if not each.product.times]
+        back_s = max(self._manager.lookback_s, *(each.lookback_s for each in intraday))
+        reach_s = max(each.weather_reach_s for each in intraday)
+        return Observations(series, self.weather.for_each_step(origin_s, back_s, reach_s))
 
     def _send(self, model: ServedModel, origin_s: int, message: dict[str, Any]) -> None:
         before = self.latest.get(model.channel, {"quality": "good"})

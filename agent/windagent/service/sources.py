@@ -58,12 +58,13 @@ def _workers(config: SiteConfig, deliver: Deliver) -> Iterator[BackgroundSource]
         from windagent.scada.listener import Listener
 
         yield Listener("held_gateways", HeldGateways(config), config, deliver)
-    if scada.weather_folder:
-        from windagent.history.excerpts import weather_file_runs
-        from windagent.weather.providers.folder import WeatherFolder
+    for number, provider in enumerate(config.weather_providers):
+        if provider.folder:
+            from windagent.history.excerpts import weather_file_runs
+            from windagent.weather.providers.folder import WeatherFolder
 
-        yield WeatherFolder(scada.weather_folder, config, weather_file_runs, deliver)
-    if scada.open_meteo:
-        from windagent.weather.providers.open_meteo import OpenMeteo
+            yield WeatherFolder(provider.folder, config, weather_file_runs, deliver, number)
+        if provider.open_meteo:
+            from windagent.weather.providers.open_meteo import OpenMeteo
 
-        yield OpenMeteo(scada.open_meteo, config, deliver)
+            yield OpenMeteo(provider.open_meteo, config, deliver, number)

@@ -40,6 +40,10 @@ def status_of(
     def age_s(timestamp_s: float | None) -> float | None:
         return None if timestamp_s is None else round(max(0, present_s - timestamp_s), 1)
 
+    weather_ages = {
+        "weather_age_s": age_s(agent.weather.issued_s),
+        "provider_age_s": {name: age_s(at_s) for name, at_s in agent.weather.issues_s.items()},
+    }
     serving = _serving(agent, agent.models[0])
     extras = agent.models[len(agent.own_models) :]
     drift = agent.drift.status(serving["model"])
@@ -50,7 +54,7 @@ def status_of(
         **serving,
         **problem_fields([*checks, *_own_checks(agent, now), drift_check]),
         "data_age_s": {name: age_s(at_s) for name, at_s in aggregator.last_timestamps_s().items()},
-        **({"weather_age_s": age_s(agent.weather.issued_s)} if config.weather else {}),
+        **(weather_ages if config.weather else {}),
         "accuracy": agent.accuracies[ProductName.INTRADAY].scores(),
         "drift": drift,
         "counts": {name: counted.get(name, 0) for name in COUNTS},
@@ -68,7 +72,9 @@ def summary(status: Mapping[str, Any]) -> str:
 def in_words(status: Mapping[str, Any], config: SiteConfig) -> str:
     """The status for a person."""
     ages = [f"{name} {_age(age_s)}" for name, age_s in status["data_age_s"].items()]
-    if "weather_age_s" in status:
+    if len(providers := status.get("provider_age_s", {})) > 1:
+        ages += [f"run of {name} {_age(age_s)}" for name, age_s in providers.items()]
+    elif "weather_age_s" in status:
         ages.append(f"weather run {_age(status['weather_age_s'])}")
     counts = [f"{name.replace('_', ' ')} {n}" for name, n in status["counts"].items() if n]
     broker = status["broker"]

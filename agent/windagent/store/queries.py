@@ -17,6 +17,7 @@ from windagent.common.formats import Document
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, FormatError
 from windagent.store.database import Database, Row, Snapshot
+from windagent.store.provider_ids import provider_ids
 from windagent.store.schema import SCHEMA, TIME_COLUMNS
 from windagent.timeseries.readings import WeatherRun
 from windagent.timeseries.times import DAY_S
@@ -64,8 +65,13 @@ class Store:
                 f"{path} holds steps of {kept[0]} s on another grid than the site file's; "
                 "restore forecast.step and site.timezone, or name a new agent.state_dir"
             )
+        names = [str(provider.name) for provider in config.weather_providers]
+        ids = provider_ids(self.recall("weather providers") or {}, names)
+        self.provider_ids = [ids[name] for name in names] or [0]
+        """The id of each of the site file's weather providers."""
         if not read_only:
             self.remember("grid", grid)
+            self.remember("weather providers", ids)
 
     def close(self) -> None:
         """Commit and close."""
@@ -176,8 +182,9 @@ class Store:
 
     def put_weather(self, run: WeatherRun, arrived_s: float) -> None:
         """Keep a weather run. A repeated row keeps its first value and its first arrival."""
-        rows = [(r.time_s, run.issued_s, r.signal, arrived_s, r.value) for r in run.readings]
-        self._write("INSERT OR IGNORE INTO weather VALUES (?, ?, ?, ?, ?)", rows)
+        issued_s, provider = run.issued_s, self.provider_ids[run.provider]
+        rows = [(r.time_s, issued_s, r.signal, arrived_s, r.value, provider) for r in run.readings]
+        self._write("INSERT OR IGNORE INTO weather VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def weather(
         self,
@@ -192,22 +199,32 @@ class Store:
         Signals that came apart stay in rows apart.
         """
         kinds = {name: self.weather_kinds[name] for name in signals or self.weather_kinds}
+        ids = self.provider_ids
         columns = "".join(", max(CASE signal WHEN ? THEN value END)" for _ in kinds)
         rows = self._read(
-            f"SELECT issued_s, arrived_s, valid_s{columns} FROM weather "
-            "WHERE valid_s BETWEEN ? AND ? AND issued_s >= ? GROUP BY valid_s, issued_s, arrived_s",
+            f"SELECT provider, issued_s, arrived_s, valid_s{columns} FROM weather "
+            f"WHERE valid_s BETWEEN ? AND ? AND issued_s >= ? AND provider IN ({_slots(ids)}) "
+            "GROUP BY valid_s, issued_s, arrived_s, provider",
             *kinds,
             first_s,
             last_s,
             issued_from_s,
+            *ids,
         )
-        table = np.array(rows, float).reshape(-1, 3 + len(kinds))
-        return WeatherRows(kinds, table[:, 0], table[:, 1], table[:, 2], table[:, 3:])
+        table = np.array(rows, float).reshape(-1, 4 + len(kinds))
+        places = (table[:, :1] == ids).argmax(axis=1) if ids[1:] else None
+        return WeatherRows(kinds, table[:, 1], table[:, 2], table[:, 3], table[:, 4:], places)
 
-    def newest_issue_s(self, valid_from_s: float) -> float | None:
-        """When the newest weather run that reaches beyond a time was issued."""
-        query = "SELECT max(issued_s) FROM weather WHERE valid_s >= ?"
-        return self._read(query, valid_from_s)[0][0]  # type: ignore[no-any-return]
+    def weather_count(self, first_s: float, last_s: float, *, most: int) -> int:
+        """How many values are valid within a span, counting no further than `most`."""
+        rows = "SELECT 1 FROM weather WHERE valid_s BETWEEN ? AND ? LIMIT ?"
+        return int(self._read(f"SELECT count(*) FROM ({rows})", first_s, last_s, most)[0][0])
+
+    def newest_issue_s(self, valid_from_s: float, provider: int) -> float | None:
+        """When a provider's newest run that reaches beyond a time was issued."""
+        query = "SELECT max(issued_s) FROM weather WHERE valid_s >= ? AND provider = ?"
+        ((issued_s,),) = self._read(query, valid_from_s, self.provider_ids[provider])
+        return issued_s  # type: ignore[no-any-return]
 
     def put_forecast(
         self, origin_s: int, channel: str, payload: bytes, destinations: Sequence[str] = (MQTT,)
@@ -221,7 +238,7 @@ class Store:
         )
         self._write("REPLACE INTO forecasts VALUES (?, ?, ?)", [(origin_s, channel, packed)])
         rows = [(origin_s, channel, destination) for destination in destinations]
-        self._write("REPLACE INTO unsent VALUES (?, ?, ?, 0)", rows)
+        self._write("REPLACE INTO outbox VALUES (?, ?, ?, 0)", rows)
 
     def origins_s(self, channel: str, first_s: float, last_s: float) -> list[int]:
         """The origins of one channel's forecasts, in order."""
@@ -236,12 +253,12 @@ class Store:
     def send_again(self, origin_s: int, channel: str, destination: str = MQTT) -> None:
         """Put a stored forecast back in the outbox, unless it still waits there."""
         row = origin_s, channel, destination
-        self._write("INSERT OR IGNORE INTO unsent VALUES (?, ?, ?, 1)", [row])
+        self._write("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, 1)", [row])
 
     def mark_sent(self, origin_s: int, channel: str, destination: str = MQTT) -> None:
         """Take a forecast out of one destination's outbox."""
         row = origin_s, channel, destination
-        self._write("DELETE FROM unsent WHERE (origin_s, target, destination) = (?, ?, ?)", [row])
+        self._write("DELETE FROM outbox WHERE (origin_s, target, destination) = (?, ?, ?)", [row])
 
     def unsent(
         self, count: int, destination: str = MQTT, *, after_s: Mapping[str, float] | None = None
@@ -249,7 +266,7 @@ class Store:
         """The oldest forecasts that a destination lacks; of some channels, only `after_s`."""
         limits = (after_s or {}).items()
         rows = self._read(
-            "SELECT origin_s, target, message, is_repeat FROM unsent LEFT JOIN forecasts "
+            "SELECT origin_s, target, message, is_repeat FROM outbox LEFT JOIN forecasts "
             "USING (origin_s, target) WHERE destination = ? "
             f"{'AND (target != ? OR origin_s > ?) ' * len(limits)}"
             "ORDER BY origin_s, target LIMIT ?",
@@ -261,12 +278,12 @@ class Store:
 
     def undelivered_s(self, channel: str, destination: str = MQTT) -> list[int]:
         """The origins of one channel's forecasts that a destination has never had."""
-        query = "SELECT origin_s FROM unsent WHERE (target, destination, is_repeat) = (?, ?, 0)"
+        query = "SELECT origin_s FROM outbox WHERE (target, destination, is_repeat) = (?, ?, 0)"
         return [origin_s for (origin_s,) in self._read(query, channel, destination)]
 
     def unsent_count(self, destination: str = MQTT) -> int:
         """The size of one destination's outbox."""
-        query = "SELECT count(*) FROM unsent WHERE destination = ?"
+        query = "SELECT count(*) FROM outbox WHERE destination = ?"
         return int(self._read(query, destination)[0][0])
 
     def span_s(self, table: str) -> tuple[float, float] | None:

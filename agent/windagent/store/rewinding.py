@@ -53,7 +53,7 @@ def rewind(store: Store, time_s: float, *, latest_s: float, early_from_s: float)
     for statement in (
         "INSERT OR IGNORE INTO replaced_forecasts SELECT * FROM forecasts WHERE origin_s > ?",
         "DELETE FROM forecasts WHERE origin_s > ?",
-        "DELETE FROM unsent WHERE origin_s > ?",
+        "DELETE FROM outbox WHERE origin_s > ?",
         "DELETE FROM steps WHERE end_s > ?",
     ):
         store.database.amend(statement, [(time_s,)])

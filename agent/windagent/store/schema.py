@@ -6,10 +6,11 @@ from windagent.store.migrations import Schema
 # the time, so that a commit touches few pages.
 # `steps.thin_from_s` marks means whose readings are too many to keep.
 # `forecasts.target` holds the name of a channel, which for intraday is just the target's.
-# `unsent` is the outbox, with a row for each destination that still lacks a forecast.
+# `outbox` has a row for each destination that still lacks a forecast.
+# `weather.provider` is an id from `provider_ids`.
 # `replaced_forecasts` keeps those that a wrong clock made before their origin had come.
 # A file that was restored from an SQL dump has its tables and no version, so each script must do
-# no harm to a later version.
+# no harm to a later version. A NATURAL LEFT JOIN supplies a new column only where it is lacking.
 SCHEMA = Schema(
     script="""
         CREATE TABLE IF NOT EXISTS state (name TEXT PRIMARY KEY, content BLOB);
@@ -35,15 +36,24 @@ SCHEMA = Schema(
         """
         CREATE TABLE IF NOT EXISTS set_aside (
             id INTEGER PRIMARY KEY, signal TEXT, time_s REAL, value REAL, turbine TEXT,
-            arrived_s REAL, jumped_s REAL, stamped_here INTEGER, issued_s REAL);
+            arrived_s REAL, jumped_s REAL, stamped_here INTEGER, issued_s REAL, provider INTEGER);
         CREATE TABLE IF NOT EXISTS replaced_forecasts (
             origin_s INTEGER, target TEXT, message BLOB,
             PRIMARY KEY (origin_s, target, message)) WITHOUT ROWID;
-        CREATE TABLE IF NOT EXISTS unsent (
+        CREATE TABLE new_outbox (
             origin_s INTEGER, target TEXT, destination TEXT, is_repeat INTEGER,
             PRIMARY KEY (origin_s, target, destination)) WITHOUT ROWID;
-        INSERT OR IGNORE INTO unsent SELECT origin_s, target, 'mqtt', 0 FROM outbox;
-        DROP TABLE outbox
+        INSERT INTO new_outbox SELECT origin_s, target, destination, is_repeat
+            FROM outbox NATURAL LEFT JOIN (SELECT 'mqtt' AS destination, 0 AS is_repeat);
+        DROP TABLE outbox;
+        ALTER TABLE new_outbox RENAME TO outbox;
+        CREATE TABLE new_weather (
+            valid_s REAL, issued_s REAL, signal TEXT, arrived_s REAL, value REAL, provider INTEGER,
+            PRIMARY KEY (valid_s, issued_s, signal, provider)) WITHOUT ROWID;
+        INSERT INTO new_weather SELECT valid_s, issued_s, signal, arrived_s, value, provider
+            FROM weather NATURAL LEFT JOIN (SELECT 0 AS provider);
+        DROP TABLE weather;
+        ALTER TABLE new_weather RENAME TO weather
         """,
     ),
     salvage={
@@ -52,9 +62,9 @@ SCHEMA = Schema(
         "readings": "ORDER BY time_s DESC LIMIT 100000",
         "steps": "ORDER BY end_s DESC LIMIT 100000",
         "late": "ORDER BY end_s DESC LIMIT 100000",
-        "weather": "ORDER BY valid_s DESC LIMIT 50000",
+        "weather": "ORDER BY valid_s DESC LIMIT 200000",
         "forecasts": "ORDER BY origin_s DESC LIMIT 3000",
-        "unsent": "ORDER BY origin_s DESC LIMIT 3000",
+        "outbox": "ORDER BY origin_s DESC LIMIT 3000",
         "set_aside": "ORDER BY id DESC LIMIT 100000",
         "replaced_forecasts": "ORDER BY origin_s DESC LIMIT 3000",
     },
@@ -66,6 +76,6 @@ TIME_COLUMNS = {
     "late": "end_s",
     "weather": "valid_s",
     "forecasts": "origin_s",
-    "unsent": "origin_s",
+    "outbox": "origin_s",
     "replaced_forecasts": "origin_s",
 }

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from windagent.store.queries import Store
-from windagent.timeseries.readings import Reading
+from windagent.timeseries.readings import Reading, WeatherRun
 
 MOST_ROWS, _MOST_ROWS_IN_MEMORY = 2_000_000, 100_000
 _PAGE_ROWS = 5000
@@ -20,7 +20,7 @@ class Receipt(NamedTuple):
 
 
 class SetAsideRow(NamedTuple):
-    """A reading with its `Receipt`. With `issued_s`, it is a row of a weather run."""
+    """A reading with its `Receipt`. With `issued_s`, it is a row of a `provider` id's run."""
 
     id: int
     signal: str
@@ -31,6 +31,7 @@ class SetAsideRow(NamedTuple):
     jumped_s: float
     stamped_here: bool
     issued_s: float | None
+    provider: int | None
 
     @property
     def reading(self) -> Reading:
@@ -61,15 +62,16 @@ class SetAside:
         receipt: Receipt,
         *,
         stamped_here: bool = False,
-        issued_s: float | None = None,
+        run: WeatherRun | None = None,
     ) -> None:
         """Keep readings, and drop the oldest rows if there are too many."""
+        of_run = (run.issued_s, self._store.provider_ids[run.provider]) if run else (None, None)
         rows = [
-            (row_id, *reading, *receipt, stamped_here, issued_s)
+            (row_id, *reading, *receipt, stamped_here, *of_run)
             for row_id, reading in enumerate(readings, self._last_id + 1)
         ]
         self._last_id += len(rows)
-        self._database.write("REPLACE INTO set_aside VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        self._database.write("REPLACE INTO set_aside VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
         most = _MOST_ROWS_IN_MEMORY if self._database.error else MOST_ROWS
         if self._last_id > most:
             self._database.write("DELETE FROM set_aside WHERE id <= ?", [(self._last_id - most,)])

@@ -20,10 +20,14 @@ class Reading(NamedTuple):
 
 
 class WeatherRun(NamedTuple):
-    """A weather forecast. Each reading's time is its valid time."""
+    """A weather forecast. Each reading's time is its valid time.
+
+    `provider` is the place of its provider in the site file.
+    """
 
     issued_s: float
     readings: list[Reading]
+    provider: int = 0
 
 
 class Decoded(NamedTuple):

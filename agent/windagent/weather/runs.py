@@ -51,6 +51,11 @@ class WeatherRows:
         issued_s, arrived_s, valid_s = times_s
         return cls(kinds, issued_s, arrived_s, valid_s, values, provider if parts[1:] else None)
 
+    @property
+    def providers(self) -> Integers:
+        """Each row's provider, also where there is only one."""
+        return np.zeros(len(self.values), np.int64) if self.provider is None else self.provider
+
     def where(self, wanted: Flags) -> Self:
         """Some of the rows."""
         times_s = self.issued_s[wanted], self.arrived_s[wanted], self.valid_s[wanted]
@@ -59,15 +64,16 @@ class WeatherRows:
 
     def runs(self, wanted: Flags) -> list[tuple[WeatherRun, float]]:
         """Some of the rows as runs in order of issue, each with its arrival time."""
-        table = np.column_stack([self.issued_s, self.arrived_s, self.valid_s, self.values])
-        readings: dict[tuple[float, float], list[Reading]] = {}
-        for issued_s, arrived_s, valid_s, *values in table[wanted].tolist():
-            readings.setdefault((issued_s, arrived_s), []).extend(
+        times_s = self.issued_s, self.arrived_s, self.valid_s
+        table = np.column_stack([self.providers, *times_s, self.values])
+        readings: dict[tuple[float, float, int], list[Reading]] = {}
+        for provider, issued_s, arrived_s, valid_s, *values in table[wanted].tolist():
+            readings.setdefault((issued_s, arrived_s, int(provider)), []).extend(
                 Reading(name, valid_s, value)
                 for name, value in zip(self.kinds, values, strict=True)
                 if self.provider is None or not math.isnan(value)  # it may be another's signal
             )
-        return [(WeatherRun(key[0], readings[key]), key[1]) for key in sorted(readings)]
+        return [(WeatherRun(key[0], readings[key], key[2]), key[1]) for key in sorted(readings)]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
+from tests.support.agents import plant_at
 from tests.support.commands import windagent
 from tests.support.open_meteo import limit_exceeded, mock_open_meteo, refusal, true_wind_ms
 from tests.support.waiting import until
@@ -15,7 +17,7 @@ from windagent import load_site
 from windagent.history.fetching import pacing
 from windagent.history.load import load_history, load_weather_runs
 from windagent.service.sources import open_sources
-from windagent.timeseries.times import DAY_S, HOUR_S
+from windagent.timeseries.times import DAY_S, HOUR_S, format_time
 from windagent.weather.providers.open_meteo_client import NoSuchRunError, OpenMeteoClient
 
 PLACE = ("--latitude", 54.1, "--longitude", -8.9)
@@ -77,7 +79,7 @@ def runs_in(site):
     return load_weather_runs(config, config.weather_providers[0])
 
 
-def test_a_history_file_and_coordinates_lead_to_both_products(tmp_path, service):
+def test_a_history_file_and_coordinates_lead_to_a_live_day_ahead(tmp_path, service, broker_port):
     today = pd.Timestamp(time.time() // DAY_S * DAY_S, unit="s")
     site, done = drafted(tmp_path, service, first=today - pd.Timedelta(days=36), days=36)
     assert "non-commercial" in done.stdout
@@ -99,6 +101,22 @@ def test_a_history_file_and_coordinates_lead_to_both_products(tmp_path, service)
         assert done.returncode == 0, done.stderr
     points = pd.read_csv(out).dropna(subset="actual")
     assert (points["mean"] - points["actual"]).std() < 0.5 * points["actual"].std()
+
+    # The data clock spares the wait for a time of issue. All its weather comes from the mock.
+    issue_s = int(time.time()) // HOUR_S * HOUR_S
+    content = yaml.safe_load(site.read_text())
+    content["day_ahead"]["at"] = [time.strftime("%H:00", time.gmtime(issue_s))]
+    content |= {"mqtt": {"port": broker_port}, "agent": {"clock": "data", "warm_start": False}}
+    site.write_text(yaml.safe_dump(content, sort_keys=False))
+    with plant_at(site) as plant, plant.agent("--bundle", bundle):
+        plant.status(lambda status: status["counts"]["weather_runs"] >= 6)
+        plant.send({"time": format_time(issue_s, plant.config.zone), "power": 20.0})
+        (message,) = plant.forecasts(1, "day-ahead")
+    assert message["quality"] == "good"
+    means_mw = np.array([point["mean"] for point in message["points"]])
+    ends_s = issue_s + plant.config.grid.step_s * np.arange(1, len(means_mw) + 1)
+    actual_mw = 40 / (1 + np.exp((9 - true_wind_ms(ends_s)) / 1.6))
+    assert np.sqrt(np.mean((means_mw - actual_mw) ** 2)) < 0.5 * points["actual"].std()
 
 
 def test_the_agent_gets_the_runs_that_training_reads(site):

@@ -124,14 +124,23 @@ def test_every_table_of_the_agent_is_salvaged():
         assert {name for (name,) in tables} == SCHEMA.salvage.keys()
 
 
-def test_what_waited_in_the_first_versions_outbox_waits_for_the_broker_once(tmp_path):
+def test_the_first_versions_rows_are_the_brokers_and_the_first_providers():
     with closing(sqlite3.connect(":memory:")) as connection:
-        connection.executescript(f"{SCHEMA.script}; INSERT INTO outbox VALUES (900, 'power')")
-        for _ in range(2):  # the second time, as if restored from an SQL dump
-            connection.execute("PRAGMA user_version = 0")
-            SCHEMA.migrate(connection, "a database")
-            rows = connection.execute("SELECT * FROM unsent").fetchall()
-            assert rows == [(900, "power", "mqtt", 0)]
+        connection.executescript(
+            f"{SCHEMA.script}; INSERT INTO outbox VALUES (900, 'power');"
+            "INSERT INTO weather VALUES (3, 1, 'wind', 2, 7); PRAGMA user_version = 1"
+        )
+        SCHEMA.migrate(connection, "a database")
+        connection.executescript(
+            "INSERT INTO outbox VALUES (900, 'power', 'out', 1);"
+            "INSERT INTO weather VALUES (3, 1, 'wind', 2, 8, 1); PRAGMA user_version = 0"
+        )
+        SCHEMA.migrate(connection, "the same, restored from an SQL dump")
+        outbox, weather = (
+            connection.execute(f"SELECT * FROM {name}").fetchall() for name in ("outbox", "weather")
+        )
+    assert outbox == [(900, "power", "mqtt", 0), (900, "power", "out", 1)]
+    assert weather == [(3, 1, "wind", 2, 7, 0), (3, 1, "wind", 2, 8, 1)]
 
 
 def test_a_database_that_was_restored_from_an_sql_dump_is_taken_up(tmp_path):

@@ -14,7 +14,8 @@ NOW_S, NAMES = 20_000 * DAY_S, ["wind_speed", "wind_direction"]
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_it_gives_what_all_runs_would_from_fewer_rows(tmp_path, seed):
+def test_it_gives_what_all_runs_would_from_fewer_rows(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr("windagent.store.weather_in_use._FEW_VALUES", 0)
     weather = {"signals": {name: {} for name in NAMES}}
     config = site_config(weather=weather, agent={"state_dir": tmp_path})
     random, grid = np.random.default_rng(seed), config.grid

@@ -31,6 +31,7 @@ class _StatusCollector(Collector):
         status, broker = self._status, self._status["broker"]
         drift = status["drift"] or {}
         drift_scores = {name: drift.get(name) for name in ("skill", "coverage_90")}
+        provider_ages_s = status.get("provider_age_s", {})
         for name, count in status["counts"].items():
             yield CounterMetricFamily(f"windagent_{name}", COUNTS[name], count)
         for name, meaning, value in (
@@ -44,6 +45,7 @@ class _StatusCollector(Collector):
                 yield GaugeMetricFamily(f"windagent_{name}", meaning, value)
         yield from _by_label(
             ("data_age_seconds", "The newest reading's age", "signal", status["data_age_s"]),
+            ("provider_age_seconds", "A provider's newest run's age", "provider", provider_ages_s),
             ("drift_percent", "The last scored days' scores", "score", drift_scores),
         )
         yield from _product_metrics("", status)

@@ -15,6 +15,7 @@ from windagent.config import SiteConfig
 from windagent.errors import DataError, WindagentError
 from windagent.timeseries.readings import Decoded, Deliver, WeatherRun
 from windagent.timeseries.times import DAY_S
+from windagent.weather.providers import source_name
 
 POLL_S = 1
 SETTLE_S = 3
@@ -25,7 +26,7 @@ _DRAFT_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownlo
 _LINE_ENDS = (b"\n", b"\r", b"\n\0")
 _PACKED_STARTS = (b"PK", b"\x1f\x8b", b"PAR1", b"\xd0\xcf")  # these show it themselves if cut short
 
-_ReadRuns = Callable[[SiteConfig, Path, float], list[WeatherRun]]
+_ReadRuns = Callable[[SiteConfig, Path, float, int], list[WeatherRun]]
 
 
 class Version(NamedTuple):
@@ -67,10 +68,15 @@ class WeatherFolder(BackgroundSource):
     """
 
     def __init__(
-        self, folder: Path, config: SiteConfig, read_runs: _ReadRuns, deliver: Deliver
+        self,
+        folder: Path,
+        config: SiteConfig,
+        read_runs: _ReadRuns,
+        deliver: Deliver,
+        provider: int = 0,
     ) -> None:
-        super().__init__("weather_folder")
-        self._folder, self._config = folder, config
+        super().__init__(source_name("weather_folder", config, provider))
+        self._folder, self._config, self._provider = folder, config, provider
         self._read_runs, self._deliver = read_runs, deliver
         self._last_file: str | None = None
 
@@ -92,8 +98,9 @@ class WeatherFolder(BackgroundSource):
 
     def _read(self, version: Version) -> None:
         from_s = time.time() - DAY_S if self._config.agent.clock == "wall" else 0
+        read = partial(self._read_runs, self._config, version.path, from_s, self._provider)
         try:
-            runs = self._wait_for(partial(self._read_runs, self._config, version.path, from_s))
+            runs = self._wait_for(read)
         except DataError as error:  # it names the file
             self._report(str(error))
         except (OSError, WindagentError) as error:

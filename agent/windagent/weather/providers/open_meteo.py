@@ -9,6 +9,7 @@ from windagent.config import SiteConfig
 from windagent.config.open_meteo import OpenMeteoSettings
 from windagent.timeseries.readings import Decoded, Deliver
 from windagent.timeseries.times import DAY_S, HOUR_S, format_time
+from windagent.weather.providers import source_name
 from windagent.weather.providers.open_meteo_client import (
     NoSuchRunError,
     OpenMeteoClient,
@@ -31,7 +32,8 @@ class OpenMeteo(BackgroundSource):
     def __init__(
         self, settings: OpenMeteoSettings, config: SiteConfig, deliver: Deliver, provider: int = 0
     ) -> None:
-        super().__init__("open_meteo")
+        super().__init__(source_name("open_meteo", config, provider))
+        self._provider = provider
         own = config.weather_providers[provider].but(open_meteo=settings)
         self._client, self._zone, self._deliver = OpenMeteoClient(own, config), config.zone, deliver
         self._interval_s = settings.interval.total_seconds()
@@ -91,4 +93,4 @@ class OpenMeteo(BackgroundSource):
         if reply.lacking:
             self._report(problem)
         self._newest_s = max(reply.run.issued_s, self._newest_s or -math.inf)
-        self._deliver(Decoded(runs=[reply.run]))
+        self._deliver(Decoded(runs=[reply.run._replace(provider=self._provider)]))

@@ -128,9 +128,14 @@ def _live_site_file(site_file: Path, folder: Path, broker_port: int, page_port: 
     """The site file, cut off from the user's own broker, sources, state and feed."""
     config, (_, given) = load_site(site_file), read_yaml(site_file)
     content = {key: section for key, section in given.items() if key not in ("scada", "updates")}
-    for key, section in (("history", config.history), ("weather", config.weather)):
-        if section and section.files:
-            content[key]["files"] = [str(path) for path in section.files]
+    weather = content.get("weather") or []
+    entries = [content.get("history"), *(weather if isinstance(weather, list) else [weather])]
+    for entry, section in zip(entries, (config.history, *config.weather_providers), strict=True):
+        if entry and section:
+            for key in ("folder", "open_meteo", "topic"):
+                entry.pop(key, None)
+            if section.files:
+                entry["files"] = [str(path) for path in section.files]
     content["mqtt"] = {"host": HOST, "port": broker_port}
     content["agent"] = {"state_dir": "state", "clock": "data", "warm_start": True}
     content["agent"]["http"] = {"host": HOST, "port": page_port}

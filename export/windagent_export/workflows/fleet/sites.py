@@ -40,6 +40,7 @@ class Site:
     def read(cls, path: Path) -> Self:
         """A fault raises `ConfigError`."""
         whole = load_site(path)
+        whole = whole.but(weather=whole.weather and whole.weather.without_live_sources())
         sections = _LEARNING_SECTIONS | ({"day_ahead"} if whole.day_ahead else set())
         config = SiteConfig.model_construct(
             **{section: getattr(whole, section) for section in sections}

@@ -96,9 +96,10 @@ function data({ status, step_s, unusable }) {
     if (unusable.includes(signal)) return [signal, `${duration(age_s)}; last step unusable`, "warn"];
     return [signal, duration(age_s)];
   });
-  if ("weather_age_s" in status) {
-    const age_s = status.weather_age_s;
-    ages.push(age_s == null ? ["Weather run", "never heard", "bad"] : ["Weather run", duration(age_s)]);
+  const providers = Object.entries(status.provider_age_s ?? {});
+  for (const [name, age_s] of providers) {
+    const label = providers.length > 1 ? `Weather run of ${name}` : "Weather run";
+    ages.push(age_s == null ? [label, "never heard", "bad"] : [label, duration(age_s)]);
   }
   const fault = broker.connected ? "refuses forecasts" : "not connected";
   const link = facts(
