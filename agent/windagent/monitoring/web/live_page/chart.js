@@ -2,7 +2,7 @@
 
 import { byId, timeOfDay } from "./text.js";
 
-const MARGIN = { left: 42, right: 18, top: 24, bottom: 24 };
+const MARGIN = { left: 42, right: 24, top: 24, bottom: 24 };
 const NARROW_PX = 600;
 const TICK_ROOM_PX = 56;
 const FEWEST_STEPS = 16;
@@ -74,7 +74,7 @@ export function drawFan(chart, past, forecast, { target, step_s }) {
     const at = x(forecast.origin);
     chart.append(
       shape("path", { class: "origin", d: `M${at},${top - 4}V${bottom}` }),
-      shape("text", { x: at, y: top - 9, "text-anchor": "middle" }, timeOfDay(forecast.origin)),
+      shape("text", { x: Math.max(at, left + 20), y: top - 9, "text-anchor": "middle" }, timeOfDay(forecast.origin)),
     );
   }
 }
