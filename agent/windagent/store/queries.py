@@ -31,7 +31,7 @@ MQTT = "mqtt"
 """The broker, as a destination of the outbox."""
 READING = np.dtype([("time_s", float), ("track", np.int64), ("value", float)])
 
-_PAGE_ROWS, _BLOCK_ROWS = 10_000, 100_000
+_PAGE_ROWS, _BLOCK_ROWS = 5000, 50_000
 _THINNED_MEANS = 32
 _FORECASTS_IN_SPAN = (
     "FROM forecasts WHERE origin_s BETWEEN ? AND ? AND target = ? ORDER BY origin_s"
