@@ -66,15 +66,16 @@ def write_site(folder: Path, step: str, days: int) -> Path:
 def serve(
     config: SiteConfig, bundle_path: Path, product: str, runs: list[WeatherRows], past: Observations
 ) -> tuple[float, float, float]:
-    """A forecast's median ms, the MB that the model added to the process, and the state's kB."""
-    load_bundle(bundle_path.with_name("intraday"))  # so that onnxruntime itself is not counted
+    """A forecast's median CPU ms, the MB that the model added to the process, and the state's kB."""
+    # Another model is in service first, so that onnxruntime itself is not counted.
+    _in_service = load_bundle(bundle_path.with_name("intraday"))
     before_mb, times_ms = _resident_mb(), []
     forecaster = forecaster_of(product, config, load_bundle(bundle_path))
     for rows in runs:
-        origins_s, started_s = np.array([int(rows.issued_s[-1]) + 8 * HOUR_S]), time.perf_counter()
+        origins_s, started_s = np.array([int(rows.issued_s[-1]) + 8 * HOUR_S]), time.process_time()
         known = Observations(past.series, Weather(rows, config.grid))
         forecaster.forecast(known, origins_s).message(0, config)
-        times_ms.append(1000 * (time.perf_counter() - started_s))
+        times_ms.append(1000 * (time.process_time() - started_s))
     state_kb = len(forecaster.dump_state()) / 1000
     return statistics.median(times_ms), _resident_mb() - before_mb, state_kb
 

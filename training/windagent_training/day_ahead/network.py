@@ -64,13 +64,11 @@ class FoldNetworks(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         """The mean of all members: [step, feature] to [step, level].
 
-        They run one after another, so that a long forecast takes little memory.
+        They run a few at a time, so that a long forecast takes little memory.
         """
-        own = features[:, : self.inputs]
-        total = self._errors(own, 0)
-        for member in range(1, self.members):
-            total = total + self._errors(own, member)
-        return total / self.members
+        own, starts = features[:, : self.inputs], range(0, self.members, FOLD_COUNT)
+        sums = [self._errors(own, slice(start, start + FOLD_COUNT)).sum(0) for start in starts]
+        return sum(sums[1:], sums[0]) / self.members
 
     @torch.no_grad()
     def held_out(self, steps: Steps) -> Tensor:
@@ -78,11 +76,8 @@ class FoldNetworks(nn.Module):
         errors = self.usual.new_empty(len(steps), len(LEVELS))
         for fold in range(FOLD_COUNT):
             rows = steps.folds == fold
-            own, members = (
-                steps.features[rows, : self.inputs],
-                range(fold, self.members, FOLD_COUNT),
-            )
-            errors[rows] = torch.stack([self._errors(own, member) for member in members]).mean(0)
+            own = steps.features[rows, : self.inputs]
+            errors[rows] = self._errors(own, slice(fold, None, FOLD_COUNT)).mean(0)
         return errors
 
     def fit(self, steps: Steps, options: Options, step_count: int) -> None:
@@ -112,11 +107,11 @@ class FoldNetworks(nn.Module):
             self._add_sparsity(seen)
             optimiser.step(options.learning_rate * cosine(done / step_count))
 
-    def _errors(self, features: Tensor, member: int | None = None) -> Tensor:
-        """One member's outputs, or else those of all, each from its own features."""
-        hidden = self.first(features, member).relu()
-        hidden = hidden + self.second(hidden, member).relu()
-        errors: Tensor = _USUAL_ERROR_SHARE * (self.last(hidden, member) + self.usual)
+    def _errors(self, features: Tensor, members: slice | None = None) -> Tensor:
+        """[member, step, level], of some members or of all."""
+        hidden = self.first(features, members).relu()
+        hidden = hidden + self.second(hidden, members).relu()
+        errors: Tensor = _USUAL_ERROR_SHARE * (self.last(hidden, members) + self.usual)
         return errors
 
     @torch.no_grad()

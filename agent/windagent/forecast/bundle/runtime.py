@@ -37,6 +37,8 @@ class Graph:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = _FATAL_ONLY  # faults reach us as exceptions
+        # A planned block of memory would stand beside the one that the first long forecast took.
+        options.enable_mem_pattern = not singly
         # From memory, so that what runs is what was hashed.
         self._weights = [np.frombuffer(content, np.uint8) for content in weights.values()]
         if weights:

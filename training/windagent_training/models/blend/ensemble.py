@@ -60,7 +60,7 @@ class MemberLayers(nn.Module):
         self.weights = nn.Parameter(torch.empty(members, inputs, outputs).uniform_(-bound, bound))
         self.biases = nn.Parameter(torch.empty(members, 1, outputs).uniform_(-0.3, 0.3))
 
-    def forward(self, inputs: Tensor, member: int | None = None) -> Tensor:
-        if member is not None:
-            return inputs @ self.weights[member] + self.biases[member]
+    def forward(self, inputs: Tensor, members: slice | None = None) -> Tensor:
+        if members is not None:
+            return inputs @ self.weights[members] + self.biases[members]
         return inputs @ self.weights + self.biases
