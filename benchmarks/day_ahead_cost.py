@@ -66,7 +66,7 @@ def write_site(folder: Path, step: str, days: int) -> Path:
 def serve(
     config: SiteConfig, bundle_path: Path, product: str, runs: list[WeatherRows], past: Observations
 ) -> tuple[float, float, float]:
-    """A forecast's median CPU ms, the MB that the model added to the process, and the state's kB."""
+    """A forecast's median CPU ms, the MB that the model adds, and its state's kB."""
     # Another model is in service first, so that onnxruntime itself is not counted.
     _in_service = load_bundle(bundle_path.with_name("intraday"))
     before_mb, times_ms = _resident_mb(), []
