@@ -18,7 +18,7 @@ from windagent import load_bundle, load_site
 from windagent.cleaning.curtailment import actuals
 from windagent.config import SiteConfig
 from windagent.config.ramps import RampSettings
-from windagent.evaluation.backtest import leak_warnings, run_backtest
+from windagent.evaluation.backtest import backtest_warnings, run_backtest
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.ramps import happened, ramp_outcomes, ramp_scores
 from windagent.forecast.postprocess.ramps import DIRECTIONS, window_s
@@ -144,7 +144,7 @@ def main() -> None:
         run = fit_run(config, history, "default", until_s=from_s)
         bundle = export(run, arguments.out / "bundle")
     outcomes = run_backtest(config, bundle, history, from_s, np.inf)
-    for warning in leak_warnings(outcomes, bundle):
+    for warning in backtest_warnings(outcomes, bundle):
         parser.error(warning)
 
     counts = ["Ramp", "Origins", "Happened", "Mean chance"]

@@ -27,7 +27,7 @@ def backtest(
     """Forecast from every origin of a past span, as the agent would have."""
     from windagent.common.files import check_writable
     from windagent.config import load_site
-    from windagent.evaluation.backtest import leak_warnings, run_backtest
+    from windagent.evaluation.backtest import backtest_warnings, run_backtest
     from windagent.evaluation.by_day_ahead import describe_days_ahead
     from windagent.evaluation.intervals import describe_intervals
     from windagent.evaluation.metrics import describe
@@ -50,7 +50,7 @@ def backtest(
     loaded, history = load_bundle(bundle), load_history(config)
     outcomes = run_backtest(config, loaded, history, from_s, until_s, product)
     write_csv(outcomes, out)
-    for warning in leak_warnings(outcomes, loaded):
+    for warning in backtest_warnings(outcomes, loaded):
         log.warning("%s", warning)
     typer.echo(f"Wrote {len(outcomes.forecasts)} forecasts to {out}")
     typer.echo(describe(outcomes.scores(), config.target))

@@ -73,14 +73,19 @@ def _origins(
     raise DataError(f"the history runs from {first} to {last}; choose a span within that{issue}")
 
 
-def leak_warnings(outcomes: Outcomes, bundle: Bundle) -> list[str]:
-    """A sentence for each part of the bundle that has seen some of the backtest's span."""
+def backtest_warnings(outcomes: Outcomes, bundle: Bundle) -> list[str]:
+    """Cautions about the bundle: that it has seen some of the span, or is another site's."""
     manifest = (bundle.model_of(outcomes.forecasts.product) or bundle).manifest
     seen_until = {"model": manifest.trained_until}
     if front := manifest.front:
         seen_until["front"] = front.validated_until
-    return [
+    warnings = [
         f"the {part} has seen data up to {until}, so these scores flatter it"
         for part, until in seen_until.items()
         if outcomes.forecasts.origins_s[0] < parse_time(until, outcomes.config.zone)
     ]
+    if (own := manifest.spec.site) != (site := outcomes.config.site.name):
+        warnings.append(
+            f"the bundle was trained for the site '{own}', and not for '{site}'; check --bundle"
+        )
+    return warnings

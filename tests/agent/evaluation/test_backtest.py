@@ -72,3 +72,12 @@ def test_scores_on_a_case_worked_by_hand():
         },
         abs=1e-3,
     )
+
+
+def test_another_sites_bundle_is_pointed_out_and_tested_all_the_same(farm, tmp_path):
+    site = farm.site_file_in(tmp_path, site={"name": "next-door", "capacity_mw": 60})
+    options = ("--bundle", farm.bundle.path, "--from", "2025-02-09", "--out", tmp_path / "out.csv")
+    other, own = (windagent("backtest", "-c", path, *options) for path in (site, farm.site_file))
+    assert (other.returncode, other.stdout) == (0, own.stdout)
+    assert "trained for the site 'simulated-farm', and not for 'next-door'" in other.stderr
+    assert "trained for" not in own.stderr

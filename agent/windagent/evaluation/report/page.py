@@ -9,7 +9,7 @@ import numpy as np
 from windagent.cleaning.curtailment import curtailed
 from windagent.config.product import ProductName
 from windagent.evaluation import wording
-from windagent.evaluation.backtest import leak_warnings
+from windagent.evaluation.backtest import backtest_warnings
 from windagent.evaluation.by_day_ahead import score_by_day_ahead
 from windagent.evaluation.days import Day, score_days
 from windagent.evaluation.delivery import Delivery
@@ -44,7 +44,7 @@ def write_report(
     product = outcomes.forecasts.product
     bundle = bundle.model_of(product) if bundle else None
     bounds, front_plots = Bounds.of(config, bundle, product), []
-    cautions = list(leak_warnings(outcomes, bundle)) if bundle else []
+    cautions = list(backtest_warnings(outcomes, bundle)) if bundle else []
     if bounds and (shortfall := bounds.shortfall(config)):
         cautions.append(shortfall)
     front = bundle.manifest.front if bundle else None

@@ -39,6 +39,7 @@ class Graph:
         options.log_severity_level = _FATAL_ONLY  # faults reach us as exceptions
         # A planned block of memory would stand beside the one that the first long forecast took.
         options.enable_mem_pattern = not singly
+        options.enable_mem_pattern = not singly  # its plan for so large a window costs megabytes
         # From memory, so that what runs is what was hashed.
         self._weights = [np.frombuffer(content, np.uint8) for content in weights.values()]
         if weights:
