@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from windagent.config import SiteConfig
-from windagent.evaluation.backtest import data_span_s, run_backtest
+from windagent.evaluation.backtest import forecast_once, run_backtest
+from windagent.evaluation.costs import Bill
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.table import columns
 from windagent.forecast.bundle.loading import Bundle
@@ -58,7 +59,8 @@ def backtest(
     Returns:
         One row for each origin and lead, in MW. The columns are those of the backtest's CSV file,
         and then `quality`. `attrs["scores"]` has the scores in percent. Where there are `lower`
-        and `upper` columns, `attrs["interval_scores"]` has theirs.
+        and `upper` columns, `attrs["interval_scores"]` has theirs. With a tariff,
+        `attrs["costs"]` has the cost of `declared`, and of each forecast that it is compared with.
 
     Raises:
         ConfigError: The bundle does not fit the site, or either lacks the product.
@@ -106,10 +108,9 @@ def predict(
         >>> list(table["time"].dt.strftime("%H:%M"))
         ['10:30', '10:45']
     """
-    issued, history = site.product(product), load_history(site)
-    _, last_s = data_span_s(issued, history)
-    origin_s = issued.last_origin(last_s if origin is None else parse_time(origin, site.zone))
-    return _table(run_backtest(site, bundle, history, origin_s, origin_s + 1, product), bundle)
+    site.product(product)
+    at_s = None if origin is None else parse_time(origin, site.zone)
+    return _table(forecast_once(site, bundle, load_history(site), product, at_s), bundle)
 
 
 def _table(outcomes: Outcomes, bundle: Bundle) -> pd.DataFrame:
@@ -121,6 +122,8 @@ def _table(outcomes: Outcomes, bundle: Bundle) -> pd.DataFrame:
     qualities = [quality.value for quality in outcomes.forecasts.qualities]
     table["quality"] = np.repeat(qualities, covered.sum(axis=1))
     table.attrs["scores"] = outcomes.scores()
+    if bill := Bill.of(outcomes):
+        table.attrs["costs"] = {"declared": bill.declared} | bill.others
     if bounds := Bounds.of(outcomes.config, bundle, outcomes.forecasts.product):
         table.attrs["interval_scores"] = outcomes.interval_scores(bounds.coverage)
     return table

@@ -15,6 +15,7 @@ from windagent.errors import DataError
 from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows, cut_windows
+from windagent.history.outage_file import with_outages
 from windagent.timeseries.times import format_time
 
 log = logging.getLogger(__name__)
@@ -31,8 +32,8 @@ def spread_rows(row_count: int, most: int) -> Integers:
 class Span(ABC):
     """A set of forecast origins in time order, with their targets.
 
-    The targets [origin, lead] are shares of full scale. A target is NaN where it was missing or
-    curtailed. Windows are cut on demand.
+    The targets [origin, lead] are shares of full scale. A target is NaN where it was missing,
+    curtailed or in a planned outage. Windows are cut on demand.
     """
 
     spec: ModelSpec
@@ -77,11 +78,11 @@ class Dataset(Span):
         until_s: float = np.inf,
     ) -> Self:
         """Every origin from `from_s` with a reading and a target. Nothing from `until_s` on."""
-        series = observations.series.before(until_s)
+        known = with_outages(config, observations).for_training(until_s)
+        series = known.series
         origins_s = series.ends_s[np.isfinite(series[spec.target.name]) & (series.ends_s >= from_s)]
         targets = actuals(series, config, spec.lead_ends_s(origins_s)) / spec.target.full_scale
         useful = np.isfinite(targets).any(axis=1)
-        known = Observations(series, observations.weather)
         return cls(spec, origins_s[useful], targets[useful].astype(np.float32), config, known)
 
     def split(self, later_share: float) -> tuple[Self, Self]:

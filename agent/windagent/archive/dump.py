@@ -17,7 +17,7 @@ from windagent.archive import tables
 from windagent.common.arrays import Floats
 from windagent.common.files import new_folder
 from windagent.common.progress import progress
-from windagent.common.text import printable
+from windagent.common.spreadsheets import as_cell_text
 from windagent.config import SiteConfig
 from windagent.config.product import ProductName
 from windagent.config.signals import SignalSettings
@@ -25,16 +25,19 @@ from windagent.config.weather import WeatherSettings
 from windagent.errors import DataError
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.table import write_csv
+from windagent.store.outage_plans import OutagePlans
 from windagent.store.queries import Store
+from windagent.timeseries.outages import Outage
 from windagent.timeseries.readings import MOST_AHEAD_S
 from windagent.timeseries.times import DAY_S, format_time
 from windagent.weather.runs import LONGEST_INTERPOLATION_S
 
 READINGS_FILE, DAY_AHEAD_FILE, SITE_FILE = "readings.csv", "day-ahead.csv", "site.yaml"
+OUTAGES_FILE = "outages.csv"
 
 _FARM_SECTIONS = {"history", "signals", "weather", "mqtt", "scada", "agent", "updates"}
-# Where lists are parted by semicolons, a spreadsheet begins a cell after each.
-_FORMULA_START = re.compile(r'(^|;)(?=[ "]*[=+\-@＝＋－＠])')
+_FARM_SECTIONS |= {"outages", "outputs"}
+_DUMPED = (READINGS_FILE, SITE_FILE, DAY_AHEAD_FILE, OUTAGES_FILE, "weather*.csv", "forecasts*.csv")
 
 
 @progress("dumping")
@@ -43,10 +46,7 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
     grid = config.grid
     with (
         closing(Store(config, read_only=True)) as store,
-        new_folder(
-            out,
-            holding=(READINGS_FILE, SITE_FILE, DAY_AHEAD_FILE, "weather*.csv", "forecasts*.csv"),
-        ) as draft,
+        new_folder(out, holding=_DUMPED) as draft,
     ):
         from_s, until_s = _stored_span(config, store, from_s, until_s)
         first_s, last_s = grid.ceil(from_s), grid.ceil(until_s) - grid.step_s
@@ -59,7 +59,7 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
             table = tables.ReadingTable(ends_s, [], series.at_close[kept])
         keys = {"time": _times(table.timestamps_s, config)}
         if table.turbines:
-            keys["turbine"] = [_as_text(name) for name in table.turbines]
+            keys["turbine"] = [as_cell_text(name) for name in table.turbines]
         counts = {READINGS_FILE: _write(draft / READINGS_FILE, keys, config.signals, table.values)}
         counts |= _write_weather(config, store, draft, from_s, until_s)
 
@@ -72,6 +72,9 @@ def dump(config: SiteConfig, out: Path, from_s: float, until_s: float) -> dict[s
                 counts[name] = int(outcomes.product.covered(stored.forecasts.origins_s).sum())
 
         site = _site_file(config, len(set(table.turbines)), counts)
+        if outages := OutagePlans(config, store).outages:
+            counts[OUTAGES_FILE] = _write_outages(config, outages.spans, draft / OUTAGES_FILE)
+            site["outages"] = {"file": OUTAGES_FILE}
         text = yaml.safe_dump(site, allow_unicode=True, sort_keys=False)
         (draft / SITE_FILE).write_text(text, encoding="utf-8")
     return counts
@@ -132,6 +135,14 @@ def _write_weather(
     return counts
 
 
+def _write_outages(config: SiteConfig, spans: Sequence[Outage], path: Path) -> int:
+    table = np.array(spans, float).reshape(-1, 4)
+    start, end, known = (_times(table[:, column], config) for column in (0, 1, 3))
+    in_service = list(map(_number, table[:, 2].tolist()))
+    keys = {"start": start, "end": end, "in_service": in_service, "known": known}
+    return _write(path, keys, {}, table[:, :0])
+
+
 def _write(
     path: Path,
     keys: Mapping[str, Sequence[str]],
@@ -145,7 +156,7 @@ def _write(
     ]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*keys, *map(_as_text, signals)])
+        writer.writerow([*keys, *map(as_cell_text, signals)])
         writer.writerows(zip(*keys.values(), *columns, strict=True))
     return len(values)
 
@@ -174,9 +185,9 @@ def _site_file(config: SiteConfig, turbine_count: int, files: Container[str]) ->
 
 def _signal_entries(signals: Mapping[str, SignalSettings]) -> dict[str, dict[str, Any]]:
     return {
-        name: {"column": _as_text(name), "kind": signal.kind.value}
+        name: {"column": as_cell_text(name), "kind": signal.kind.value}
         | ({"unit": signal.unit} if signal.unit else {})
-        | ({"turbines": list(map(_as_text, signal.turbines))} if signal.turbines else {})
+        | ({"turbines": list(map(as_cell_text, signal.turbines))} if signal.turbines else {})
         for name, signal in signals.items()
     }
 
@@ -200,11 +211,6 @@ def _times(times_s: Floats, config: SiteConfig) -> list[str]:
 
 def _number(value: float) -> str:
     return "" if math.isnan(value) else repr(round(value, 9))
-
-
-def _as_text(name: str) -> str:
-    """A name on one line, of which no spreadsheet takes any part for a formula."""
-    return _FORMULA_START.sub(r"\1'", printable(name))
 
 
 def _plain(name: str) -> str:

@@ -12,7 +12,6 @@ from windagent.common.arrays import Integers
 from windagent.config import SiteConfig
 from windagent.config.product import ProductName
 from windagent.errors import ConfigError, DataError
-from windagent.evaluation.days import midnight_s
 from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.metrics import levels_among
 from windagent.evaluation.outcomes import Outcomes
@@ -22,6 +21,7 @@ from windagent.store.channels import channel_of, stored_climatology
 from windagent.store.lateness import was_late
 from windagent.store.queries import Store
 from windagent.timeseries.signals import Kind
+from windagent.timeseries.times import midnight_s
 from windagent.weather.runs import LONGEST_INTERPOLATION_S, Weather
 
 _YEARS = range(1971, 9000)
@@ -104,9 +104,10 @@ def _outcomes(config: SiteConfig, store: Store, channel: str, forecasts: Forecas
     weather = None
     if forecasts.product is ProductName.DAY_AHEAD:
         config, forecasts = _with_shared_quantiles(config, forecasts)
-        if bought := [name for name, kind in config.weather_kinds.items() if kind is Kind.POWER]:
-            span_s = first_s - LONGEST_INTERPOLATION_S, series.last_s + LONGEST_INTERPOLATION_S
-            weather = Weather(store.weather(*span_s, signals=bought), config.grid)
+    bought = [name for name, kind in config.weather_kinds.items() if kind is Kind.POWER]
+    if bought and (forecasts.product is ProductName.DAY_AHEAD or config.forecast.tariff):
+        span_s = first_s - LONGEST_INTERPOLATION_S, series.last_s + LONGEST_INTERPOLATION_S
+        weather = Weather(store.weather(*span_s, signals=bought), config.grid)
     outcomes = Outcomes.of(config, forecasts, series, weather, stored_climatology(store, channel))
     # A forecast from before the horizon was lengthened lacks the later leads.
     actual = np.where(np.isfinite(forecasts.points["mean"]), outcomes.actual, np.nan)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TextIO
 import typer
 from typer.core import TyperGroup
 
-from windagent.cli import backtest, farm, history, report, rollback, turbines, weather
+from windagent.cli import backtest, farm, forecast, history, report, rollback, turbines, weather
 from windagent.cli.options import FARM, WORKSTATION, add_commands, without_flag_types
 from windagent.errors import WindagentError
 
@@ -18,7 +18,7 @@ BAD_INPUT_EXIT_CODE = 2
 ORDER_OF_USE = (
     *("demo", "init", "fetch-weather", "check", "turbines", "train", "export", "backtest"),
     *("compare", "explain", "intervals", "update", "keygen", "meta-train", "adapt", "fleet"),
-    *("run", "replay", "status", "report", "dump", "rollback"),
+    *("run", "replay", "status", "report", "dump", "rollback", "forecast", "template"),
 )
 
 
@@ -56,7 +56,7 @@ def build_app() -> typer.Typer:
     add_commands(app, WORKSTATION, history.init, weather.fetch_weather, history.check)
     add_commands(app, WORKSTATION, turbines.turbines, backtest.backtest)
     add_commands(app, FARM, farm.run, farm.replay, farm.status, farm.dump)
-    add_commands(app, FARM, report.report, rollback.rollback)
+    add_commands(app, FARM, report.report, rollback.rollback, forecast.forecast, forecast.template)
     for entry_point in entry_points(group="windagent.commands"):
         entry_point.load()(app)
     return app

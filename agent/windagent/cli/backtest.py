@@ -29,6 +29,7 @@ def backtest(
     from windagent.config import load_site
     from windagent.evaluation.backtest import backtest_warnings, run_backtest
     from windagent.evaluation.by_day_ahead import describe_days_ahead
+    from windagent.evaluation.costs import describe_cost
     from windagent.evaluation.intervals import describe_intervals
     from windagent.evaluation.metrics import describe
     from windagent.evaluation.ramps import describe_ramps
@@ -53,6 +54,8 @@ def backtest(
     for warning in backtest_warnings(outcomes, loaded):
         log.warning("%s", warning)
     typer.echo(f"Wrote {len(outcomes.forecasts)} forecasts to {out}")
+    if cost := describe_cost(outcomes):
+        typer.echo(cost)
     typer.echo(describe(outcomes.scores(), config.target))
     for line in describe_days_ahead(outcomes):
         typer.echo(line)

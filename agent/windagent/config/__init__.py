@@ -16,9 +16,12 @@ from windagent.config.intervals import IntervalSettings
 from windagent.config.loading import read_settings
 from windagent.config.model import ModelSettings
 from windagent.config.mqtt import MqttSettings
+from windagent.config.outages import OutageSettings
+from windagent.config.outputs import OutputSettings
 from windagent.config.product import Product, ProductName, seconds_of_day
 from windagent.config.ramps import RampSettings
 from windagent.config.scada import ScadaSettings
+from windagent.config.scores import check_score
 from windagent.config.signals import Signals, kinds_of
 from windagent.config.site import SiteSettings
 from windagent.config.updates import UpdateSettings
@@ -45,6 +48,7 @@ class SiteConfig(Section):
     weather: WeatherSection = Field(
         default=None, description="Weather forecasts, from one provider or several."
     )
+    outages: OutageSettings | None = Field(default=None, description="Planned outages.")
     model: ModelSettings = Field(default_factory=ModelSettings, description="What is trained.")
     intervals: IntervalSettings | None = Field(
         default=None, description="Which member of the front gives `lower` and `upper`."
@@ -55,6 +59,9 @@ class SiteConfig(Section):
     updates: UpdateSettings | None = Field(default=None, description="The feed of new models.")
     # Validated from a mapping, so that its default paths are relative to the site file too.
     agent: AgentSettings = Field(default={}, description="How the agent runs.")  # type: ignore[assignment]
+    outputs: tuple[OutputSettings, ...] = Field(
+        default=(), description="Files for the grid operator or a trader."
+    )
 
     @field_validator("signals")
     @classmethod
@@ -65,11 +72,14 @@ class SiteConfig(Section):
 
     @field_validator("day_ahead")
     @classmethod
-    def _issues_on_step_ends(
+    def _day_ahead_fits(
         cls, day_ahead: DayAheadSettings | None, info: ValidationInfo
     ) -> DayAheadSettings | None:
         if day_ahead and "forecast" in info.data:
-            step_s = info.data["forecast"].step.total_seconds()
+            forecast = info.data["forecast"]
+            score, tariff = day_ahead.score or forecast.score, day_ahead.tariff or forecast.tariff
+            check_score(score, tariff, day_ahead.threshold)
+            step_s = forecast.step.total_seconds()
             for at in day_ahead.times:
                 if seconds_of_day(at) % step_s:
                     raise ValueError(
@@ -85,6 +95,15 @@ class SiteConfig(Section):
             weather = info.data["weather"]
             scada.check_against(info.data["signals"], weather and weather.providers[0])
         return scada
+
+    @field_validator("outputs")
+    @classmethod
+    def _outputs_fit(
+        cls, outputs: tuple[OutputSettings, ...], info: ValidationInfo
+    ) -> tuple[OutputSettings, ...]:
+        for output in outputs if info.data.keys() >= {"day_ahead", "agent"} else ():
+            output.check_against(info.data["day_ahead"], info.data["agent"].retention)
+        return outputs
 
     @model_validator(mode="after")
     def _target_is_a_signal(self) -> Self:
@@ -124,6 +143,8 @@ class SiteConfig(Section):
             score=forecast.score,
             band=forecast.band,
             threshold=forecast.threshold,
+            scored=forecast.scored_leads or tuple(range(1, forecast.horizon + 1)),
+            tariff=forecast.tariff if self.forecasts_power else None,
             steps=forecast.horizon,
         )
         if name == ProductName.INTRADAY:
@@ -140,6 +161,8 @@ class SiteConfig(Section):
             name=ProductName.DAY_AHEAD,
             score=day_ahead.score or forecast.score,
             threshold=day_ahead.threshold,
+            scored=day_ahead.scored_days or (1,),
+            tariff=(day_ahead.tariff or forecast.tariff) if self.forecasts_power else None,
             percents=tuple(round(100 * share) for share in day_ahead.quantiles),
             steps=0,
             times=day_ahead.times,

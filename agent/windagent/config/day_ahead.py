@@ -2,12 +2,12 @@
 
 import re
 from datetime import time
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from windagent.config.base import Section
-from windagent.config.forecast import Score, Threshold
+from windagent.config.scores import Numbers, Score, TariffSettings, Threshold
+from windagent.config.signals import SparseSection
 
 USUAL_PERCENTS = (5, 10, 25, 50, 75, 90, 95)
 """The quantiles of an intraday forecast, and by default of a day-ahead one."""
@@ -26,10 +26,15 @@ def _clock_times(given: object) -> tuple[str, ...]:
     return tuple(sorted(texts))
 
 
-class DayAheadSettings(Section):
+ClockTimes = Annotated[tuple[str, ...], BeforeValidator(_clock_times)]
+
+
+class DayAheadSettings(SparseSection):
     """The settings of the day-ahead forecast: when it is issued, its days, score and quantiles."""
 
-    at: Annotated[tuple[str, ...], BeforeValidator(_clock_times)] = Field(
+    SPARSE_KEYS = ("scored_days", "tariff")
+
+    at: ClockTimes = Field(
         default=("08:00",),
         min_length=1,
         description="The times of issue, in the site's zone. Each must be the end of a step.",
@@ -47,6 +52,14 @@ class DayAheadSettings(Section):
     threshold: Threshold = Field(
         default=None,
         description="The least `score` that a day should reach, as a share such as 0.8.",
+    )
+    scored_days: Numbers | None = Field(
+        default=None,
+        description="The days ahead that count for the daily score and the cost, as `10` or `1-3`. "
+        "The default is `1`, which is tomorrow.",
+    )
+    tariff: TariffSettings | None = Field(
+        default=None, description="The price of errors. The default is `forecast.tariff`."
     )
     quantiles: tuple[float, ...] = Field(
         default=tuple(percent / 100 for percent in USUAL_PERCENTS),
@@ -66,6 +79,12 @@ class DayAheadSettings(Section):
                     f"{share:g} is not a whole percent from 0.01 to 0.99; write 10% as 0.1"
                 )
         return tuple(sorted({round(share, 2) for share in quantiles}))
+
+    @model_validator(mode="after")
+    def _scores_its_own_days(self) -> Self:
+        if not all(0 <= day <= self.days for day in self.scored_days or ()):
+            raise ValueError(f"`scored_days` must lie from 0, today, to `days`, {self.days}")
+        return self
 
     @property
     def times(self) -> tuple[time, ...]:

@@ -1,27 +1,20 @@
 """The `forecast` section."""
 
 from datetime import timedelta
-from typing import Annotated, Literal
+from typing import Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from windagent.config.base import Duration, Section
+from windagent.config.base import Duration
+from windagent.config.scores import Numbers, Score, TariffSettings, Threshold, check_score
+from windagent.config.signals import SparseSection
 from windagent.timeseries.signals import POWER
 
-Score = Literal["cr", "rmse", "mae", "band"]
 
-
-def _is_a_share(threshold: float) -> float:
-    if threshold > 1:
-        raise ValueError("a threshold is a share: write 80% as 0.8")
-    return threshold
-
-
-Threshold = Annotated[float, Field(gt=0), AfterValidator(_is_a_share)] | None
-
-
-class ForecastSettings(Section):
+class ForecastSettings(SparseSection):
     """The settings of the forecast: its target, step, horizon, score and corrections."""
+
+    SPARSE_KEYS = ("scored_leads", "tariff")
 
     target: str = Field(default=POWER, description="The signal to forecast: power or a wind speed.")
     step: Duration = Field(
@@ -41,6 +34,14 @@ class ForecastSettings(Section):
         description="The least `score` that a day should reach, as a share such as 0.8. "
         "Reports count the days below it.",
     )
+    scored_leads: Numbers | None = Field(
+        default=None,
+        description="The leads that count for the daily score and the cost, as `16` or `13-16`. "
+        "The default is all.",
+    )
+    tariff: TariffSettings | None = Field(
+        default=None, description="The price of errors, for `score: cost` and for reports."
+    )
     adaptation: bool = Field(
         default=True, description="Let the default model follow the season from its own errors."
     )
@@ -59,3 +60,10 @@ class ForecastSettings(Section):
         if step < timedelta(seconds=1) or step.microseconds or timedelta(days=1) % step:
             raise ValueError("a step is whole seconds and divides a day, as 10min or 1h do")
         return step
+
+    @model_validator(mode="after")
+    def _can_be_scored(self) -> Self:
+        check_score(self.score, self.tariff, self.threshold)
+        if not all(1 <= lead <= self.horizon for lead in self.scored_leads or ()):
+            raise ValueError(f"`scored_leads` must lie from 1 to the horizon, {self.horizon}")
+        return self

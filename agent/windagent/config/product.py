@@ -9,7 +9,7 @@ import numpy as np
 
 from windagent.common.arrays import Flags, Integers
 from windagent.config.day_ahead import USUAL_PERCENTS
-from windagent.config.forecast import Score
+from windagent.config.scores import Score, TariffSettings
 from windagent.timeseries.times import DAY_S, HOUR_S, Grid, local_date, local_time_s, midnight_s
 
 _LARGEST_CLOCK_CHANGE_S = 2 * HOUR_S
@@ -28,6 +28,7 @@ class Product:
 
     Without `times`, it is issued at the end of every step, and covers `steps` steps. With them, it
     is issued at those local times, and covers the rest of that day and `days` more days.
+    `scored` has the leads that count for its score, or with `times`, the days ahead.
     """
 
     name: ProductName
@@ -36,6 +37,8 @@ class Product:
     score: Score
     band: float
     threshold: float | None
+    scored: tuple[int, ...]
+    tariff: TariffSettings | None
     percents: tuple[int, ...] = USUAL_PERCENTS
     steps: int = 0
     times: tuple[time, ...] = ()
@@ -111,8 +114,10 @@ class Product:
         return self.days_ahead(origins_s) <= self.days
 
     def counted(self, origins_s: Integers) -> Flags:
-        """The steps [origin, lead] that count for a day's grid score: all, or tomorrow's."""
-        return self.days_ahead(origins_s) == 1 if self.times else self.covered(origins_s)
+        """The steps [origin, lead] that count for a day's grid score, and for the cost."""
+        if self.times:
+            return np.isin(self.days_ahead(origins_s), self.scored)
+        return self.covered(origins_s) & np.isin(np.arange(1, self.steps + 1), self.scored)
 
 
 def seconds_of_day(at: time) -> int:

@@ -1,5 +1,8 @@
 """The backtest: forecasts from every origin of a past span, as the agent would make them."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from windagent.common.arrays import Integers
@@ -12,6 +15,7 @@ from windagent.forecast.bundle.loading import Bundle
 from windagent.forecast.observations import Observations
 from windagent.forecast.products import forecaster_of
 from windagent.forecast.results import Forecasts
+from windagent.history.outage_file import with_outages
 from windagent.timeseries.times import format_time, parse_time
 
 _BATCH_POINTS = 16384
@@ -34,6 +38,7 @@ def run_backtest(
             f"{bundle.path} has no {product} model; train and export one, "
             f"or give --product {bundle.manifest.spec.product}"
         )
+    observations = with_outages(config, observations)
     origins_s = _origins(forecaster.product, observations, from_s, until_s)
     size = max(1, _BATCH_POINTS // forecaster.product.horizon)
     starts = range(0, len(origins_s), size)
@@ -45,6 +50,27 @@ def run_backtest(
             advance(format_time(int(batch_s[-1]), config.zone))
     series, weather = observations.series, observations.weather
     return Outcomes.of(config, Forecasts.join(batches), series, weather, forecaster.climatology)
+
+
+def forecast_once(
+    config: SiteConfig,
+    bundle: Bundle,
+    observations: Observations,
+    product: str,
+    at_s: float | None,
+    *,
+    now_s: float = math.inf,
+) -> Outcomes:
+    """One forecast, from the last origin by `at_s`, or else the last that the data allows by now.
+
+    Unlike in a backtest, an outage counts even if its plan does not say since when it is known.
+    """
+    issued, observations = config.product(product), with_outages(config, observations)
+    if observations.outages:
+        observations = replace(observations, outages=observations.outages.known_by(-math.inf))
+    _, last_s = data_span_s(issued, observations)
+    origin_s = issued.last_origin(min(last_s, now_s) if at_s is None else at_s)
+    return run_backtest(config, bundle, observations, origin_s, origin_s + 1, product)
 
 
 def data_span_s(product: Product, observations: Observations) -> tuple[float, float]:

@@ -8,18 +8,19 @@ import numpy as np
 from windagent.common.arrays import Floats, Integers
 from windagent.config import SiteConfig
 from windagent.config.product import Product
+from windagent.config.scores import PASS_SHARE
+from windagent.evaluation.costs import hourly_costs, total_cost
 from windagent.evaluation.metrics import cr_score
 from windagent.evaluation.outcomes import Outcomes
-from windagent.timeseries.times import local_date
-from windagent.timeseries.times import midnight_s as midnight_s
+from windagent.timeseries.times import local_date, midnight_s
 
 
 @dataclass(frozen=True)
 class Day:
     """One local day's scores, over all forecasts of steps ending after `start_s` and by `end_s`.
 
-    `score` is a share, and is of `declared`; `rmse` and `bias` are of the mean, in the target's
-    unit. All three are NaN without an outcome.
+    `score` is of `declared`, and is a share, or money for `cost`. `rmse` and `bias` are of the
+    mean, in the target's unit. All three are NaN without an outcome.
     """
 
     date: date
@@ -44,14 +45,19 @@ class Day:
 def score_days(outcomes: Outcomes, missing_s: Integers | None = None) -> list[Day]:
     """Each day from the first origin's to the last's, with any whose forecasts were never made.
 
-    A day-ahead forecast counts for the day after its issue.
+    A day-ahead forecast counts for its scored days, which by default is the day after its issue.
     """
     config, points, product = outcomes.config, outcomes.forecasts.points, outcomes.product
     origins_s, zone = outcomes.forecasts.origins_s, config.zone
     due_s = origins_s if missing_s is None else np.union1d(origins_s, missing_s)
-    later = timedelta(1 if product.times else 0)
-    first, last = (local_date(s, zone) + later for s in due_s[[0, -1]].tolist())
-    counted = np.where(product.counted(origins_s), outcomes.actual, np.nan)
+    later = (min(product.scored), max(product.scored)) if product.times else (0, 0)
+    first, last = (
+        local_date(time_s, zone) + timedelta(count)
+        for time_s, count in zip(due_s[[0, -1]].tolist(), later, strict=True)
+    )
+    capacity, tariff = outcomes.capacity, product.tariff if product.score == "cost" else None
+    counts = product.counted(origins_s) & ((capacity > 0) | bool(tariff))
+    counted = np.where(counts, outcomes.actual, np.nan)
     reach_s = product.horizon * config.grid.step_s
     days = []
     for day in (first + timedelta(count) for count in range((last - first).days + 1)):
@@ -62,8 +68,12 @@ def score_days(outcomes: Outcomes, missing_s: Integers | None = None) -> list[Da
         figures = (np.nan, np.nan, np.nan)
         if known.any():
             errors = (points["mean"][rows] - actual)[known]
-            of_day = np.where(known, actual, np.nan)
-            score = grid_score(points["declared"][rows], of_day, config, product)
+            of_day, declared = np.where(known, actual, np.nan), points["declared"][rows]
+            if tariff:
+                costs = hourly_costs(declared - of_day, capacity[rows], tariff)
+                score = total_cost(costs[known], ends_s[known], config.grid.step_s)
+            else:
+                score = grid_score(declared, of_day, config, product, capacity[rows])
             figures = (score, float(np.sqrt(np.mean(errors**2))), float(errors.mean()))
         step_count = len(config.grid.between(start_s + 1, end_s + 1))
         days.append(Day(day, start_s, end_s, step_count, len(np.unique(ends_s[known])), *figures))
@@ -71,28 +81,42 @@ def score_days(outcomes: Outcomes, missing_s: Integers | None = None) -> list[Da
 
 
 def grid_score(
-    declared: Floats, actual: Floats, config: SiteConfig, product: Product | None = None
+    declared: Floats,
+    actual: Floats,
+    config: SiteConfig,
+    product: Product | None = None,
+    capacity: Floats | None = None,
 ) -> float:
     """A product's `score` of points [origin, lead], as a share; 1 is perfect.
 
-    With e the error, P the actual power and C the capacity:
+    With e the error, P the actual power and C the `capacity` in service, by default all:
 
     - `cr`: 1 - RMS(e / max(P, 0.2 C)), for intraday as the mean of each lead's.
     - `rmse`: 1 - RMS(e) / C.
     - `mae`: 1 - mean |e| / C.
     - `band`: the share of points with |e| at most `band` C.
+    - `pass_rate`: the share of points with |e| under 0.25 C.
+    - `weighted_rmse`: 1 - sqrt(sum |e|³ / sum |e|) / C.
+
+    A `cost` is no share, and gives NaN.
     """
-    known, full_scale = np.isfinite(actual), config.target.full_scale
-    errors = np.abs(declared - actual) / full_scale
-    product = product or config.product()
+    known, product = np.isfinite(actual), product or config.product()
+    scales = np.where(known, config.target.full_scale if capacity is None else capacity, 1.0)
+    errors = (np.abs(declared - actual) / scales)[known]
     match product.score:
         case "cr":
             if product.times:  # a day has one point at each lead
-                declared, actual = declared.reshape(-1, 1), actual.reshape(-1, 1)
-            return float(cr_score(declared, actual, full_scale))
+                declared, actual, scales = (a.reshape(-1, 1) for a in (declared, actual, scales))
+            return float(cr_score(declared, actual, scales))
         case "rmse":
-            return float(1 - np.sqrt(np.mean(errors[known] ** 2)))
+            return float(1 - np.sqrt(np.mean(errors**2)))
         case "mae":
-            return float(1 - errors[known].mean())
+            return float(1 - errors.mean())
         case "band":
-            return float(np.mean(errors[known] <= product.band))
+            return float(np.mean(errors <= product.band))
+        case "pass_rate":
+            return float(np.mean(errors < PASS_SHARE))
+        case "weighted_rmse":
+            return float(1 - np.sqrt((errors**3).sum() / (errors.sum() or 1)))
+        case "cost":
+            return np.nan

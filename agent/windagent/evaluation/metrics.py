@@ -57,7 +57,7 @@ def levels_among(names: Iterable[str]) -> dict[str, float]:
 def cr_score(
     declared: Floats,
     actual: Floats,
-    full_scale: float,
+    full_scale: float | Floats,
     total: Callable[[Floats], Floats] = lambda terms: terms.sum(axis=0),
 ) -> Floats:
     """The grid score CR of points [origin, lead], as a share. NaN points are left out.

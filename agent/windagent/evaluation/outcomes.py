@@ -13,7 +13,7 @@ from windagent.config.product import Product
 from windagent.evaluation.intervals import EDGE_SHARE, interval_scores
 from windagent.evaluation.metrics import barely_moved, scores
 from windagent.forecast.fallback import Climatology
-from windagent.forecast.results import Forecasts
+from windagent.forecast.results import IN_SERVICE, Forecasts
 from windagent.timeseries.series import Series
 from windagent.timeseries.signals import Kind
 from windagent.weather.runs import Weather
@@ -73,6 +73,12 @@ class Outcomes:
     def product(self) -> Product:
         """The product that was forecast."""
         return self.config.product(self.forecasts.product)
+
+    @property
+    def capacity(self) -> Floats:
+        """The capacity in service [origin, lead] that each forecast stated, or else full scale."""
+        stated = self.forecasts.points.get(IN_SERVICE, np.full(self.actual.shape, np.nan))
+        return np.where(np.isnan(stated), self.config.target.full_scale, stated)
 
     @property
     def central_intervals(self) -> dict[float, tuple[str, str]]:

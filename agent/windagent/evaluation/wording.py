@@ -45,6 +45,28 @@ def amount(value: float, config: SiteConfig, *, sign: str = "") -> str:
     return f"{value:{sign}z.{places}f}\N{NO-BREAK SPACE}{config.target.unit}"
 
 
+def money(value: float, product: Product | None = None) -> str:
+    """An amount, with the currency of the product's tariff if one is given."""
+    currency = f"\N{NO-BREAK SPACE}{product.tariff.currency}" if product and product.tariff else ""
+    return f"{value:z,.{0 if abs(value) >= 100 else 2}f}{currency}"
+
+
+def day_score(score: float, product: Product) -> str:
+    """A day's score, which is a share or a cost."""
+    return money(score, product) if product.score == "cost" else f"{score:.1%}"
+
+
+def scored_part(product: Product) -> str:
+    """Which of a product's points count, such as `at leads 13 to 16`."""
+    numbers = sorted(set(product.scored))
+    listed, plural = ", ".join(map(str, numbers)), "s" if numbers[1:] else ""
+    if len(numbers) == numbers[-1] - numbers[0] + 1 > 1:
+        listed = f"{numbers[0]} to {numbers[-1]}"
+    if not product.times:
+        return "at every lead" if len(numbers) == product.steps else f"at lead{plural} {listed}"
+    return f"in the forecasts of {'the day' if numbers == [1] else f'{listed} days'} before"
+
+
 def quantity(config: SiteConfig) -> str:
     """What is forecast."""
     return "power" if config.forecasts_power else "wind speed"
@@ -57,4 +79,7 @@ def score_formula(product: Product) -> str:
         "rmse": "1 − RMS(error) / capacity",
         "mae": "1 − mean |error| / capacity",
         "band": f"the share of points within {100 * product.band:g}% of capacity",
+        "pass_rate": "the share of points whose error is under 25% of capacity",
+        "weighted_rmse": "1 − √(Σ |error|³ / Σ |error|) / capacity",
+        "cost": "the day's cost under the tariff",
     }[product.score]

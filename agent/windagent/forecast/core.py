@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from windagent.cleaning.curtailment import actuals
 from windagent.common.arrays import Flags, Floats, Integers
 from windagent.config import SiteConfig
 from windagent.config.product import ProductName
@@ -15,9 +16,10 @@ from windagent.forecast.distribution import LEVELS
 from windagent.forecast.fallback import Climatology
 from windagent.forecast.observations import Observations
 from windagent.forecast.quality import Quality, Reason, ReasonCode
-from windagent.forecast.results import DECIMALS, Forecasts
+from windagent.forecast.results import DECIMALS, IN_SERVICE, Forecasts
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows, last_known
+from windagent.timeseries.outages import LEAST_LEARNT_SHARE
 from windagent.timeseries.signals import Kind
 
 
@@ -31,6 +33,8 @@ class ProductForecaster(ABC):
 
     Unless the bundle has a model of the product, every forecast is a fallback. That comes from the
     bundle's climatology, or else from `climatology`, or else from a generic one.
+
+    It forecasts and learns as if the whole farm were in service, and applies planned outages last.
     """
 
     spec: ModelSpec
@@ -106,7 +110,27 @@ class ProductForecaster(ABC):
             return []
         ends_s, known_at_s = self._config.grid.up_to(origins_s, step_count), origins_s[:, None]
         found_mw = observations.series.all_at(ends_s, self._cap_signals, known_at_s=known_at_s)
+        found_mw = [observations.of_whole_farm(mw, ends_s, known_at_s) for mw in found_mw]
         return [available_mw / self._full_scale for available_mw in found_mw]
+
+    def _outcomes(self, observations: Observations, origins_s: Integers, step_count: int) -> Floats:
+        """The target's shares [origin, step] up to each origin; NaN where they teach nothing."""
+        ends_s, known_at_s = self._config.grid.up_to(origins_s, step_count), origins_s[:, None]
+        values = actuals(observations.series, self._config, ends_s, known_at_s=known_at_s)
+        if self._config.forecasts_power:
+            values = observations.of_whole_farm(values, ends_s, known_at_s, LEAST_LEARNT_SHARE)
+        return values / self._full_scale
+
+    def _apply_outages(
+        self, points: dict[str, Floats], observations: Observations, origins_s: Integers
+    ) -> Floats | None:
+        """Scale the points to the shares [origin, lead] in service. Returns those, if any."""
+        if observations.outages is None or not self._config.forecasts_power:
+            return None
+        shares = observations.in_service(self.product.ends_s(origins_s), origins_s[:, None])
+        points[IN_SERVICE] = np.full(shares.shape, self._full_scale)
+        points |= {name: (values * shares).round(DECIMALS) for name, values in points.items()}
+        return shares
 
     def _caps(self, observations: Observations, origins_s: Integers) -> Floats:
         """The share of capacity that was last reported as available, within `forecast.horizon`."""

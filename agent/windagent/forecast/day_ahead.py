@@ -5,7 +5,6 @@ from operator import or_
 
 import numpy as np
 
-from windagent.cleaning.curtailment import actuals
 from windagent.common.arrays import Floats, Integers
 from windagent.config import SiteConfig
 from windagent.config.product import ProductName
@@ -53,11 +52,10 @@ class DayAheadForecaster(ProductForecaster):
 
         mean, quantiles = self._fall_back(windows)
         caps = self._caps_by_lead(observations, origins_s, days)
-        past_s = self._config.grid.up_to(origins_s, LATEST_OUTCOME_S // self.spec.step_s)
-        recent = actuals(observations.series, self._config, past_s, known_at_s=origins_s[:, None])
+        recent = self._outcomes(observations, origins_s, LATEST_OUTCOME_S // self.spec.step_s)
         for row, origin_s in enumerate(origins_s.tolist()):
             if self._corrects:
-                self._corrector.learn(origin_s, recent[row] / self._full_scale)
+                self._corrector.learn(origin_s, recent[row])
             if fallback[row]:
                 continue
             leads, weights = cover.fading(row, self.climatology)
@@ -71,6 +69,7 @@ class DayAheadForecaster(ProductForecaster):
                 )
         mean -= (np.maximum(quantiles - caps[..., None], 0) * MASSES).sum(axis=-1)
         points = self._points(mean.clip(0, caps), np.minimum(quantiles, caps[..., None]))
+        self._apply_outages(points, observations, origins_s)
         for values in points.values():
             values[~covered] = np.nan
 

@@ -8,6 +8,8 @@ from windagent.common.arrays import Floats
 from windagent.config import SiteConfig
 from windagent.config.day_ahead import USUAL_PERCENTS
 from windagent.config.product import Product
+from windagent.config.scores import PASS_SHARE
+from windagent.forecast.best_values import cheapest, least_weighted_rmse
 
 LEVELS = np.r_[0.01, 0.025, np.arange(1, 20) / 20, 0.975, 0.99]
 """The probability levels of every model's quantiles."""
@@ -91,18 +93,25 @@ def declared(
     - `mae`: the median.
     - `cr`: the mean weighted by 1 / max(P, 0.2)². It is a score of power; a wind speed
       declares its mean.
-    - `band`: the centre of the likeliest band of ± `band`.
+    - `band`: the centre of the likeliest band of ± `band`. `pass_rate` is the same for ± 0.25.
+    - `weighted_rmse` and `cost`: found by a search. A wind speed has no cost, as for `cr`.
     """
     product = product or config.product()
     score = product.score
-    if score == "rmse" or (score == "cr" and not config.forecasts_power):
+    if score == "rmse" or (score in ("cr", "cost") and not config.forecasts_power):
         return mean
     if score == "mae":
         return quantiles[..., PUBLISHED["p50"]]
     if score == "cr":
         weights = MASSES / np.maximum(quantiles, CR_FLOOR_SHARE) ** 2
         return np.asarray((weights * quantiles).sum(axis=-1) / weights.sum(axis=-1))
-    return _likeliest_band_centre(quantiles, product.band)
+    if score == "weighted_rmse":
+        return least_weighted_rmse(quantiles, MASSES)
+    if score == "cost" and product.tariff:
+        return cheapest(quantiles, LEVELS, product.tariff)
+    # An error of just the limit does not pass.
+    band = PASS_SHARE - _HAIR if score == "pass_rate" else product.band
+    return _likeliest_band_centre(quantiles, band)
 
 
 def _likeliest_band_centre(quantiles: Floats, band: float) -> Floats:

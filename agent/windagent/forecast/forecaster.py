@@ -6,7 +6,6 @@ from operator import or_
 
 import numpy as np
 
-from windagent.cleaning.curtailment import recent_actuals
 from windagent.common.arrays import Flags, Integers
 from windagent.config import SiteConfig
 from windagent.config.product import ProductName
@@ -78,7 +77,7 @@ class Forecaster(ProductForecaster):
             mean[fallback], quantiles[fallback] = self._fall_back(windows[fallback])
         if self._cap_signals:  # a cap takes from the mean what the distribution has above it
             above_cap = np.maximum(quantiles - caps[:, None, None], 0) @ MASSES
-        recent = recent_actuals(observations.series, self._config, origins_s) / self._full_scale
+        recent = self._outcomes(observations, origins_s, self._config.forecast.horizon)
         mean[rows], quantiles[rows] = self._corrector.correct(
             origins_s[rows], mean[rows], quantiles[rows], caps[rows], recent[rows]
         )
@@ -89,6 +88,7 @@ class Forecaster(ProductForecaster):
         if self._bounds:
             bounds = self._bounds.around(windows, quantiles, modelled).clip(0, caps[:, None])
             points["lower"], points["upper"] = (bounds * self._full_scale).round(DECIMALS)
+        in_service = self._apply_outages(points, observations, origins_s)
 
         lacking = degraded_reasons(windows, self.spec)
         if (series := observations.series).estimated is not None:
@@ -99,6 +99,11 @@ class Forecaster(ProductForecaster):
         qualities, reasons = self._judge(fallback, unusable, lacking)
         ramps = None
         if self._ramps:
-            ramps = self._ramps.of(series, origins_s, windows.history[..., 0], quantiles, caps)
+            power_mw = windows.history[..., 0]
+            if in_service is not None:  # a planned stop is a ramp too
+                past_s = self._config.grid.up_to(origins_s, self.spec.context)
+                power_mw = series.at(past_s, self.spec.target.name, known_at_s=origins_s[:, None])
+                quantiles = quantiles * in_service[..., None]
+            ramps = self._ramps.of(series, origins_s, power_mw, quantiles, caps)
         model = self.model.id if self.model else None
         return Forecasts(model, origins_s, points, qualities, reasons, ramps)

@@ -1,11 +1,16 @@
-"""The input data of a forecast: measurements and weather runs."""
+"""The input data of a forecast: measurements, weather runs and planned outages."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from windagent.common.arrays import Floats, Integers
+from windagent.timeseries.outages import LEAST_LEARNT_SHARE, Outages
 from windagent.timeseries.series import Series
+from windagent.timeseries.signals import POWER
 from windagent.weather.runs import Weather
+
+_LEAST_READ_SHARE = 0.1  # below it, the farm's power says too little about the wind
 
 
 @dataclass(frozen=True)
@@ -14,10 +19,45 @@ class Observations:
 
     series: Series
     weather: Weather
+    outages: Outages | None = field(default=None, kw_only=True)
 
     def since(self, from_s: float) -> "Observations":
         """With the measurements of earlier steps blanked, so that they are not even inputs."""
         series = self.series
         earlier = (series.ends_s < from_s)[:, None]
         values, at_close = (np.where(earlier, np.nan, a) for a in (series.values, series.at_close))
-        return Observations(replace(series, values=values, at_close=at_close), self.weather)
+        blanked = replace(series, values=values, at_close=at_close)
+        return Observations(blanked, self.weather, outages=self.outages)
+
+    def in_service(self, ends_s: Integers, known_at_s: Integers | None = None) -> Floats:
+        """The share of capacity that was planned to be in service in each step."""
+        if self.outages is None:
+            return np.ones(ends_s.shape)
+        return self.outages.shares(ends_s, self.series.grid.step_s, known_at_s)
+
+    def of_whole_farm(
+        self,
+        power_mw: Floats,
+        ends_s: Integers,
+        known_at_s: Integers | None = None,
+        least_share: float = _LEAST_READ_SHARE,
+    ) -> Floats:
+        """Power as it would have been with no planned outage. NaN if too little was in service."""
+        if self.outages is None:
+            return power_mw
+        shares = self.in_service(ends_s, known_at_s)
+        scaled_mw = power_mw / np.where(shares < least_share, np.nan, shares)
+        return np.where(shares < 1, np.minimum(scaled_mw, self.outages.capacity_mw), power_mw)
+
+    def for_training(self, until_s: float) -> "Observations":
+        """What a model may learn from: the steps before `until_s`, as if there were no outage."""
+        series = self.series.before(until_s)
+        if self.outages is None:
+            return Observations(series, self.weather)
+        values, at_close = series.values.copy(), series.at_close.copy()
+        for table in (values, at_close):
+            power_mw = table[:, series.names.index(POWER)]
+            power_mw[:] = self.of_whole_farm(power_mw, series.ends_s, None, LEAST_LEARNT_SHARE)
+        whole = replace(series, values=values, at_close=at_close)
+        # An empty plan keeps the outages from being read, and taken out, a second time.
+        return Observations(whole, self.weather, outages=Outages(self.outages.capacity_mw, ()))

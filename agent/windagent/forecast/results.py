@@ -17,6 +17,9 @@ MESSAGE_SCHEMA = 1
 DECIMALS = 6
 """Outputs are rounded to this many places: in MW, to the watt."""
 
+IN_SERVICE = "in_service"
+"""Where a site plans outages, the value of a point that has the capacity in service."""
+
 
 @dataclass(frozen=True)
 class Forecasts:

@@ -10,6 +10,7 @@ import numpy as np
 from windagent.common.arrays import Flags, Floats, Integers
 from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
+from windagent.timeseries.signals import POWER
 from windagent.timeseries.times import HOUR_S
 
 
@@ -17,7 +18,8 @@ from windagent.timeseries.times import HOUR_S
 class Windows:
     """A batch of model inputs: float32, in standard units, NaN where missing.
 
-    - `history` is [origin, context, signal], and ends with the origin's step.
+    - `history` is [origin, context, signal], and ends with the origin's step. Its power is the
+      whole farm's, also in a planned outage.
     - `weather` is [origin, context + weather_ahead, signal + 1], and starts where `history` does.
       Its last column is the first signal's lead: hours from the weather run's issue to that step.
     - `clock` is [origin, 2]: the local hour of the day, and the day of the year.
@@ -45,6 +47,9 @@ def cut_windows(observations: Observations, spec: ModelSpec, origins_s: Integers
 
     names, past_s = [signal.name for signal in spec.signals], ends_s[:, : spec.context]
     history = _side_by_side(observations.series.all_at(past_s, names, known_at_s=known_at_s))
+    if observations.outages and POWER in names:
+        power_mw = history[..., names.index(POWER)]
+        power_mw[:] = observations.of_whole_farm(power_mw, past_s, known_at_s)
 
     names = [signal.name for signal in spec.weather]
     columns, issued_s = observations.weather.all_at(ends_s, names, known_at_s=known_at_s)

@@ -15,6 +15,7 @@ from windagent.common.arrays import Flags
 from windagent.common.formats import Document
 from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.quality import Quality, ReasonCode
+from windagent.timeseries.outages import LEAST_LEARNT_SHARE, Outages
 from windagent.timeseries.times import DAY_S
 
 DAYS = 7
@@ -92,7 +93,7 @@ class DriftRecord(Document):
         return self.but(today=ErrorSums(), days=days, slipped=slipped, slipped_at_s=at_s)
 
 
-def error_sums(outcomes: Outcomes) -> list[ErrorSums]:
+def error_sums(outcomes: Outcomes, outages: Outages | None = None) -> list[ErrorSums]:
     """Each origin's sums, which are empty unless the forecast is a fair test of the model."""
     config = outcomes.config
     errors, persistence_errors = (
@@ -101,6 +102,13 @@ def error_sums(outcomes: Outcomes) -> list[ErrorSums]:
     # From curtailed power, the next move is the grid operator's.
     has_start = np.isfinite(actuals(outcomes.series, config, outcomes.forecasts.origins_s))
     fair = _had_its_inputs(outcomes) & has_start & _moved(outcomes)
+    if outages and config.forecasts_power:  # as it is known now, or as the forecast took it
+        steps_s = np.column_stack([outcomes.forecasts.origins_s, outcomes.ends_s])
+        shares = [
+            outages.shares(steps_s, config.grid.step_s),
+            outcomes.capacity / config.full_scale,
+        ]
+        fair &= np.hstack(shares).min(axis=1) >= LEAST_LEARNT_SHARE
     scored = np.isfinite(errors) & fair[:, None]
     terms = [scored, errors**2, persistence_errors**2, outcomes.inside("p05", "p95")]
     sums = np.column_stack([scored.any(axis=1), *np.where(scored, terms, 0).sum(axis=2)])

@@ -8,6 +8,7 @@ from windagent.evaluation.outcomes import Outcomes
 from windagent.forecast.results import Forecasts
 from windagent.monitoring.drift import DriftRecord, ErrorSums, error_sums
 from windagent.store.queries import Store
+from windagent.timeseries.outages import Outages
 from windagent.timeseries.series import Series
 from windagent.timeseries.times import format_time
 
@@ -27,7 +28,7 @@ class DriftMonitor:
         self._config, self._store = config, store
         self._drift = store.recall_document(_KEY, DriftRecord)
 
-    def observe(self, series: Series, sent: Forecasts) -> None:
+    def observe(self, series: Series, sent: Forecasts, outages: Outages | None = None) -> None:
         """See one origin's forecast after it was sent, and the series up to it."""
         if sent.model is None:
             return
@@ -38,7 +39,7 @@ class DriftMonitor:
         for message in self._store.forecasts(config.target.name, earlier_s, earlier_s):
             if message["model"] == drift.model:
                 outcomes = Outcomes.of(config, Forecasts.from_messages([message], config), series)
-                drift = drift.after(error_sums(outcomes)[0], origin_s, config.grid.step_s)
+                drift = drift.after(error_sums(outcomes, outages)[0], origin_s, config.grid.step_s)
         if drift.slipped_at_s == origin_s:
             log.warning("%s", _warning(drift))
         if drift != self._drift:

@@ -32,6 +32,8 @@ class ProblemCode(StrEnum):
     CLIENT_ID_IN_USE = auto()
     BROKER_DISCONNECTED = auto()
     MODEL_MISSING = auto()
+    OUTPUT_FAILED = auto()
+    OUTAGES_UNREADABLE = auto()
     BUNDLE_OF_OTHER_SITE = auto()
     DAY_AHEAD_MODEL_MISSING = auto()
     DAY_AHEAD_WITHOUT_WEATHER = auto()

@@ -8,6 +8,7 @@ class Topics:
         self.site = site
         self.scada = self.named("scada")  # in: readings
         self.weather = self.named("weather")  # in: weather runs
+        self.outages = self.named("outages")  # in: the plan of outages
         self.update = self.named("update")  # in: any message prompts a poll of the feed of models
         self.forecast = self.named("forecast")  # out: forecasts
         self.day_ahead = self.named("day-ahead")  # out: day-ahead forecasts

@@ -10,6 +10,8 @@ from windagent.config import SiteConfig
 from windagent.errors import BadMessageError
 from windagent.mqtt.topics import Topics
 from windagent.scada.decoding import Decoder
+from windagent.scada.outage_message import decode_outages
+from windagent.timeseries.outages import Outage
 from windagent.timeseries.readings import Decoded
 from windagent.timeseries.times import Now
 
@@ -22,12 +24,21 @@ _LONGEST_COMPLAINT = 300
 class Intake:
     """The intake of MQTT messages. A bad one is counted and logged, and changes nothing."""
 
-    def __init__(self, config: SiteConfig, on_update: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        config: SiteConfig,
+        on_update: Callable[[], None],
+        on_plan: Callable[[list[Outage]], None] | None = None,
+    ) -> None:
         self.counts = Counter[str]()
         self.last_complaint: str | None = None
         self._decoder, self._on_update = Decoder(config), on_update
         self._update_topic = Topics(config.site.name).update
         self.subscriptions = [*self._decoder.subscriptions, self._update_topic]
+        self._config, self._on_plan, self._plan_topic = config, on_plan, None
+        if config.outages and config.outages.topic:
+            self._plan_topic = Topics(config.site.name).outages
+            self.subscriptions.append(self._plan_topic)
         self._minute, self._logged_count = 0.0, 0
 
     def decode(self, messages: Sequence[MQTTMessage], now: Now) -> list[Decoded]:
@@ -40,6 +51,8 @@ class Intake:
                 topic = message.topic
                 if topic == self._update_topic:
                     self._on_update()
+                elif topic == self._plan_topic and self._on_plan:
+                    self._on_plan(decode_outages(bytes(message.payload), self._config))
                 else:
                     payload, retained = bytes(message.payload), message.retain
                     contents.append(self._decoder.decode(topic, payload, now.wall_s, retained))

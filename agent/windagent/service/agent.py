@@ -23,11 +23,13 @@ from windagent.monitoring.accuracy import SCORED_ORIGINS, Accuracy
 from windagent.monitoring.alerts import Alerts
 from windagent.monitoring.diagnosis import Diagnosis
 from windagent.monitoring.drift_monitor import DriftMonitor
+from windagent.outputs.files.output import FileOutput
 from windagent.service.checkpoint import Checkpoint
 from windagent.service.live_weather import LiveWeather
 from windagent.service.models import ServedModel, extra_models
 from windagent.service.retention import Retention
-from windagent.store.queries import Store
+from windagent.store.outage_plans import OutagePlans
+from windagent.store.queries import MQTT, Store
 from windagent.timeseries.readings import Decoded, Reading
 from windagent.timeseries.series import Series
 from windagent.timeseries.times import Now, format_time, parse_time
@@ -44,7 +46,14 @@ class Agent:
     the main target's intraday model, and `own_models` has that target's model of each product.
     """
 
-    def __init__(self, config: SiteConfig, store: Store, manager: ModelManager, now: Now) -> None:
+    def __init__(
+        self,
+        config: SiteConfig,
+        store: Store,
+        manager: ModelManager,
+        now: Now,
+        outputs: Sequence[FileOutput] = (),
+    ) -> None:
         self.config, self.counts = config, Counter[str]()
         self._store, self._manager, self._grid = store, manager, config.grid
         extras, self.bundle_errors = extra_models(config, store)
@@ -70,7 +79,8 @@ class Agent:
         self.alerts = Alerts(config, store) if forecasts_power else None
         self.first_s: float | None = store.recall("first")
         """When the store's first reading was taken, or by the wall clock, when it was begun."""
-        self.weather = LiveWeather(config, store)
+        self.weather, self.plans = LiveWeather(config, store), OutagePlans(config, store)
+        self._outputs = outputs
         self._unobserved: list[tuple[Observations, Forecasts]] = []
         self._saved_s, self._retention = self.closed_s, Retention(config, store)
         if self.closed_s is not None:
@@ -128,6 +138,8 @@ class Agent:
         if not self.clock.is_due(origin_s, now, backlog=backlog or not connected):
             return False
         series, is_new = self.aggregator.close(self.lookback_s), origin_s > self._published_s
+        if is_new:
+            self.plans.apply(origin_s)
         due = [model for model in self.models if model.issues_at(origin_s)]
         day_ahead = self.own_models.get(ProductName.DAY_AHEAD)
         if is_new and day_ahead and day_ahead in due:
@@ -163,7 +175,7 @@ class Agent:
         while self._unobserved:
             observations, sent = self._unobserved.pop(0)
             self._manager.observe(observations, sent)
-            self.drift.observe(observations.series, sent)
+            self.drift.observe(observations.series, sent, observations.outages)
         if self._saved_s != self.closed_s:
             self._save()
 
@@ -261,11 +273,13 @@ class Agent:
         if model.product.times:
             spec = model.forecaster.spec
             back_s, reach_s = spec.context * spec.step_s, model.forecaster.weather_reach_s
-            return Observations(series, self.weather.for_one_origin(origin_s, back_s, reach_s))
+            weather = self.weather.for_one_origin(origin_s, back_s, reach_s)
+            return Observations(series, weather, outages=self.plans.outages)
         intraday = [each.forecaster for each in self.models if not each.product.times]
         back_s = max(self._manager.lookback_s, *(each.lookback_s for each in intraday))
         reach_s = max(each.weather_reach_s for each in intraday)
-        return Observations(series, self.weather.for_each_step(origin_s, back_s, reach_s))
+        weather = self.weather.for_each_step(origin_s, back_s, reach_s)
+        return Observations(series, weather, outages=self.plans.outages)
 
     def _send(self, model: ServedModel, origin_s: int, message: dict[str, Any]) -> None:
         before = self.latest.get(model.channel, {"quality": "good"})
@@ -275,4 +289,5 @@ class Agent:
             log.info("%s from %s: %s", model.channel, message["origin"], verdict)
         self.latest[model.channel] = message
         payload = json.dumps(message).encode()
-        self._store.put_forecast(origin_s, model.channel, payload, model.destinations)
+        files = [o.id for o in self._outputs if o.channel == model.channel and o.takes(origin_s)]
+        self._store.put_forecast(origin_s, model.channel, payload, [MQTT, *files])

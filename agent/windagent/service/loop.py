@@ -7,6 +7,7 @@ import queue
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +18,20 @@ from windagent.monitoring.web.view import View
 from windagent.mqtt.client import client_id_of
 from windagent.mqtt.session import Session
 from windagent.mqtt.topics import Topics
+from windagent.outputs.files.courier import Courier
+from windagent.outputs.files.output import checked_outputs
 from windagent.outputs.outbox import Outbox
 from windagent.scada.intake import Intake
 from windagent.service import state_dir
 from windagent.service.agent import Agent
 from windagent.service.broker_checks import ListenerChecks, disconnection_checks, publication_checks
+from windagent.service.outage_watcher import OutageWatcher
 from windagent.service.sources import open_sources
 from windagent.service.status import last_will, status_of, summary
 from windagent.service.systemd import Notifier
 from windagent.service.warm_start import WarmStart
 from windagent.store.channels import channel_of
+from windagent.store.outage_plans import TOPIC
 from windagent.store.queries import Store
 from windagent.timeseries.readings import Decoded
 from windagent.timeseries.times import Now
@@ -61,20 +66,28 @@ class Loop:
     ) -> None:
         self._reload_error: str | None = None
         self.config, self._notifier, self._topics = config, notifier, Topics(config.site.name)
+        outputs = checked_outputs(config)
         stack.enter_context(state_dir.claimed(config.agent.state_dir))
         self._manager = stack.enter_context(ModelManager(config, bundle))
         self._store = stack.enter_context(closing(Store(config)))
-        self._agent = agent = Agent(config, self._store, self._manager, _now())
-        self._intake = Intake(config, self._manager.poll_soon)
+        self._agent = agent = Agent(config, self._store, self._manager, _now(), outputs)
+        self._intake = Intake(config, self._manager.poll_soon, partial(agent.plans.take, TOPIC))
         self._session = stack.enter_context(self._new_session())
         self._outbox = Outbox(
             config, self._store, self._session, agent.clock, agent.latest, agent.alerts
         )
+        self._couriers = [
+            Courier(output, self._store, agent.clock, agent.commit, self._session.wake)
+            for output in outputs
+        ]
+        self._watchers = [OutageWatcher(config)] if config.outages and config.outages.file else []
         self._warm_start = WarmStart(self._agent, self._store, self._session.wake)
         stack.callback(self._warm_start.close)
         self._delivered: queue.SimpleQueue[Decoded] = queue.SimpleQueue()
         self._open_sources = stack.enter_context(ExitStack())
-        self._sources = self._open_sources.enter_context(open_sources(config, self._deliver))
+        self._sources = self._open_sources.enter_context(
+            open_sources(config, self._deliver, *self._watchers)
+        )
         self._listener_checks = ListenerChecks(config, self._sources.workers)
         self._behind, self._maintain_at_s = False, 0.0
         self._commit_at_s = math.inf
@@ -98,7 +111,8 @@ class Loop:
         agent.take(contents, now)
 
         made = 0
-        if not self._warm_start.holds_forecasts(now.steady_s):
+        holding = [watcher.hand_over(agent.plans, now.steady_s) for watcher in self._watchers]
+        if not (self._warm_start.holds_forecasts(now.steady_s) or any(holding)):
             link = {"backlog": events.more, "connected": session.ready}
             while made < _MOST_FORECASTS_A_TURN and agent.forecast_if_due(now, **link):
                 made, self._forecast_at_s = made + 1, now.steady_s
@@ -109,6 +123,9 @@ class Loop:
         if made or events.answers or events.began:
             self._outbox.send(now)
         agent.after_sending()
+        for courier in self._couriers:
+            if made or courier.is_busy or now.steady_s >= self._tidy_at_s:
+                courier.advance(now)
 
         if events.began or now.steady_s >= self._tidy_at_s:
             self._tidy(now, announce=events.began)
@@ -116,7 +133,7 @@ class Loop:
             self._commit_at_s = min(self._commit_at_s, now.steady_s + _COMMIT_WITHIN_S)
 
     def finish(self, *, for_good: bool) -> None:
-        """Save everything, and give the broker a moment to confirm what is on its way."""
+        """Save everything, and give the broker and the folders a moment for what is on its way."""
         self._commit()
         if for_good:
             self._report(_now())
@@ -127,6 +144,10 @@ class Loop:
                 break
             events = self._session.poll(_TICK_S)  # its messages, unacknowledged, will come again
             self._outbox.hear(events, time.monotonic())
+        while any(courier.is_busy for courier in self._couriers) and time.monotonic() < deadline_s:
+            time.sleep(_TICK_S / 10)
+            for courier in self._couriers:
+                courier.advance(_now())
         self._open_sources.close()
         self._agent.take(self._collect(), _now())
         self._agent.commit()
@@ -215,6 +236,8 @@ class Loop:
         yield from ((code.PUBLISH_REFUSED, text) for text in self._outbox.problems)
         yield from publication_checks(session, self.config, steady_s)
         yield from disconnection_checks(session, self.config, steady_s)
+        yield from ((code.OUTPUT_FAILED, each.problem(steady_s)) for each in self._couriers)
+        yield from ((code.OUTAGES_UNREADABLE, each.problem) for each in self._watchers)
         yield code.DATABASE_UNUSABLE, database.error
         for path in database.damaged_files:
             yield code.DATABASE_DAMAGED, f"a damaged database was put aside as {path}"

@@ -14,16 +14,13 @@ from windagent.forecast.products import forecaster_of
 from windagent.forecast.results import Forecasts
 from windagent.mqtt.topics import one_level
 from windagent.store.channels import channel_of, keep_climatology, stored_climatology
-from windagent.store.queries import MQTT, Store
+from windagent.store.queries import Store
 
 log = logging.getLogger(__name__)
 
 
 class ServedModel:
-    """One channel's forecaster. What it has learnt survives a restart and a change of bundle.
-
-    Its forecasts go into the outbox of each of its `destinations`.
-    """
+    """One channel's forecaster. What it has learnt survives a restart and a change of bundle."""
 
     def __init__(
         self,
@@ -33,7 +30,7 @@ class ServedModel:
         product: ProductName = ProductName.INTRADAY,
     ) -> None:
         self.config, self.target, self.product = config, config.target.name, config.product(product)
-        self.channel, self.destinations = channel_of(product, self.target), (MQTT,)
+        self.channel = channel_of(product, self.target)
         self._store, self._may_have_learnt = store, False
         self._saved = store.recall(f"core/{self.channel}")
         self.forecaster = self._start(bundle, self._saved)

@@ -9,6 +9,7 @@ from windagent.config import SiteConfig, load_site
 from windagent.errors import ConfigError, WindagentError
 from windagent.forecast.bundle.loading import load_bundle
 from windagent.mqtt.client import configured_client
+from windagent.outputs.files.output import checked_outputs
 from windagent.service.loop import Loop
 from windagent.service.systemd import Notifier
 from windagent.updates.cache import load_fitting
@@ -65,6 +66,7 @@ def _reload(
 def _try_files(config: SiteConfig, bundle: Path | None) -> None:
     """Raise while the running loop, which holds what these files had before, can still go on."""
     configured_client(config.mqtt)
+    checked_outputs(config)
     if bundle and not config.updates:
         load_fitting(bundle, config)
     for path in config.agent.extra_bundles:

@@ -40,9 +40,11 @@ class Sources:
             thread.join(max(0, deadline_s - time.monotonic()))
 
 
-def open_sources(config: SiteConfig, deliver: Deliver) -> closing[Sources]:
-    """Run the sources that the site file names. Each calls `deliver` from its own thread."""
-    return closing(Sources(list(_workers(config, deliver))))
+def open_sources(
+    config: SiteConfig, deliver: Deliver, *others: BackgroundSource
+) -> closing[Sources]:
+    """Run `others`, and the site file's sources of data, which call `deliver` on their threads."""
+    return closing(Sources([*_workers(config, deliver), *others]))
 
 
 def _workers(config: SiteConfig, deliver: Deliver) -> Iterator[BackgroundSource]:

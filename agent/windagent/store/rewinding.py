@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from windagent.store.file_records import Stage
 from windagent.store.lateness import forget_late
 from windagent.store.queries import Store
 from windagent.timeseries.readings import Reading
@@ -54,6 +55,7 @@ def rewind(store: Store, time_s: float, *, latest_s: float, early_from_s: float)
         "INSERT OR IGNORE INTO replaced_forecasts SELECT * FROM forecasts WHERE origin_s > ?",
         "DELETE FROM forecasts WHERE origin_s > ?",
         "DELETE FROM outbox WHERE origin_s > ?",
+        f"UPDATE files SET stage = {Stage.PREMATURE:d} WHERE origin_s > ?",
         "DELETE FROM steps WHERE end_s > ?",
     ):
         store.database.amend(statement, [(time_s,)])

@@ -8,6 +8,7 @@ from windagent.store.migrations import Schema
 # `forecasts.target` holds the name of a channel, which for intraday is just the target's.
 # `outbox` has a row for each destination that still lacks a forecast.
 # `weather.provider` is an id from `provider_ids`.
+# `files` has each file that an output has drafted, so that none is written twice.
 # `replaced_forecasts` keeps those that a wrong clock made before their origin had come.
 # A file that was restored from an SQL dump has its tables and no version, so each script must do
 # no harm to a later version. A NATURAL LEFT JOIN supplies a new column only where it is lacking.
@@ -47,6 +48,11 @@ SCHEMA = Schema(
             FROM outbox NATURAL LEFT JOIN (SELECT 'mqtt' AS destination, 0 AS is_repeat);
         DROP TABLE outbox;
         ALTER TABLE new_outbox RENAME TO outbox;
+        CREATE INDEX IF NOT EXISTS outbox_by_destination ON outbox (destination);
+        CREATE TABLE IF NOT EXISTS files (
+            output TEXT, origin_s INTEGER, stage INTEGER, name TEXT, digest TEXT,
+            PRIMARY KEY (origin_s, output)) WITHOUT ROWID;
+        CREATE INDEX IF NOT EXISTS files_by_stage ON files (output, stage);
         CREATE TABLE new_weather (
             valid_s REAL, issued_s REAL, signal TEXT, arrived_s REAL, value REAL, provider INTEGER,
             PRIMARY KEY (valid_s, issued_s, signal, provider)) WITHOUT ROWID;
@@ -65,6 +71,7 @@ SCHEMA = Schema(
         "weather": "ORDER BY valid_s DESC LIMIT 200000",
         "forecasts": "ORDER BY origin_s DESC LIMIT 3000",
         "outbox": "ORDER BY origin_s DESC LIMIT 3000",
+        "files": "ORDER BY origin_s DESC LIMIT 3000",
         "set_aside": "ORDER BY id DESC LIMIT 100000",
         "replaced_forecasts": "ORDER BY origin_s DESC LIMIT 3000",
     },
@@ -77,5 +84,6 @@ TIME_COLUMNS = {
     "weather": "valid_s",
     "forecasts": "origin_s",
     "outbox": "origin_s",
+    "files": "origin_s",
     "replaced_forecasts": "origin_s",
 }

@@ -14,6 +14,7 @@ from windagent.forecast.observations import Observations
 from windagent.forecast.products import forecaster_of
 from windagent.forecast.quality import Quality, ReasonCode
 from windagent.forecast.results import Forecasts
+from windagent.timeseries.outages import LEAST_LEARNT_SHARE
 from windagent.timeseries.times import DAY_S
 from windagent.updates.state import ProbationRecord, ProductTally
 
@@ -87,6 +88,9 @@ class Probation:
         observations, ends_s = at(int(earlier_s[0])), self._product.ends_s(earlier_s)
         actual = actuals(observations.series, self._config, ends_s, known_at_s=np.array(origin_s))
         known = np.isfinite(actual) & (ends_s <= origin_s) & self._product.covered(earlier_s)
+        if self._config.forecasts_power:  # by the plan as it is now, and as the forecasts take it
+            for known_at_s in (np.array(origin_s), earlier_s):
+                known &= observations.in_service(ends_s, known_at_s) >= LEAST_LEARNT_SHARE
         both = [core.forecast(observations, earlier_s) for core in (self._new, self._old)]
         if not known.any() or any(map(_fell_back, both)):
             return trial

@@ -18,7 +18,7 @@ from windagent.scada.decoding import Decoder
 from windagent.scada.replay_messages import publications
 from windagent.timeseries.times import HOUR_S, format_time
 
-NAMES = ["forecast", "day-ahead", "status", "alert", "scada", "weather"]
+NAMES = ["forecast", "day-ahead", "status", "alert", "scada", "weather", "outages"]
 NOON = "2026-03-01T12:00:00+08:00"
 
 
@@ -107,6 +107,7 @@ def test_all_that_crosses_the_broker_conforms(farm, broker_port, tmp_path):
         mqtt={"port": broker_port},
         agent={"clock": "data", "extra_bundles": ["wind"]},
         intervals={"coverage": 0.8},
+        outages={"topic": True},
         day_ahead={"at": ["01:00"]},
         scada={
             "weather_folder": "drop",
@@ -128,6 +129,7 @@ def test_all_that_crosses_the_broker_conforms(farm, broker_port, tmp_path):
                 heard[name].append(conforming(name.split("/")[0], json.loads(message.payload)))
 
         listen("status", lambda status: status["online"])
+        plant.link.publish(plant.topics.outages, {"outages": []})
         for each in publications(plant.config, farm.history, from_s, from_s + HOUR_S):
             plant.link.publish(each.topic, each.content)
         listen("alert", lambda alert: alert["up"] != "unknown")

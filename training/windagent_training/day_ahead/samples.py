@@ -13,6 +13,7 @@ from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.weather_cover import WeatherCover
 from windagent.forecast.windows import Windows, cut_windows
+from windagent.history.outage_file import with_outages
 from windagent.timeseries.times import DAY_S
 from windagent_training.continual.memory import Sample
 from windagent_training.datasets import spread_rows
@@ -58,14 +59,15 @@ def sample_of(
 ) -> Sample:
     """The origins from `from_s` on that have something to teach. Nothing from `until_s` on.
 
-    A target is NaN where it is missing or curtailed, or where its step has no weather.
+    A target is NaN where it is missing, curtailed or in an outage, or where it has no weather.
     """
-    series = observations.series.before(until_s)
+    known = with_outages(config, observations).for_training(until_s)
+    series = known.series
     origins_s = training_origins(config, spec, max(from_s, series.first_s), series.last_s)
     targets = actuals(series, config, spec.lead_ends_s(origins_s)) / spec.target.full_scale
     measured = np.flatnonzero(np.isfinite(targets).any(axis=1))
     rows = measured[spread_rows(len(measured), most_origins(spec))]
-    windows = cut_windows(Observations(series, observations.weather), spec, origins_s[rows])
+    windows = cut_windows(known, spec, origins_s[rows])
     targets = np.where(WeatherCover(windows, spec).present, targets[rows], np.nan)
     sample = Sample(origins_s[rows], windows, targets.astype(np.float32), len(measured))
     return chosen(sample, np.isfinite(targets).any(axis=1))

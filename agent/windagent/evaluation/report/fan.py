@@ -79,7 +79,7 @@ def bands(outcomes: Outcomes) -> dict[float, tuple[str, str]]:
 
 
 def _tomorrows(outcomes: Outcomes, steps_s: Integers) -> tuple[Integers, dict[str, Floats]]:
-    """Each step's published values in the last forecast of the day before, or NaN."""
+    """Each step's published values in the last forecast that counts for it, or NaN."""
     forecasts = outcomes.forecasts
     shown = outcomes.product.counted(forecasts.origins_s) & np.isin(outcomes.ends_s, steps_s)
     places = steps_s.searchsorted(outcomes.ends_s[shown])

@@ -108,13 +108,15 @@ def _accuracy(outcomes: Outcomes, days: Sequence[Day], aim: float | None) -> dic
     """The parts of the page that need an outcome."""
     config, is_power = outcomes.config, outcomes.config.forecasts_power
     judged = (day for day in days if day.is_judged)
-    worst = sorted(judged, key=lambda day: day.score if is_power else -day.rmse)[:_LISTED_DAYS]
+    product = outcomes.product
+    sign = -1 if product.score == "cost" else 1
+    worst = sorted(judged, key=lambda d: sign * d.score if is_power else -d.rmse)[:_LISTED_DAYS]
     draw_day, line = partial(fan.draw_fans, outcomes), "declared" if is_power else "mean"
-    points, threshold = outcomes.forecasts.points, outcomes.product.threshold
-    ahead = score_by_day_ahead(outcomes)
+    points, ahead = outcomes.forecasts.points, score_by_day_ahead(outcomes)
     draw_ahead = partial(plots.draw_error_by_day_ahead, ahead, config)
     draw_coverage = partial(plots.draw_coverage_by_lead, outcomes)
     return {
+        "costs": tables.cost_rows(outcomes),
         "days_ahead": tables.day_ahead_rows(ahead, config),
         "by_day_ahead": Picture.wide(draw_ahead, 2.9) if ahead else None,
         "by_lead": Picture.narrow(partial(plots.draw_error_by_lead, outcomes)),
@@ -122,8 +124,8 @@ def _accuracy(outcomes: Outcomes, days: Sequence[Day], aim: float | None) -> dic
         "coverage": Picture.narrow(draw_coverage) if outcomes.central_intervals else None,
         "calibration": Picture.narrow(partial(plots.draw_calibration, outcomes)),
         "by_day": Picture.wide(partial(plots.draw_days, days, outcomes), 2.9),
-        "days": [tables.day_row(day, config, threshold) for day in days],
-        "worst_days": [tables.day_row(day, config, threshold) for day in worst],
+        "days": [tables.day_row(day, config, product) for day in days],
+        "worst_days": [tables.day_row(day, config, product) for day in worst],
         "worst_plots": [
             Picture.narrow(partial(draw_day, day.start_s, day.end_s, line), 2.5)
             for day in worst[:_DRAWN_DAYS]

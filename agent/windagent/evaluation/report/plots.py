@@ -102,11 +102,12 @@ def draw_calibration(outcomes: Outcomes, figure: Figure) -> None:
 
 
 def draw_days(days: Sequence[Day], outcomes: Outcomes, figure: Figure) -> None:
-    """Each day's grid score against the threshold; for a wind speed, its RMSE."""
+    """Each day's grid score against the threshold, or its cost; for a wind speed, its RMSE."""
     config = outcomes.config
     axes, is_power = figure.subplots(), config.forecasts_power
     threshold = outcomes.product.threshold if is_power else None
-    values = np.array([100 * day.score if is_power else day.rmse for day in days])
+    tariff = outcomes.product.tariff if outcomes.product.score == "cost" else None
+    values = np.array([(1 if tariff else 100) * d.score if is_power else d.rmse for d in days])
     judged = np.array([day.is_judged for day in days])
     below = np.array([day.is_below(threshold) for day in days])
     size = float(np.clip(50 * figure.get_figwidth() / len(days), 3, 7))
@@ -125,7 +126,10 @@ def draw_days(days: Sequence[Day], outcomes: Outcomes, figure: Figure) -> None:
     if threshold:
         label = f"threshold, {100 * threshold:g}%"
         axes.axhline(100 * threshold, color=INK, linestyle="--", linewidth=1, label=label)
-    if is_power:
+    if tariff:
+        axes.set(ylim=(0, 1.1 * axes.dataLim.ymax or 1), ylabel="cost")
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda cost, _: f"{cost:,.10g}"))
+    elif is_power:
         axes.set(ylim=(min(axes.dataLim.ymin, 85) - 5, 102), ylabel="grid score (%)")
     else:
         axes.set(ylim=(0, 1.1 * axes.dataLim.ymax or 1), ylabel=f"RMSE ({config.target.unit})")

@@ -3,19 +3,22 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from windagent.config import SiteConfig
 from windagent.config.product import Product
+from windagent.config.scores import Score
 from windagent.evaluation.by_day_ahead import DayAheadScores
-from windagent.evaluation.days import Day
+from windagent.evaluation.costs import monthly_bills
+from windagent.evaluation.days import Day, grid_score
 from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.intervals import interval_scores
 from windagent.evaluation.metrics import scores
 from windagent.evaluation.outcomes import Outcomes
 from windagent.evaluation.ramps import ramp_scores
-from windagent.evaluation.wording import amount, day_ahead, moment, share
+from windagent.evaluation.wording import amount, day_ahead, day_score, moment, money, share
 
 Row = dict[str, str]
 
@@ -26,6 +29,10 @@ _ERROR_NAMES = {
     "mae": "MAE of the median",
     "pinball": "Pinball loss",
     "width_90": "Width of the 90% band",
+}
+_GRID_SCORES: dict[Score, str] = {
+    "pass_rate": "Pass rate, within 25% of capacity",
+    "weighted_rmse": "Accuracy by the weighted RMSE",
 }
 _INTERVAL_COLUMNS = {"picp": "PICP", "pinaw": "PINAW", "piee": "PIEE"}
 _AIMED_COLUMNS = {"cwc": "CWC", "winkler": "Winkler"}
@@ -49,8 +56,39 @@ def score_rows(outcomes: Outcomes) -> list[Row]:
     shares = {} if outcomes.is_steady() else skill
     if config.forecasts_power:
         shares["CR over the whole span"] = figures["cr"]
+        shares |= _grid_scores(outcomes)
     blank = dict.fromkeys(rows[0], "")
     return rows + [blank | {"Score": name, "Value": f"{p:.2f}%"} for name, p in shares.items()]
+
+
+def _grid_scores(outcomes: Outcomes) -> dict[str, float]:
+    """The scores that a grid operator may take beside the site's own, in percent."""
+    product, capacity = outcomes.product, outcomes.capacity
+    own = outcomes.scored & product.counted(outcomes.forecasts.origins_s) & (capacity > 0)
+    declared, actual = outcomes.forecasts.points["declared"][own], outcomes.actual[own]
+    return {
+        name: 100
+        * grid_score(
+            declared, actual, outcomes.config, replace(product, score=score), capacity[own]
+        )
+        for score, name in _GRID_SCORES.items()
+        if own.any()
+    }
+
+
+def cost_rows(outcomes: Outcomes) -> list[Row]:
+    """Each month's cost, beside that of the other forecasts."""
+    bills = monthly_bills(outcomes) if outcomes.product.tariff else {}
+    names = dict.fromkeys(name for bill in bills.values() for name in bill.others)
+    return [
+        {"Month": f"{month:%b %Y}", "Days": f"{bill.day_count:.1f}"}
+        | {"Declared": money(bill.declared)}
+        | {
+            name[0].upper() + name[1:]: money(bill.others[name]) if name in bill.others else _NONE
+            for name in names
+        }
+        for month, bill in bills.items()
+    ]
 
 
 def day_ahead_rows(days: Sequence[DayAheadScores], config: SiteConfig) -> list[Row]:
@@ -108,12 +146,12 @@ def interval_rows(outcomes: Outcomes, aim: float | None) -> list[Row]:
     ]
 
 
-def day_row(day: Day, config: SiteConfig, threshold: float | None) -> Row:
+def day_row(day: Day, config: SiteConfig, product: Product) -> Row:
     """One day's figures. A score below the threshold is marked."""
     known, row = not math.isnan(day.rmse), {"Day": f"{day.date.day} {day.date:%b %Y}"}
     if config.forecasts_power:
-        mark = "▼\N{NO-BREAK SPACE}" if day.is_below(threshold) else ""
-        row["Score"] = f"{mark}{day.score:.1%}" if day.is_judged else _NONE
+        mark = "▼\N{NO-BREAK SPACE}" if day.is_below(product.threshold) else ""
+        row["Score"] = mark + day_score(day.score, product) if day.is_judged else _NONE
     return row | {
         "RMSE": amount(day.rmse, config) if known else _NONE,
         "Bias": amount(day.bias, config, sign="+") if known else _NONE,

@@ -6,10 +6,19 @@ from typing import Literal, NamedTuple
 from windagent.config.product import Product
 from windagent.evaluation import significance
 from windagent.evaluation.by_day_ahead import Rival
+from windagent.evaluation.costs import MONTH_DAYS, Bill
 from windagent.evaluation.days import Day
 from windagent.evaluation.delivery import Delivery
 from windagent.evaluation.outcomes import Outcomes
-from windagent.evaluation.wording import amount, counted, duration, quantity, share
+from windagent.evaluation.wording import (
+    amount,
+    counted,
+    duration,
+    money,
+    quantity,
+    scored_part,
+    share,
+)
 from windagent.forecast.quality import Quality
 
 Tone = Literal["good", "bad", "plain"]
@@ -23,6 +32,7 @@ _BASELINES = {
 }
 _WIDEST_SURE_POINTS = 5
 _MOST_FALLBACK_SHARE = 0.01
+_WHOLE_SHARE = 0.995
 
 
 class Verdict(NamedTuple):
@@ -36,13 +46,15 @@ class Verdict(NamedTuple):
 
 
 def findings(outcomes: Outcomes, days: Sequence[Day], delivery: Delivery | None) -> list[Verdict]:
-    """Error, skill, intervals, days, delivery and inputs, as far as each can be said."""
+    """Cost, error, skill, intervals, days, delivery and inputs, as far as each can be said."""
     config, found = outcomes.config, []
+    if bill := Bill.of(outcomes):
+        found.append(_cost(bill, outcomes.product))
     if scores := outcomes.scores():
         found += [_error(scores, outcomes), _skill(scores, outcomes), *_bought(outcomes)]
         if outcomes.central_intervals:
             found.append(_intervals(outcomes))
-        if config.forecasts_power:
+        if config.forecasts_power and outcomes.product.score != "cost":
             found.append(_days(days, outcomes.product))
     else:
         detail = f"The {quantity(config)} in this span is missing, curtailed or yet to be measured."
@@ -50,6 +62,27 @@ def findings(outcomes: Outcomes, days: Sequence[Day], delivery: Delivery | None)
     if delivery:
         found.append(_delivery(delivery))
     return [*found, _inputs(outcomes.forecasts.qualities)]
+
+
+def _cost(bill: Bill, product: Product) -> Verdict:
+    """The span's cost, or if the span is longer than any month, the mean for a month."""
+    is_long = bill.day_count > MONTH_DAYS + 2
+    months = bill.day_count / MONTH_DAYS if is_long else 1
+    own = money(bill.declared / months, product)
+    span = f"for each {MONTH_DAYS} days" if is_long else f"over {bill.day_count:.1f} scored days"
+    *others, last = (
+        f"{money(cost / months, product)} for {name}" for name, cost in bill.others.items()
+    )
+    detail = f"On the same steps, it is {', '.join(others)}, and {last}."
+    detail += f" Errors count {scored_part(product)}."
+    for name, covered in bill.covered.items():
+        if covered < _WHOLE_SHARE:
+            detail += (
+                f" {product.baseline.capitalize()} fills the {1 - covered:.0%} that {name} lacks."
+            )
+    if product.score != "cost" and bill.declared > bill.others["the mean"]:
+        detail += " Set `score: cost` to declare the cheapest value."
+    return Verdict("Cost", own, f"The declared values' errors cost {own} {span}.", detail)
 
 
 def _error(scores: Mapping[str, float], outcomes: Outcomes) -> Verdict:
@@ -91,13 +124,16 @@ def _bought(outcomes: Outcomes) -> list[Verdict]:
     """The comparison with each forecast that the plant buys."""
     config, found = outcomes.config, []
     points = outcomes.scored & outcomes.product.counted(outcomes.forecasts.origins_s)
+    scope = ""
+    if outcomes.product.times:
+        scope = "For tomorrow, " if outcomes.product.scored == (1,) else "On the scored days, "
     for name in outcomes.bought:
         if not (rival := Rival.on(outcomes, name, points)) or not rival.rmse:
             continue
         gain = 100 * (1 - rival.own_rmse / rival.rmse)
         margin = significance.gain_margin(outcomes, name, points)
         detail = (
-            f"{'For tomorrow, ' + name if outcomes.product.times else name} misses by "
+            f"{scope}{name} misses by "
             f"{amount(rival.rmse, config)}, and this forecast by {amount(rival.own_rmse, config)} "
             "on the same steps."
         )
