@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -128,64 +128,74 @@ class Weather:
 
     @cached_property
     def _signals(self) -> dict[str, _GriddedSignal]:
-        signals: dict[str, _GriddedSignal] = {}
-        for column, (name, kind) in enumerate(self.rows.kinds.items()):
-            gridded = self._put_on_grid(column, kind)
-            # Signals of the same runs share their keys, and so one search.
-            same = (
-                other.keys for other in signals.values() if np.array_equal(other.keys, gridded.keys)
-            )
-            signals[name] = replace(gridded, keys=next(same, gridded.keys))
+        rows, signals = self.rows, {}
+        # Signals with values in the same rows share their place on the grid, and so one search.
+        alike: dict[bytes, list[tuple[int, str]]] = {}
+        for column, name in enumerate(rows.kinds):
+            present = np.isfinite(rows.values[:, column])
+            alike.setdefault(present.tobytes(), []).append((column, name))
+        for columns in alike.values():
+            keys, steps = self._newest_steps(np.isfinite(rows.values[:, columns[0][0]]))
+            issued_s = rows.issued_s[steps.before]
+            for column, name in columns:
+                values = steps.interpolate(rows.values[:, column], rows.kinds[name])
+                signals[name] = _GriddedSignal(keys, issued_s, values)
         return signals
 
-    def _put_on_grid(self, column: int, kind: Kind) -> _GriddedSignal:
-        parts = [_on_grid(rows, column, kind, self._grid) for rows in self._by_provider()]
-        ends_s, issued_s, arrived_s, values = map(np.concatenate, zip(*parts, strict=True))
-        keys = self._keys(ends_s, np.ceil(arrived_s).astype(np.int64))
-        seniority = self._keys(ends_s, issued_s.astype(np.int64))
-        if len(parts) > 1:  # of two runs with one issue time, the later part's ranks higher
+    def _newest_steps(self, present: Flags) -> tuple[Integers, "_RunSteps"]:
+        """The sorted keys and the steps of the `present` rows, while their run is the newest."""
+        rows = self.rows
+        ends_s, steps = _on_grid(rows, present, self._grid)
+        arrived_s = rows.arrived_s[steps.before]
+        later_s = np.maximum(arrived_s, rows.arrived_s[steps.after])
+        complete_s = np.where(steps.shares > 0, later_s, arrived_s)
+        keys = self._keys(ends_s, np.ceil(complete_s).astype(np.int64))
+        seniority = self._keys(ends_s, rows.issued_s[steps.before].astype(np.int64))
+        if rows.providers.any():  # of two runs with one issue time, the later one ranks higher
             seniority = seniority.argsort(kind="stable").argsort()
         order = np.lexsort((seniority, keys))
         # A run that arrives after a newer one must not displace it.
         order = order[seniority[order] == np.maximum.accumulate(seniority[order])]
-        return _GriddedSignal(keys[order], issued_s[order], values[order])
-
-    def _by_provider(self) -> list[WeatherRows]:
-        """Each provider's rows, with the first provider's last."""
-        rows = self.rows
-        if rows.provider is None or not len(rows.provider):
-            return [rows]
-        return [rows.where(rows.provider == n) for n in range(rows.provider.max(), -1, -1)]
+        return keys[order], _RunSteps(steps.before[order], steps.after[order], steps.shares[order])
 
 
-def _on_grid(
-    rows: WeatherRows, column: int, kind: Kind, grid: Grid
-) -> tuple[Integers, Floats, Floats, Floats]:
-    """Step ends, issue times, arrival times and values of one signal."""
-    order = np.lexsort((rows.valid_s, rows.issued_s))
-    order = order[np.isfinite(rows.values[order, column])]
-    issued_s, arrived_s, valid_s = rows.issued_s[order], rows.arrived_s[order], rows.valid_s[order]
-    values = rows.values[order, column]
+@dataclass(frozen=True)
+class _RunSteps:
+    """Step ends, each a share of the way from one row of a run to the next."""
+
+    before: Integers
+    after: Integers
+    shares: Floats
+
+    def interpolate(self, values: Floats, kind: Kind) -> Floats:
+        """A column of the rows at these step ends."""
+        values = np.ascontiguousarray(values)
+        first = values[self.before]
+        change = values[self.after] - first
+        if kind is Kind.WIND_DIRECTION:
+            return np.asarray((first + self.shares * ((change + 180) % 360 - 180)) % 360)
+        return np.asarray(first + self.shares * change)
+
+
+def _on_grid(rows: WeatherRows, present: Flags, grid: Grid) -> tuple[Integers, _RunSteps]:
+    """The step ends that the `present` rows serve, by provider, with the first provider's last."""
+    order = np.lexsort((rows.valid_s, rows.issued_s, -rows.providers))
+    order = order[present[order]]
+    providers, issued_s, valid_s = rows.providers[order], rows.issued_s[order], rows.valid_s[order]
 
     # Each row serves the step ends from its own time up to the next row of its run. A row
     # with none to follow it serves the one step that it lies in.
     row = np.arange(len(order))
     following = np.minimum(row + 1, len(order) - 1)
     span_s = valid_s[following] - valid_s
-    joined = (issued_s[following] == issued_s) & (span_s > 0) & (span_s <= LONGEST_INTERPOLATION_S)
+    same_run = (issued_s[following] == issued_s) & (providers[following] == providers)
+    joined = same_run & (span_s > 0) & (span_s <= LONGEST_INTERPOLATION_S)
     following = np.where(joined, following, row)
     first_step = np.ceil((valid_s - grid.offset_s) / grid.step_s).astype(np.int64)
     counts = np.where(joined, first_step[following] - first_step, 1)
 
     row = np.repeat(row, counts)
-    after = following[row]
     steps = first_step[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
     ends_s = steps * grid.step_s + grid.offset_s
-    share = (ends_s - valid_s[row]) / np.where(joined, span_s, np.inf)[row]
-    change = values[after] - values[row]
-    if kind is Kind.WIND_DIRECTION:
-        between = (values[row] + share * ((change + 180) % 360 - 180)) % 360
-    else:
-        between = values[row] + share * change
-    complete_s = np.where(share > 0, np.maximum(arrived_s[row], arrived_s[after]), arrived_s[row])
-    return ends_s, issued_s[row], complete_s, between
+    shares = (ends_s - valid_s[row]) / np.where(joined, span_s, np.inf)[row]
+    return ends_s, _RunSteps(order[row], order[following[row]], shares)
