@@ -103,29 +103,31 @@ def _update(job: Job, parent: Run, history: Observations) -> JobReport:
     try:
         check_new_data(parent, config, history, until_s)
     except DataError:
-        return _add_day_ahead(job, parent, history)
+        if files := _with_first_day_ahead(job, parent, history):
+            return JobReport(JobResult.UPDATED, "a day-ahead model was added", files)
+        return JobReport(JobResult.UP_TO_DATE)
     digest = digest_of(history, np.array(until_s))
     if digest == job.rejected:
-        return JobReport(JobResult.GATE_FAILED, rejected=digest)
+        files = _with_first_day_ahead(job, parent, history)
+        return JobReport(JobResult.GATE_FAILED, run=files, rejected=digest)
     device = choose_device(job.device)
     candidate = fit_round(parent, config, history, _STRATEGY, until_s=until_s, device=device)
     gate = candidate.record.gate
     assert gate
     if not gate.passed:
-        return JobReport(JobResult.GATE_FAILED, gate.describe(), rejected=digest)
+        files = _with_first_day_ahead(job, parent, history)
+        return JobReport(JobResult.GATE_FAILED, gate.describe(), files, rejected=digest)
     return JobReport(JobResult.UPDATED, run=_files_of(candidate))
 
 
-def _add_day_ahead(job: Job, parent: Run, history: Observations) -> JobReport:
-    """A `day_ahead` section that is new gets its model at once, also where no data is new."""
-    if job.config.day_ahead and not (parent.day_ahead or parent.record.is_day_ahead):
-        device = choose_device(job.device)
-        usable = parent.record.usable(history)
-        first_round = DayAheadRound(job.config, usable, _until_s(job), _STRATEGY, 0, device)
-        if day_ahead := first_round.beside_intraday(None):
-            files = _files_of(parent.with_day_ahead(day_ahead))
-            return JobReport(JobResult.UPDATED, "a day-ahead model was added", files)
-    return JobReport(JobResult.UP_TO_DATE)
+def _with_first_day_ahead(job: Job, parent: Run, history: Observations) -> Files | None:
+    """A `day_ahead` section that is new gets its model at once, also where the parent stays."""
+    if not job.config.day_ahead or parent.day_ahead or parent.record.is_day_ahead:
+        return None
+    usable, device = parent.record.usable(history), choose_device(job.device)
+    first_round = DayAheadRound(job.config, usable, _until_s(job), _STRATEGY, 0, device)
+    day_ahead = first_round.beside_intraday(None)
+    return _files_of(parent.with_day_ahead(day_ahead)) if day_ahead else None
 
 
 def _files_of(run: Run) -> Files:
