@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from tests.support.commands import windagent
+from tests.support.day_ahead import SITE
 from windagent import backtest, load_bundle, load_site
 from windagent.errors import ConfigError, DataError
 from windagent_export import export
@@ -14,7 +15,10 @@ from windagent_export.workflows.fleet.pipeline import Plan, SitePipeline
 from windagent_export.workflows.fleet.sites import Site
 from windagent_export.workflows.fleet.summary import Row
 from windagent_training import adapt, add_intervals, load_run, train, update
-from windagent_training.fleet.jobs import JobResult
+from windagent_training.continual.gate import ErrorPair
+from windagent_training.fleet.jobs import Job, JobResult
+from windagent_training.fleet.learning import learn
+from windagent_training.fleet.packed_run import PackedRun, write_files
 
 
 @pytest.fixture
@@ -116,3 +120,33 @@ def test_a_fleet_adds_the_model_when_the_section_is_added(farm, tmp_path):
             result = SitePipeline(site, plan, workers, Row(site.name)).take()
         results.append((result, load_bundle(plan.folder_of(site).bundle).day_ahead is not None))
     assert results == [(JobResult.TRAINED, False), (JobResult.UPDATED, True)]
+
+
+def test_a_fleet_adds_the_model_although_the_intraday_gate_fails(farm, tmp_path, monkeypatch):
+    monkeypatch.setattr(ErrorPair, "worse", True)
+    load_run(farm.run_dir).with_day_ahead(None).save(tmp_path / "run")
+    parent, site = PackedRun.read(tmp_path / "run"), Site.read(farm.site_file)
+    report = learn(Job(site.config, site.inputs(None)[0], until="2025-03-24", parent=parent))
+    assert report.result is JobResult.GATE_FAILED
+    write_files(report.run, tmp_path / "run")
+    record = load_run(tmp_path / "run").record
+    assert record.day_ahead
+    assert (record.round, record.validation) == (1, parent.record.validation)
+
+
+def test_a_forecast_whose_kind_is_not_given_draws_a_warning(farm, tmp_path):
+    signals = {"vendor": {}, "v": {}, "wind": {"u": "u", "v": "v"}}
+    site = farm.site_file_in(tmp_path, weather=SITE["weather"] | {"signals": signals})
+    training = ("train", "--product", "day-ahead", "--until", "2025-02-20", "--out", tmp_path / "r")
+    for command in (("check",), training):
+        result = windagent(*command, "-c", site)
+        said = " ".join((result.stdout + result.stderr).split())
+        assert "weather vendor follows the power" in said
+        assert said.count("has no kind") == 1
+
+
+def test_a_round_says_that_it_leaves_a_new_weather_signal_out(farm, tmp_path, caplog):
+    signals = SITE["weather"]["signals"] | {"north": {"u": "v", "v": "u"}}
+    site = load_site(farm.site_file_in(tmp_path, weather=SITE["weather"] | {"signals": signals}))
+    update(load_run(farm.run_dir).day_ahead, site, tmp_path / "run")
+    assert "trained without weather north, north_direction, and" in caplog.text

@@ -82,6 +82,13 @@ class DayAheadRound:
         """The candidate, with its gate. Raises `DataError` if little is new."""
         config, record = self.config, parent.record
         origins_s = new_origins(record, config, self.observations, self.until_s)
+        used = {signal.name for signal in record.spec.weather}
+        if unused := [name for name in config.weather_kinds if name not in used]:
+            log.warning(
+                "the day-ahead model was trained without weather %s, and a round adds no input; "
+                "`train` again to use it",
+                ", ".join(unused),
+            )
         length_s = np.clip(GATE_SHARE * np.ptp(origins_s), _SHORTEST_GATE_S, LONGEST_GATE_S)
         gate_s = int(origins_s[origins_s > origins_s[-1] - length_s][0])
         old = Sample.from_tensors(parent.attachments[SAMPLE])

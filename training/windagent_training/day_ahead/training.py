@@ -18,6 +18,7 @@ from windagent.forecast.fallback import Climatology
 from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.weather_cover import WeatherCover
+from windagent.history.checking.weather_fit import correlation_with_power, kind_doubts
 from windagent.timeseries.times import DAY_S, HOUR_S, format_time
 from windagent_training.continual.memory import SAMPLE, Sample
 from windagent_training.datasets import spread_rows, without_blank_signals
@@ -54,6 +55,7 @@ def fit_day_ahead(
             f"and has {days:.1f}; add files, give a later --until, or train --product intraday"
         )
     _warn_of_short_weather(config, spec)
+    _warn_of_unknown_kinds(spec, sample)
     return fit_sample(config, spec, sample, seed=seed, device=device)
 
 
@@ -120,6 +122,16 @@ def _encode(model: DayAheadModel, sample: Sample) -> Steps:
         for each in (sample.targets[wanted], ranks * FOLD_COUNT // len(ends_s))
     )
     return Steps(torch.cat(features), torch.cat(cues), targets, folds)
+
+
+def _warn_of_unknown_kinds(spec: ModelSpec, sample: Sample) -> None:
+    known = np.isfinite(sample.targets)
+    weather = sample.windows.weather[:, spec.context : spec.context + spec.horizon]
+    for column, signal in enumerate(spec.weather):
+        values = weather[..., column][known]
+        correlation = correlation_with_power(values, sample.targets[known], signal.kind)
+        for doubt in kind_doubts(signal.name, signal.kind, correlation):
+            log.warning("%s", doubt)
 
 
 def _warn_of_short_weather(config: SiteConfig, spec: ModelSpec) -> None:

@@ -17,7 +17,7 @@ Fit = dict[str, Any]
 
 _WIDEST_SHIFT_S, _FINEST_SHIFT_S = 14 * HOUR_S, 900  # as time zones are
 _FEWEST_PAIRS, _MOST_PAIRS = 24, 20_000
-_CLEAR_GAIN, _WEAK_CORRELATION = 0.03, 0.3
+_CLEAR_GAIN, _WEAK_CORRELATION, _STRONG_CORRELATION = 0.03, 0.3, 0.6
 _MOST_POWER_RATIO = 3
 _DRIVING_KINDS = (Kind.WIND_SPEED, Kind.POWER)
 
@@ -55,7 +55,9 @@ def _fit(history: History, name: str, wanted: Flags) -> Fit:
     steps = steps[:: len(steps) // _MOST_PAIRS + 1]
     power_mw = series[POWER][steps]
     shifts = sorted(range(-(reach // stride) * stride, reach + 1, stride), key=abs)
-    by_shift = {n: _correlation(forecast[steps + reach - n], power_mw, kind) for n in shifts}
+    by_shift = {
+        n: correlation_with_power(forecast[steps + reach - n], power_mw, kind) for n in shifts
+    }
     found = {n: value for n, value in by_shift.items() if value is not None}
     # A temperature may well fall as the power rises, but a wind may not.
     sign = float if kind in _DRIVING_KINDS else abs
@@ -68,7 +70,7 @@ def _fit(history: History, name: str, wanted: Flags) -> Fit:
     }
 
 
-def _correlation(forecast: Floats, power_mw: Floats, kind: Kind) -> float | None:
+def correlation_with_power(forecast: Floats, power_mw: Floats, kind: Kind) -> float | None:
     """Pearson's. A direction is taken as its component along the bearing that fits best."""
     both = np.isfinite(forecast)
     forecast, power_mw = forecast[both], power_mw[both]
@@ -88,10 +90,22 @@ def by_label(weather: dict[str, Fit]) -> Iterator[tuple[str, str, Fit]]:
             yield name, f"{name} of {provider}" if provider else name, own
 
 
+def kind_doubts(label: str, kind: Kind, correlation: float | None) -> Iterator[str]:
+    """A sign of a wind or a bought forecast whose name, such as `ws100`, does not tell its kind."""
+    if kind is Kind.OTHER and (correlation or 0) >= _STRONG_CORRELATION:
+        yield (
+            f"weather {label} follows the power (correlation {correlation:.2f}) but has no kind, "
+            "so day-ahead makes little use of it; if it is a wind speed or a forecast of power, "
+            "add `kind: wind_speed` or `kind: power`"
+        )
+
+
 def doubts(weather: dict[str, Fit], config: SiteConfig, mean_power_mw: float) -> Iterator[str]:
-    """Signs of a wrong zone, place or unit, in the summary of the weather."""
+    """Signs of a wrong zone, place, unit or kind, in the summary of the weather."""
     for name, label, fit in by_label(weather):
         best, shift_h = fit["best_correlation"], fit["best_shift_h"]
+        if config.day_ahead:
+            yield from kind_doubts(label, config.weather_kinds[name], best)
         if best is None or config.weather_kinds[name] not in _DRIVING_KINDS:
             continue
         if best < _WEAK_CORRELATION:
