@@ -16,6 +16,7 @@ from windagent_export.workflows.fleet.sites import Site
 from windagent_export.workflows.fleet.summary import Row
 from windagent_training import adapt, add_intervals, load_run, train, update
 from windagent_training.continual.gate import ErrorPair
+from windagent_training.day_ahead.rounds import error_pair
 from windagent_training.fleet.jobs import Job, JobResult
 from windagent_training.fleet.learning import learn
 from windagent_training.fleet.packed_run import PackedRun, write_files
@@ -150,3 +151,9 @@ def test_a_round_says_that_it_leaves_a_new_weather_signal_out(farm, tmp_path, ca
     site = load_site(farm.site_file_in(tmp_path, weather=SITE["weather"] | {"signals": signals}))
     update(load_run(farm.run_dir).day_ahead, site, tmp_path / "run")
     assert "trained without weather north, north_direction, and" in caplog.text
+
+
+@pytest.mark.parametrize(("third_rmse", "is_worse"), [(0.12, False), (0.6, True)])
+def test_the_gate_does_not_take_a_ruined_day_for_chance(third_rmse, is_worse):
+    parent, candidate = np.square([[0.1, 0.1, 0.1], [0.1, 0.1, third_rmse]])
+    assert error_pair(parent, candidate, power=0.5).worse is is_worse

@@ -27,6 +27,7 @@ _FEWEST_NEW_DAYS = 5
 _SHORTEST_GATE_S = 3 * DAY_S
 _OLD_ORIGINS = 64
 _CHANCE_DEVIATIONS = 2
+_LARGEST_CHANCE_SHARE = 0.25
 
 
 def new_origins(
@@ -110,8 +111,8 @@ class DayAheadRound:
         recent = samples.sample_of(config, spec, self.observations, from_s, self.until_s)
         squares, pinball = _losses(parent, recent)
         new_squares, new_pinball = _losses(candidate, recent)
-        rmse = _error_pair(squares, new_squares, power=0.5)
-        pinball_pair = _error_pair(pinball, new_pinball, power=1)
+        rmse = error_pair(squares, new_squares, power=0.5)
+        pinball_pair = error_pair(pinball, new_pinball, power=1)
         old = samples.chosen(old, spread_rows(len(old.origins_s), _OLD_ORIGINS))
         return Gate(
             passed=not (rmse.worse or pinball_pair.worse),
@@ -120,7 +121,7 @@ class DayAheadRound:
             origins=len(recent.origins_s),
             rmse=rmse,
             pinball=pinball_pair,
-            old_rmse=_error_pair(_losses(parent, old)[0], _losses(candidate, old)[0], power=0.5),
+            old_rmse=error_pair(_losses(parent, old)[0], _losses(candidate, old)[0], power=0.5),
         )
 
 
@@ -133,13 +134,15 @@ def _losses(run: Run, sample: Sample) -> tuple[Floats, Floats]:
     return np.nanmean(squares, axis=1), np.nanmean(pinball, axis=1)
 
 
-def _error_pair(parent: Floats, candidate: Floats, *, power: float) -> ErrorPair:
+def error_pair(parent: Floats, candidate: Floats, *, power: float) -> ErrorPair:
     """Two models' mean losses to a `power`, in percent.
 
-    A gate has only days of weather, so it allows for how much the origins disagree.
+    A gate has only days of weather, so it allows for how much the origins disagree. That
+    allowance is limited, since one ruined day would otherwise excuse itself, however bad it is.
     """
     before, after = parent.mean(), candidate.mean()
     margin = _CHANCE_DEVIATIONS * np.std(candidate - parent) / np.sqrt(len(parent))
-    figures = (before**power, after**power, (before + margin) ** power - before**power)
+    allowed = min((before + margin) ** power - before**power, _LARGEST_CHANCE_SHARE * before**power)
+    figures = (before**power, after**power, allowed)
     parent_error, candidate_error, chance = (round(100 * float(each), 3) for each in figures)
     return ErrorPair(parent=parent_error, candidate=candidate_error, chance=chance)
