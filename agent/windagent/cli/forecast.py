@@ -45,9 +45,16 @@ def forecast(
     typer.echo(json.dumps(message, indent=1))
     if at is None and origin_s < config.product(product).last_origin(time.time()):
         log.warning("warning: the files allow no forecast later than %s", message["origin"])
+    if message["quality"] != "good":
+        reasons = "; ".join(message["reasons"])
+        log.warning("warning: the forecast's quality is %s: %s", message["quality"], reasons)
 
     faults = []
-    for output in (output for output in outputs if output.takes(origin_s)):
+    for output in outputs:
+        if not output.takes(origin_s):
+            times = ", ".join(output.settings.at)
+            log.warning("warning: no file in %s, whose `at` is %s", output.folder.path, times)
+            continue
         try:
             [file] = output.render([message], at_s or time.time())
             if isinstance(file, ConfigError):

@@ -100,11 +100,13 @@ def test_training_leaves_out_a_large_outage_and_scales_a_small_one(day_ahead_far
 def test_the_forecast_command_prints_and_writes_once_with_the_plan(day_ahead_farm, tmp_path):
     (tmp_path / "plan.csv").write_text("start,end,in_service\n2025-03-26,2025-03-27,10\n")
     outputs = [{"product": "day-ahead", "folder": folder} for folder in ("gone/out", "out")]
+    outputs.append({"product": "day-ahead", "folder": "later", "at": "16:00"})
     sections = {"outages": {"file": "plan.csv"}, "outputs": outputs}
     site, bundle = day_ahead_farm.site_file_in(tmp_path, **sections), day_ahead_farm.bundle.path
     command = ("forecast", "-c", site, "--bundle", bundle, "--product", "day-ahead")
     done = windagent(*command, "--at", "2025-03-25T09:30")
     assert (done.returncode, "cannot write" in done.stderr) == (2, True)
+    assert "later, whose `at` is 16:00" in done.stderr
     message = json.loads(done.stdout)
     assert message["origin"] == "2025-03-25T08:00:00+01:00"
     assert [point["in_service"] for point in message["points"]] == 16 * [50] + 24 * [10]

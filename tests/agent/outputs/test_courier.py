@@ -137,6 +137,13 @@ def test_a_draft_that_someone_removes_is_made_again(site_with):
     assert (site.settle(), clocks(site)) == (None, ["0015"])
 
 
+def test_a_single_write_beside_the_agent_leaves_its_draft_alone(tmp_path):
+    folder = Folder(tmp_path, "same")
+    folder.stage(START_S, b"the agent's")
+    assert folder.write(START_S, template.File("name", b"the command's"))
+    assert folder.is_staged(START_S)
+
+
 def test_a_missing_or_full_folder_is_a_problem_and_is_caught_up(site_with, monkeypatch):
     def full(_descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -181,7 +188,7 @@ def test_pruning_removes_only_our_own_unchanged_files_and_nothing_is_replaced(si
     assert (clocks(site), foreign.read_text()) == (["0030", "0045", "0115", "0130"], "theirs")
 
 
-def test_forecasts_that_share_a_name_are_written_once_or_chosen_by_at(site_with, tmp_path):
+def test_forecasts_that_share_a_name_are_written_once_or_chosen_by_at(site_with, tmp_path, caplog):
     (own := tmp_path / "daily.j2").write_text("{% set name = issued.date() %}{{ issued.minute }}")
     daily = {"product": "day-ahead", "template": own}
     later = daily | {"at": "00:30", "folder": tmp_path / "later"}
@@ -192,6 +199,7 @@ def test_forecasts_that_share_a_name_are_written_once_or_chosen_by_at(site_with,
     site.forecast()
     assert (site.settle(), site.settle(1), site.collect()) == (None, None, [])
     assert (tmp_path / "later/2026-03-01").read_text() == "30"
+    assert "an earlier one was named 2026-03-01" in caplog.text
 
 
 def test_a_forecast_that_a_template_fails_on_waits_for_the_mended_one(site_with, tmp_path):

@@ -178,6 +178,7 @@ def test_a_site_that_cannot_fill_a_format_is_refused_with_the_fix(output, sectio
         (NAMED + "{{ 'x' * 5000000 }}", "over 4 MB"),
         ("text", "names no file"),
         ("{% set name = 'latest.csv' %}", "put `issued` in the name"),
+        ("{% set name = made.strftime('%j-%H%M') %}", "has `made` in the file's name"),
         ("{% set name = '../' ~ issued.day %}", "not a plain file name"),
         ("{% set name = 'a\\\\' ~ issued.day %}", "not a plain file name"),
         ("{% set name = 'a\\n' ~ issued.day %}", "not a plain file name"),
@@ -205,6 +206,21 @@ def test_a_template_has_little_time_and_memory(tmp_path, monkeypatch, text, time
     (tmp_path / "own.j2").write_text(NAMED + text)
     with pytest.raises(ConfigError, match=complaint):
         outputs_of({"template": tmp_path / "own.j2"})
+
+
+@pytest.mark.usefixtures("in_process")
+@pytest.mark.parametrize(
+    ("zone", "form", "warns"),
+    [
+        ("Europe/Berlin", "%M", True),
+        ("Europe/Berlin", "%M%z", False),
+        ("Asia/Kolkata", "%M", False),
+    ],
+)
+def test_a_name_that_the_repeated_hour_shares_is_warned_of(tmp_path, caplog, zone, form, warns):
+    (tmp_path / "own.j2").write_text(NAMED.replace("%M", form))
+    outputs_of({"template": tmp_path / "own.j2"}, site=SITE | {"timezone": zone})
+    assert ("the hour that the clocks repeat" in caplog.text) == warns
 
 
 @pytest.mark.usefixtures("in_process")

@@ -177,8 +177,12 @@ class Courier:
         results: list[FileRecord | ConfigError | None] = []
         for origin_s, *_ in waiting:
             file = files.get(origin_s)
-            if not isinstance(file, File) or file.name in names:
-                results.append(file if isinstance(file, ConfigError) else None)
+            if not isinstance(file, File):
+                results.append(file)
+                continue
+            if file.name in names:
+                log.warning("a forecast gets no file, since an earlier one was named %s", file.name)
+                results.append(None)
                 continue
             try:
                 self._folder.stage(origin_s, file.content)

@@ -67,8 +67,10 @@ class Folder:
 
     def write(self, origin_s: int, file: File) -> bool:
         """Stage and deliver at once, where nothing is kept on record."""
-        self.stage(origin_s, file.content)
-        return self.deliver(origin_s, file.name)
+        # The draft is this process's own, since an agent may be at work on the same forecast.
+        own = Folder(self.path, f"{self._writer}-{os.getpid()}")
+        own.stage(origin_s, file.content)
+        return own.deliver(origin_s, file.name)
 
     def remove(self, name: str, digest: str) -> None:
         """Remove a file, if it is still the one that we wrote."""

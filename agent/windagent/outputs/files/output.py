@@ -5,7 +5,7 @@ import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from windagent.timeseries.times import DAY_S, format_time, midnight_s
 log = logging.getLogger(__name__)
 
 _LARGEST_TEMPLATE_BYTES = 1 << 20
+_LATE_S = DAY_S + 3661  # so that the day, hour, minute and second all differ
 _TRIAL_DAYS = [date(2026, 1, 1) + timedelta(count) for count in range(365)]
 
 
@@ -60,7 +61,7 @@ class FileOutput:
             "turbine_count": site.turbine_count or 0,
         }
         return self._template.render(
-            [{**m, **added, "made": made or m["origin"]} for m in messages]
+            [{"made": made or m["origin"], **m, **added} for m in messages]
         )
 
     def trial_names(self) -> set[str]:
@@ -68,18 +69,23 @@ class FileOutput:
         source, origins_s = self._template.source, self._trial_origins_s()
         if (self.settings.format or "csv") != "csv" and not self._config.forecasts_power:
             raise ConfigError(f"{source} is a file of power; use `csv` for a wind speed")
-        names = []
-        for result in self.render(list(map(self._trial_message, origins_s))):
+        messages, names = list(map(self._trial_message, origins_s)), []
+        late = messages[0] | {"made": format_time(origins_s[0] + _LATE_S, self._config.zone)}
+        for result in self.render([*messages, late]):
             if isinstance(result, ConfigError):
                 raise result
             names.append(result.name)
+        if names.pop() != names[0]:  # files that are caught up together would share a name
+            raise ConfigError(f"{source} has `made` in the file's name; put `issued` there instead")
         if names[0] == names[-1]:
             raise ConfigError(f"{source} names every file {names[0]}; put `issued` in the name")
         if len(set(names)) < len(names):
             log.warning(
-                "%s gives several forecasts one name, so only the first of them is written%s",
+                "%s gives several forecasts one name, so only the first of them is written; %s",
                 source,
-                "; the output's `at` can choose another" if self.product.times else "",
+                "the output's `at` can choose another"
+                if self.product.times
+                else "a name needs the minute, and %z for the hour that the clocks repeat",
             )
         if ".turbines" in self._template.text and not self._config.site.turbine_count:
             log.warning("%s states how many turbines run, as 0 until you set site.turbines", source)
@@ -95,7 +101,20 @@ class FileOutput:
         from_s = midnight_s(day, zone)
         origins_s = self._written.origins_between(from_s, from_s + 2 * DAY_S).tolist()
         count = len(origins_s) // 2
-        return [*origins_s[: count if self.product.times else 2], origins_s[-1]]
+        if self.product.times:
+            return [*origins_s[:count], origins_s[-1]]
+        return [*origins_s[:2], *self._repeated_origins_s(), origins_s[-1]]
+
+    def _repeated_origins_s(self) -> list[int]:
+        """Two origins with the same local time, if the site's clocks ever go back."""
+        zone, one = self._config.zone, timedelta(1)
+        day = max(_TRIAL_DAYS, key=lambda day: midnight_s(day + one, zone) - midnight_s(day, zone))
+        from_s, seen = midnight_s(day, zone), dict[datetime, int]()
+        for origin_s in self._written.origins_between(from_s, midnight_s(day + one, zone)).tolist():
+            local = datetime.fromtimestamp(origin_s, zone).replace(tzinfo=None)
+            if seen.setdefault(local, origin_s) != origin_s:
+                return [seen[local], origin_s]
+        return []
 
     def _trial_message(self, origin_s: int) -> dict[str, Any]:
         config, product = self._config, self.product
