@@ -17,7 +17,7 @@ from windagent.config.history import Stamps
 from windagent.errors import DataError
 from windagent.history import limits
 from windagent.history.findings import AmbiguityError, Cause, Findings, NoTableError
-from windagent.history.layouts.long_table import PERIOD, TURBINE, Block, LongTable, joined
+from windagent.history.layouts.long_table import PERIOD, TURBINE, LongTable, RowBlock, joined
 from windagent.history.layouts.reshape import reshape
 from windagent.history.request import Request
 from windagent.history.tables.cells import Cells, distinct_texts, unpacked
@@ -143,7 +143,7 @@ class Extractor:
             error.args = (f"{table.name}: {error}",)
             raise
 
-    def _turbines(self, block: Block, position: int | None) -> Integers:
+    def _turbines(self, block: RowBlock, position: int | None) -> Integers:
         """Each row's turbine by its number; -1 where the cell is blank."""
         if position is None:
             return np.zeros(len(block.rows), np.int64)
@@ -182,7 +182,7 @@ class Extractor:
 def _count_lost(
     table: Table,
     long: LongTable,
-    lost: Block,
+    lost: RowBlock,
     culprits: Cells,
     unreadable: dict[Cause | str, Unreadable],
 ) -> None:
@@ -193,7 +193,7 @@ def _count_lost(
     unreadable[Cause.NO_STAMP].add(filled & ~lost.malformed, lost.rows, culprits, once=True)
 
 
-def _refuse_other_header(table: Table, block: Block, undated: Integers, time: int) -> None:
+def _refuse_other_header(table: Table, block: RowBlock, undated: Integers, time: int) -> None:
     """Exports that were joined into one file repeat the header, and must repeat it unchanged."""
     names, first_row, rows = table.layout.names, table.layout.first_row, block.rows
     for row in undated if names else ():

@@ -12,7 +12,7 @@ import pandas as pd
 from windagent.config.history import Stamps
 from windagent.errors import DataError
 from windagent.history import glossary
-from windagent.history.layouts.long_table import CLOCK, PERIOD, VALUE, Block, LongTable, Periods
+from windagent.history.layouts.long_table import CLOCK, PERIOD, VALUE, LongTable, Periods, RowBlock
 from windagent.history.layouts.time_columns import are_days, period_number, span_start
 from windagent.history.tables.cells import BLANKS
 from windagent.history.tables.layout import Layout
@@ -93,7 +93,7 @@ def unfold(long: LongTable) -> LongTable:
     places = {place for own in named.values() for place in own.places}
     labels = np.array(day.labels, float if day.periods else object)
 
-    def blocks(texts: set[int], numbers: set[int]) -> Iterator[Block]:
+    def blocks(texts: set[int], numbers: set[int]) -> Iterator[RowBlock]:
         for block in long.blocks(texts, {*numbers, *places}):
             values = {
                 added[name]: np.column_stack([block.cells[at] for at in own.places]).ravel()

@@ -17,7 +17,7 @@ VALUE, TURBINE, CLOCK, PERIOD = -1, -2, -3, -4
 
 
 @dataclass(frozen=True)
-class Block:
+class RowBlock:
     """Some rows: their numbers as a spreadsheet shows them, and their cells by position."""
 
     rows: Integers
@@ -62,7 +62,7 @@ class LongTable:
 
     name: str
     layout: Layout
-    blocks: Callable[[set[int], set[int]], Iterator[Block]]
+    blocks: Callable[[set[int], set[int]], Iterator[RowBlock]]
     times: list[list[int]]
     turbine: int | None = None
     numbers: dict[str, int] = field(default_factory=dict)

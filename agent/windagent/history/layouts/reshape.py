@@ -10,7 +10,7 @@ from windagent.config.history import HistorySettings
 from windagent.errors import DataError
 from windagent.history import glossary
 from windagent.history.layouts import day_columns, tags, time_columns, turbine_columns
-from windagent.history.layouts.long_table import Block, LongTable
+from windagent.history.layouts.long_table import LongTable, RowBlock
 from windagent.history.request import Request
 from windagent.history.tables.table import Table
 
@@ -47,9 +47,9 @@ def _with_columns(long: LongTable, request: Request) -> LongTable:
     return replace(long, sources=sources, numbers={name: at[0] for name, at in sources.items()})
 
 
-def _blocks(table: Table, texts: set[int], numbers: set[int]) -> Iterator[Block]:
+def _blocks(table: Table, texts: set[int], numbers: set[int]) -> Iterator[RowBlock]:
     first_row = table.layout.first_row + 1
     for chunk in table.chunks(*({at for at in places if at >= 0} for places in (texts, numbers))):
         rows = first_row + np.arange(len(chunk.malformed))
         first_row += len(rows)
-        yield Block(rows, chunk.malformed, chunk.cells)
+        yield RowBlock(rows, chunk.malformed, chunk.cells)

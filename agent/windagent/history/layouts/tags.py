@@ -12,7 +12,7 @@ from windagent.errors import DataError
 from windagent.history import glossary, limits
 from windagent.history.findings import NoTableError
 from windagent.history.layouts import turbine_columns
-from windagent.history.layouts.long_table import TURBINE, Block, LongTable, each_distinct
+from windagent.history.layouts.long_table import TURBINE, LongTable, RowBlock, each_distinct
 from windagent.history.request import Request
 from windagent.history.tables.cells import distinct_texts, unpacked
 from windagent.history.tables.layout import Layout
@@ -63,7 +63,7 @@ def select(long: LongTable, request: Request, tags: Layout, tag: int) -> LongTab
     quality = [at for at, header in enumerate(long.layout.names) if glossary.is_quality(header)][:1]
     value, marks = long.numbers[name], {at: _bad_mark(long.layout, at) for at in quality}
 
-    def blocks(texts: set[int], numbers: set[int]) -> Iterator[Block]:
+    def blocks(texts: set[int], numbers: set[int]) -> Iterator[RowBlock]:
         for whole in long.blocks({*texts, tag, *quality}, numbers):
             named = each_distinct(whole.cells[tag], lambda text: turbines.get(printable(text)))
             block = whole.with_cells({TURBINE: named}).take(np.flatnonzero(pd.notna(named)))

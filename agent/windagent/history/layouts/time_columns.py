@@ -9,9 +9,9 @@ import numpy as np
 from windagent.history import glossary
 from windagent.history.layouts.long_table import (
     PERIOD,
-    Block,
     LongTable,
     Periods,
+    RowBlock,
     each_distinct,
     joined,
 )
@@ -76,7 +76,7 @@ def cut_spans(long: LongTable) -> LongTable:
     if not any(map(span_start, some)) or not has_spans(cells := layout.cells(place)):
         return long
 
-    def blocks(texts: set[int], numbers: set[int]) -> Iterator[Block]:
+    def blocks(texts: set[int], numbers: set[int]) -> Iterator[RowBlock]:
         for block in long.blocks(texts, numbers):
             starts = each_distinct(block.cells[place], lambda text: span_start(text) or text)
             yield block.with_cells({place: starts})
@@ -104,7 +104,7 @@ def number_periods(long: LongTable) -> LongTable:
         return long
     first_hour = 0 if by_hour and 0 in map(period_number, layout.cells(places[-2])) else 1
 
-    def blocks(texts: set[int], numbers: set[int]) -> Iterator[Block]:
+    def blocks(texts: set[int], numbers: set[int]) -> Iterator[RowBlock]:
         for block in long.blocks({*texts, *places}, numbers):
             periods = each_distinct(block.cells[places[-1]], period_number, np.nan)
             if parts and by_hour:

@@ -12,7 +12,7 @@ from windagent.common.text import fold
 from windagent.config.signals import Column, Columns, may_be_several
 from windagent.errors import DataError
 from windagent.history.findings import NoTableError
-from windagent.history.layouts.long_table import TURBINE, VALUE, Block, LongTable
+from windagent.history.layouts.long_table import TURBINE, VALUE, LongTable, RowBlock
 from windagent.history.request import Request
 from windagent.history.tables.layout import Layout
 
@@ -118,7 +118,7 @@ def stack(long: LongTable, request: Request) -> LongTable:
     places = long.sources[name]
     turbines = turbine_names(long.layout, places, columns)
 
-    def blocks(texts: set[int], numbers: set[int]) -> Iterator[Block]:
+    def blocks(texts: set[int], numbers: set[int]) -> Iterator[RowBlock]:
         for block in long.blocks(texts, {*numbers, *places}):
             shared = {at: block.cells[at] for at in block.cells.keys() - (set(places) - texts)}
             for place, turbine in zip(places, turbines, strict=True):
