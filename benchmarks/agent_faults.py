@@ -181,7 +181,9 @@ def pelt(folder: Path, *, count: int, seed: int) -> Pelting:
             agent.terminate()
             exit_code = agent.wait()
     with closing(Store(config, read_only=True)) as store:
-        stored = len(list(store.readings(-np.inf, np.inf))) + len(store.weather(0, np.inf).values)
+        stored = len(list(store.readings(-np.inf, np.inf))) + len(
+            store.weather.rows(0, np.inf).values
+        )
     lines = len(plant.log.read_text().splitlines())
     return Pelting(counts["bad_messages"], rounds, stored, lines, exit_code)
 

@@ -64,9 +64,9 @@ class Readmission:
         return oldest_s
 
     def _put_weather(self, row: SetAsideRow, issued_s: float, arrived_s: float) -> None:
-        for place, provider in enumerate(self._store.provider_ids):
+        for place, provider in enumerate(self._store.weather.provider_ids):
             if provider == row.provider:
-                self._store.put_weather(WeatherRun(issued_s, [row.reading], place), arrived_s)
+                self._store.weather.put(WeatherRun(issued_s, [row.reading], place), arrived_s)
 
     def _take_in(self, readings: dict[int, Reading], run_ids: list[int], *, commits: bool) -> float:
         """Store one page's true readings, and return their oldest timestamp."""

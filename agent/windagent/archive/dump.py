@@ -122,7 +122,7 @@ def _weather_files(config: SiteConfig) -> dict[str, WeatherSettings]:
 def _write_weather(
     config: SiteConfig, store: Store, folder: Path, from_s: float, until_s: float
 ) -> dict[str, int]:
-    rows, counts = store.weather(from_s - DAY_S - LONGEST_INTERPOLATION_S, math.inf), {}
+    rows, counts = store.weather.rows(from_s - DAY_S - LONGEST_INTERPOLATION_S, math.inf), {}
     order = np.lexsort((rows.valid_s, rows.issued_s, rows.arrived_s))
     times_s = {"issued": rows.issued_s, "arrived": np.ceil(rows.arrived_s), "time": rows.valid_s}
     for number, (name, provider) in enumerate(_weather_files(config).items()):

@@ -107,7 +107,7 @@ def _outcomes(config: SiteConfig, store: Store, channel: str, forecasts: Forecas
     bought = [name for name, kind in config.weather_kinds.items() if kind is Kind.POWER]
     if bought and (forecasts.product is ProductName.DAY_AHEAD or config.forecast.tariff):
         span_s = first_s - LONGEST_INTERPOLATION_S, series.last_s + LONGEST_INTERPOLATION_S
-        weather = Weather(store.weather(*span_s, signals=bought), config.grid)
+        weather = Weather(store.weather.rows(*span_s, signals=bought), config.grid)
     outcomes = Outcomes.of(config, forecasts, series, weather, stored_climatology(store, channel))
     # A forecast from before the horizon was lengthened lacks the later leads.
     actual = np.where(np.isfinite(forecasts.points["mean"]), outcomes.actual, np.nan)

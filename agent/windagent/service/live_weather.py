@@ -17,7 +17,9 @@ class LiveWeather:
 
     def __init__(self, config: SiteConfig, store: Store) -> None:
         self._names = [str(provider.name) for provider in config.weather_providers]
-        self._keys = [f"weather issued/{n}" if n else "weather issued" for n in store.provider_ids]
+        self._keys = [
+            f"weather issued/{n}" if n else "weather issued" for n in store.weather.provider_ids
+        ]
         self.issues_s: dict[str, float | None] = {
             name: store.recall(key) for name, key in zip(self._names, self._keys, strict=False)
         }
@@ -31,7 +33,7 @@ class LiveWeather:
 
     def add(self, run: WeatherRun, arrived_s: float) -> None:
         """Store a weather run that forecasts may use from `arrived_s` on."""
-        self._store.put_weather(run, arrived_s)
+        self._store.weather.put(run, arrived_s)
         self._kept = None
         if self._names and run.issued_s > (self.issues_s[self._names[run.provider]] or -math.inf):
             self._note_issue(run.provider, run.issued_s)
@@ -40,7 +42,7 @@ class LiveWeather:
         """Follow the store, after a repair of the clock has changed its runs."""
         self._kept = None
         for provider in range(len(self._names)):
-            if issued_s := self._store.newest_issue_s(wall_s - DAY_S, provider):
+            if issued_s := self._store.weather.newest_issue_s(wall_s - DAY_S, provider):
                 self._note_issue(provider, issued_s)
 
     def for_one_origin(self, origin_s: int, back_s: int, ahead_s: int) -> Weather:

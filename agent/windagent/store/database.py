@@ -3,7 +3,7 @@
 import logging
 import sqlite3
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -210,3 +210,8 @@ def _connect_to_read(path: Path, mode: str) -> sqlite3.Connection:
 def _is_damage(error: sqlite3.DatabaseError) -> bool:
     """SQLite reports a full, locked or forbidden file as an `OperationalError`."""
     return not isinstance(error, sqlite3.OperationalError)
+
+
+def slots(values: Sized) -> str:
+    """A query's placeholders for a list of values."""
+    return ", ".join("?" * len(values))

@@ -4,7 +4,7 @@ import json
 import logging
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
@@ -16,12 +16,11 @@ from windagent.common.arrays import Floats
 from windagent.common.formats import Document
 from windagent.config import SiteConfig
 from windagent.errors import ConfigError, FormatError
-from windagent.store.database import Database, Row, Snapshot
+from windagent.store.database import Database, Row, Snapshot, slots
 from windagent.store.provider_ids import provider_ids
 from windagent.store.schema import SCHEMA, TIME_COLUMNS
-from windagent.timeseries.readings import WeatherRun
+from windagent.store.weather_table import WeatherTable
 from windagent.timeseries.times import DAY_S
-from windagent.weather.runs import WeatherRows
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +56,7 @@ class Store:
         path = config.agent.state_dir / DATABASE_FILE
         self.database = (Snapshot if read_only else Database)(path, SCHEMA)
         self._read, self._write = self.database.read, self.database.write
-        self._step_s, self.weather_kinds = config.grid.step_s, config.weather_kinds
+        self._step_s = config.grid.step_s
         grid = [config.grid.step_s, config.grid.offset_s]
         if (kept := self.recall("grid")) not in (None, grid):
             self.close()
@@ -67,8 +66,8 @@ class Store:
             )
         names = [str(provider.name) for provider in config.weather_providers]
         ids = provider_ids(self.recall("weather providers") or {}, names)
-        self.provider_ids = [ids[name] for name in names] or [0]
-        """The id of each of the site file's weather providers."""
+        own_ids = [ids[name] for name in names] or [0]
+        self.weather = WeatherTable(self.database, config.weather_kinds, own_ids)
         if not read_only:
             self.remember("grid", grid)
             self.remember("weather providers", ids)
@@ -116,7 +115,7 @@ class Store:
         self, after_s: float, last_s: float, streams: Sequence[int] = ()
     ) -> Iterator[tuple[float, int, float | None]]:
         """(timestamp, stream, value) rows in order, of some streams or all, fetched in pages."""
-        only = f"AND +track IN ({_slots(streams)})" if streams else ""
+        only = f"AND +track IN ({slots(streams)})" if streams else ""
         query = (
             "SELECT * FROM readings WHERE (time_s, track) > (?, ?) AND time_s <= ? "
             f"{only} ORDER BY time_s, track LIMIT {_PAGE_ROWS}"
@@ -179,52 +178,6 @@ class Store:
     def unmark_late(self, steps: Sequence[tuple[int, int]]) -> None:
         """Take marks away."""
         self._write("DELETE FROM late WHERE end_s = ? AND track = ?", steps)
-
-    def put_weather(self, run: WeatherRun, arrived_s: float) -> None:
-        """Keep a weather run. A repeated row keeps its first value and its first arrival."""
-        issued_s, provider = run.issued_s, self.provider_ids[run.provider]
-        rows = [(r.time_s, issued_s, r.signal, arrived_s, r.value, provider) for r in run.readings]
-        self._write("INSERT OR IGNORE INTO weather VALUES (?, ?, ?, ?, ?, ?)", rows)
-
-    def weather(
-        self,
-        first_s: float,
-        last_s: float,
-        *,
-        issued_from_s: float = -math.inf,
-        signals: Sequence[str] = (),
-    ) -> WeatherRows:
-        """The rows that are valid within a span, of some signals or all.
-
-        Signals that came apart stay in rows apart.
-        """
-        kinds = {name: self.weather_kinds[name] for name in signals or self.weather_kinds}
-        ids = self.provider_ids
-        columns = "".join(", max(CASE signal WHEN ? THEN value END)" for _ in kinds)
-        rows = self._read(
-            f"SELECT provider, issued_s, arrived_s, valid_s{columns} FROM weather "
-            f"WHERE valid_s BETWEEN ? AND ? AND issued_s >= ? AND provider IN ({_slots(ids)}) "
-            "GROUP BY valid_s, issued_s, arrived_s, provider",
-            *kinds,
-            first_s,
-            last_s,
-            issued_from_s,
-            *ids,
-        )
-        table = np.array(rows, float).reshape(-1, 4 + len(kinds))
-        places = (table[:, :1] == ids).argmax(axis=1) if ids[1:] else None
-        return WeatherRows(kinds, table[:, 1], table[:, 2], table[:, 3], table[:, 4:], places)
-
-    def weather_count(self, first_s: float, last_s: float, *, most: int) -> int:
-        """How many values are valid within a span, counting no further than `most`."""
-        rows = "SELECT 1 FROM weather WHERE valid_s BETWEEN ? AND ? LIMIT ?"
-        return int(self._read(f"SELECT count(*) FROM ({rows})", first_s, last_s, most)[0][0])
-
-    def newest_issue_s(self, valid_from_s: float, provider: int) -> float | None:
-        """When a provider's newest run that reaches beyond a time was issued."""
-        query = "SELECT max(issued_s) FROM weather WHERE valid_s >= ? AND provider = ?"
-        ((issued_s,),) = self._read(query, valid_from_s, self.provider_ids[provider])
-        return issued_s  # type: ignore[no-any-return]
 
     def put_forecast(
         self, origin_s: int, channel: str, payload: bytes, destinations: Sequence[str] = (MQTT,)
@@ -319,10 +272,6 @@ class Store:
             if (span_s := self.span_s(table)) and span_s[0] < before_s:
                 limit_s = min(before_s, span_s[0] + DAY_S)
                 self._write(f"DELETE FROM {table} WHERE {column} < ?", [(limit_s,)])
-
-
-def _slots(values: Sized) -> str:
-    return ", ".join("?" * len(values))
 
 
 def _unpack(packed: Any) -> bytes | None:

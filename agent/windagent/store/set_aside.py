@@ -65,7 +65,9 @@ class SetAside:
         run: WeatherRun | None = None,
     ) -> None:
         """Keep readings, and drop the oldest rows if there are too many."""
-        of_run = (run.issued_s, self._store.provider_ids[run.provider]) if run else (None, None)
+        of_run = (
+            (run.issued_s, self._store.weather.provider_ids[run.provider]) if run else (None, None)
+        )
         rows = [
             (row_id, *reading, *receipt, stamped_here, *of_run)
             for row_id, reading in enumerate(readings, self._last_id + 1)

@@ -21,8 +21,8 @@ def weather_in_use(
 ) -> Weather:
     """The weather of a span's steps. At any origin from `known_from_s` on, it equals all runs'."""
     span_s = _with_margins(grid, first_s, last_s)
-    if store.weather_count(*span_s, most=_FEW_VALUES) < _FEW_VALUES:
-        return Weather(store.weather(*span_s), grid)
+    if store.weather.count(*span_s, most=_FEW_VALUES) < _FEW_VALUES:
+        return Weather(store.weather.rows(*span_s), grid)
     ends_s = grid.between(first_s, last_s + 1)
     size = max(_BLOCK_STEPS, DAY_S // grid.step_s)
     blocks = [
@@ -31,9 +31,9 @@ def weather_in_use(
     ]
     table = np.vstack(blocks)
     table = table[np.unique(table[:, :4], axis=0, return_index=True)[1]]  # their margins overlap
-    provider = table[:, 0].astype(np.int64) if store.provider_ids[1:] else None
+    provider = table[:, 0].astype(np.int64) if store.weather.provider_ids[1:] else None
     issued_s, arrived_s, valid_s = table[:, 1:4].T
-    rows = WeatherRows(store.weather_kinds, issued_s, arrived_s, valid_s, table[:, 4:], provider)
+    rows = WeatherRows(store.weather.kinds, issued_s, arrived_s, valid_s, table[:, 4:], provider)
     return Weather(rows, grid)
 
 
@@ -46,7 +46,7 @@ def _block(store: Store, grid: Grid, ends_s: Integers, known_from_s: int) -> Flo
     """Rows of provider, issue, arrival, valid time and values. Old runs only fill gaps."""
     first_s, last_s = _with_margins(grid, int(ends_s[0]), int(ends_s[-1]))
     for issued_from_s in (min(first_s, known_from_s) - DAY_S, -math.inf):
-        rows = store.weather(first_s, last_s, issued_from_s=issued_from_s)
+        rows = store.weather.rows(first_s, last_s, issued_from_s=issued_from_s)
         weather, at_s = Weather(rows, grid), np.array(known_from_s)
         used_s = np.array([weather.at(ends_s, name, known_at_s=at_s)[1] for name in rows.kinds])
         if np.isfinite(used_s).all():

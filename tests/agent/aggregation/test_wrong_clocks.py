@@ -43,7 +43,7 @@ def test_a_clock_behind_at_boot_is_reported_and_costs_nothing(bench, behind_s):
     assert bench.origins_s[-5:] == [at(step) for step in range(3, 8)]
     assert bench.store.forecasts("power", 0, at(3)) == sent
     assert len(readings(bench)) == 16
-    assert bench.store.weather(0, math.inf).arrived_s.tolist() == [at(7)]
+    assert bench.store.weather.rows(0, math.inf).arrived_s.tolist() == [at(7)]
 
 
 @pytest.mark.parametrize("error_s", [-2 * STEP_S, -DAY_S, 2 * HOUR_S])

@@ -44,7 +44,7 @@ def run(config, hours_ago, **fields):
 
 
 def stored(bench):
-    rows = bench.store.weather(0, math.inf)
+    rows = bench.store.weather.rows(0, math.inf)
     names = [provider.name for provider in bench.config.weather_providers]
     return {
         (names[each.provider], name): round(value, 6)

@@ -28,9 +28,9 @@ def test_it_gives_what_all_runs_would_from_fewer_rows(tmp_path, monkeypatch, see
                 for name in NAMES[: random.integers(1, 3)]
                 for time_s in times_s[random.random(len(times_s)) < 0.8]
             ]
-            store.put_weather(WeatherRun(issued_s, readings), issued_s + DAY_S * random.random())
+            store.weather.put(WeatherRun(issued_s, readings), issued_s + DAY_S * random.random())
         first_s, last_s = NOW_S - DAY_S, NOW_S + 5 * DAY_S
-        whole = Weather(store.weather(first_s - DAY_S, last_s + DAY_S), grid)
+        whole = Weather(store.weather.rows(first_s - DAY_S, last_s + DAY_S), grid)
         in_use = weather_in_use(store, grid, first_s, last_s, known_from_s=NOW_S)
     ends_s = grid.between(first_s, last_s + 1)
     for origin_s in np.array([NOW_S, NOW_S + 5 * HOUR_S, NOW_S + 2 * DAY_S]):
