@@ -15,7 +15,6 @@ from windagent.errors import DataError
 from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.windows import Windows, cut_windows
-from windagent.history.outage_file import with_outages
 from windagent.timeseries.times import format_time
 
 log = logging.getLogger(__name__)
@@ -78,7 +77,7 @@ class Dataset(Span):
         until_s: float = np.inf,
     ) -> Self:
         """Every origin from `from_s` with a reading and a target. Nothing from `until_s` on."""
-        known = with_outages(config, observations).for_training(until_s)
+        known = observations.for_training(until_s)
         series = known.series
         origins_s = series.ends_s[np.isfinite(series[spec.target.name]) & (series.ends_s >= from_s)]
         targets = actuals(series, config, spec.lead_ends_s(origins_s)) / spec.target.full_scale

@@ -77,5 +77,6 @@ def replay(
 
     config = load_site(site)
     from_s, until_s = parse_time(start, config.zone), parse_limit(until, config.zone)
-    count = replaying.replay(config, load_history(config), from_s, until_s, speed)
+    history = load_history(config.but(outages=None))  # the agent reads the plan itself
+    count = replaying.replay(config, history, from_s, until_s, speed)
     typer.echo(f"Published {count} messages")

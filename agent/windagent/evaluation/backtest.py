@@ -15,7 +15,6 @@ from windagent.forecast.bundle.loading import Bundle
 from windagent.forecast.observations import Observations
 from windagent.forecast.products import forecaster_of
 from windagent.forecast.results import Forecasts
-from windagent.history.outage_file import with_outages
 from windagent.timeseries.times import format_time, parse_time
 
 _BATCH_POINTS = 16384
@@ -38,7 +37,6 @@ def run_backtest(
             f"{bundle.path} has no {product} model; train and export one, "
             f"or give --product {bundle.manifest.spec.product}"
         )
-    observations = with_outages(config, observations)
     origins_s = _origins(forecaster.product, observations, from_s, until_s)
     size = max(1, _BATCH_POINTS // forecaster.product.horizon)
     starts = range(0, len(origins_s), size)
@@ -65,7 +63,7 @@ def forecast_once(
 
     Unlike in a backtest, an outage counts even if its plan does not say since when it is known.
     """
-    issued, observations = config.product(product), with_outages(config, observations)
+    issued = config.product(product)
     if observations.outages:
         observations = replace(observations, outages=observations.outages.known_by(-math.inf))
     _, last_s = data_span_s(issued, observations)

@@ -58,6 +58,4 @@ class Observations:
         for table in (values, at_close):
             power_mw = table[:, series.names.index(POWER)]
             power_mw[:] = self.of_whole_farm(power_mw, series.ends_s, None, LEAST_LEARNT_SHARE)
-        whole = replace(series, values=values, at_close=at_close)
-        # An empty plan keeps the outages from being read, and taken out, a second time.
-        return Observations(whole, self.weather, outages=Outages(self.outages.capacity_mw, ()))
+        return Observations(replace(series, values=values, at_close=at_close), self.weather)

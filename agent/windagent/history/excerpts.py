@@ -24,7 +24,7 @@ def history_excerpt(config: SiteConfig, from_s: float, until_s: float) -> Excerp
     """What the history files knew of a span."""
     from windagent.history.load import load_history
 
-    history, tables = load_history(config), {}
+    history, tables = load_history(config.but(outages=None)), {}  # a bad plan must not stop it
     for name, readings in history.readings.items():
         wanted = (readings.ends_s >= from_s) & (readings.ends_s < until_s)
         tables[name] = np.column_stack([readings.ends_s[wanted], readings.values[wanted]])

@@ -16,6 +16,7 @@ from windagent.errors import ConfigError, DataError
 from windagent.forecast.observations import Observations
 from windagent.history import by_turbine, limits, weather_files
 from windagent.history.findings import Cause, Findings
+from windagent.history.outage_file import load_outages
 from windagent.history.readings import HistoryReadings, read_together
 from windagent.history.rows import FileRead
 from windagent.timeseries.binning import Readings, to_series
@@ -47,6 +48,7 @@ def load_history(config: SiteConfig) -> History:
     """Read the files that the site file names. A fault raises `DataError`; a doubt is logged."""
     if config.history is None:
         raise ConfigError("the site file has no `history` section; add one that names the files")
+    outages = load_outages(config)
     findings, inline = Findings(), dict[str, SignalSettings]()
     for provider in weather_files.to_read(config):
         inline |= {} if provider.files else weather_files.labelled(provider)
@@ -60,7 +62,7 @@ def load_history(config: SiteConfig) -> History:
     for warning in findings.warnings:
         log.warning("warning: %s", warning)
     weather_runs = Weather(runs, config.grid)
-    return History(series, weather_runs, readings, files, turbine_count, findings)
+    return History(series, weather_runs, readings, files, turbine_count, findings, outages=outages)
 
 
 def load_weather_runs(config: SiteConfig, provider: WeatherSettings) -> WeatherRows:

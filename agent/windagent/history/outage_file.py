@@ -1,6 +1,5 @@
 """The reader of a table of planned outages. No row is passed over, since each one matters."""
 
-from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from windagent.config import SiteConfig
 from windagent.config.outages import OutageSettings
 from windagent.errors import DataError
-from windagent.forecast.observations import Observations
 from windagent.history.extract import Extractor
 from windagent.history.findings import CHOICES, AmbiguityError, Cause, Findings, NoTableError
 from windagent.history.request import Request
@@ -21,12 +19,11 @@ _IN_SERVICE, _KNOWN = "in_service", "known"
 _LOST_ROWS = (Cause.MALFORMED_ROW, Cause.NO_STAMP, Cause.SKIPPED_HOUR)
 
 
-def with_outages(config: SiteConfig, observations: Observations) -> Observations:
-    """The observations with the plans of `outages.file`, unless they have plans already."""
-    if observations.outages or not (config.outages and config.outages.file):
-        return observations
-    outages = Outages(config.site.capacity_mw, read_outages(config, config.outages))
-    return replace(observations, outages=outages)
+def load_outages(config: SiteConfig) -> Outages | None:
+    """The plan of `outages.file`, if the site has one."""
+    if not (config.outages and config.outages.file):
+        return None
+    return Outages(config.site.capacity_mw, read_outages(config, config.outages))
 
 
 def read_outages(config: SiteConfig, settings: OutageSettings) -> list[Outage]:

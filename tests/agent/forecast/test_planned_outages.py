@@ -9,13 +9,18 @@ import pytest
 from tests.support.commands import windagent
 from windagent import load_site
 from windagent.config.product import ProductName
+from windagent.errors import DataError
 from windagent.evaluation.backtest import run_backtest
 from windagent.forecast.observations import Observations
 from windagent.forecast.products import forecaster_of
+from windagent.history.excerpts import history_excerpt
+from windagent.history.load import load_history
 from windagent.timeseries.outages import Outage, Outages
 from windagent.timeseries.times import DAY_S, HOUR_S, parse_time
+from windagent_export.workflows.fleet.sites import Site
 from windagent_training.datasets import Dataset
 from windagent_training.day_ahead.samples import sample_of, target_ends_s
+from windagent_training.hashing import digest_of
 
 PRODUCTS = ("intraday", "day-ahead")
 
@@ -84,8 +89,8 @@ def test_training_leaves_out_a_large_outage_and_scales_a_small_one(day_ahead_far
     start_s = int(parse_time("2025-03-01", config.zone))
     large_s, small_s = start_s + HOUR_S * np.arange(1, 49), start_s + 4 * DAY_S + HOUR_S
 
-    spec = farm.bundle.manifest.spec
-    dataset = Dataset.of(config, spec, farm.history)
+    spec, history = farm.bundle.manifest.spec, load_history(config)
+    dataset = Dataset.of(config, spec, history)
     ends_s = spec.lead_ends_s(dataset.origins_s)
     assert not np.isin(ends_s[np.isfinite(dataset.targets)], large_s).any()
     measured_mw = farm.history.series.at(np.array([small_s]), "power")[0]
@@ -93,8 +98,29 @@ def test_training_leaves_out_a_large_outage_and_scales_a_small_one(day_ahead_far
     np.testing.assert_equal(Dataset.of(config, spec, dataset.observations).targets, dataset.targets)
 
     spec = farm.bundle.model_of(ProductName.DAY_AHEAD).manifest.spec
-    learnt_s = target_ends_s(sample_of(config, spec, farm.history), spec)
+    learnt_s = target_ends_s(sample_of(config, spec, history), spec)
     assert (np.isin(learnt_s, large_s).any(), small_s in learnt_s) == (False, True)
+
+
+def test_a_fleet_learns_with_the_plan_and_notices_a_change_of_it(day_ahead_farm, tmp_path):
+    path = day_ahead_farm.site_file_in(tmp_path, outages={"file": "plan.csv"})
+    marks = []
+    for in_service in (5, 20):
+        rows = f"start,end,in_service\n2025-03-01,2025-03-03,{in_service}\n"
+        (tmp_path / "plan.csv").write_text(rows)
+        site = Site.read(path)
+        history = load_history(site.config)
+        assert [span.in_service_mw for span in history.outages.spans] == [in_service]
+        marks += [site.inputs(None)[1], digest_of(history, np.array(0))]
+    assert len(set(marks)) == 4
+    assert "outages" not in Site.read(day_ahead_farm.site_file).text
+
+
+def test_a_missing_plan_stops_a_command_but_not_the_agents_warm_start(day_ahead_farm, tmp_path):
+    config = load_site(day_ahead_farm.site_file_in(tmp_path, outages={"file": "plan.csv"}))
+    with pytest.raises(DataError, match=r"plan\.csv"):
+        load_history(config)
+    assert len(history_excerpt(config, 0, np.inf)[0]["power"])
 
 
 def test_the_forecast_command_prints_and_writes_once_with_the_plan(day_ahead_farm, tmp_path):

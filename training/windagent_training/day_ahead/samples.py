@@ -13,7 +13,6 @@ from windagent.forecast.observations import Observations
 from windagent.forecast.spec import ModelSpec
 from windagent.forecast.weather_cover import WeatherCover
 from windagent.forecast.windows import Windows, cut_windows
-from windagent.history.outage_file import with_outages
 from windagent.timeseries.times import DAY_S
 from windagent_training.continual.memory import Sample
 from windagent_training.datasets import spread_rows
@@ -61,7 +60,7 @@ def sample_of(
 
     A target is NaN where it is missing, curtailed or in an outage, or where it has no weather.
     """
-    known = with_outages(config, observations).for_training(until_s)
+    known = observations.for_training(until_s)
     series = known.series
     origins_s = training_origins(config, spec, max(from_s, series.first_s), series.last_s)
     targets = actuals(series, config, spec.lead_ends_s(origins_s)) / spec.target.full_scale

@@ -42,6 +42,7 @@ class Site:
         whole = load_site(path)
         whole = whole.but(weather=whole.weather and whole.weather.without_live_sources())
         sections = _LEARNING_SECTIONS | ({"day_ahead"} if whole.day_ahead else set())
+        sections |= {"outages"} if whole.outages and whole.outages.file else set()
         config = SiteConfig.model_construct(
             **{section: getattr(whole, section) for section in sections}
         )
@@ -75,6 +76,8 @@ class Site:
         There is no mark where this machine does not see the files, which the workers still may.
         """
         patterns = [own.files for own in (self.config.history, self.config.weather) if own]
+        if self.config.outages and self.config.outages.file:
+            patterns.append((self.config.outages.file,))
         try:
             stats = attempt(lambda: {p: p.stat() for own in patterns for p in find_files(own)})
         except WindagentError:
