@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from windagent.store.database import Database, Snapshot, slots
+from windagent.store.database import Database, slots
 from windagent.timeseries.readings import WeatherRun
 from windagent.timeseries.signals import Kind
 from windagent.weather.runs import WeatherRows
@@ -15,7 +15,7 @@ class WeatherTable:
     """A site's weather runs. `provider_ids` has the id of each of the site file's providers."""
 
     def __init__(
-        self, database: Database | Snapshot, kinds: Mapping[str, Kind], provider_ids: Sequence[int]
+        self, database: Database, kinds: Mapping[str, Kind], provider_ids: Sequence[int]
     ) -> None:
         self._read, self._write = database.read, database.write
         self.kinds, self.provider_ids = dict(kinds), list(provider_ids)
