@@ -3,8 +3,9 @@
 import logging
 import os
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _CPU, _CUDA = "CPUExecutionProvider", "CUDAExecutionProvider"
 _BATCH_WINDOWS = 256
+_MOST_THREADS = 4
 _FATAL_ONLY = 4
 
 
@@ -39,7 +41,6 @@ class Graph:
         options.log_severity_level = _FATAL_ONLY  # faults reach us as exceptions
         # A planned block of memory would stand beside the one that the first long forecast took.
         options.enable_mem_pattern = not singly
-        options.enable_mem_pattern = not singly  # its plan for so large a window costs megabytes
         # From memory, so that what runs is what was hashed.
         self._weights = [np.frombuffer(content, np.uint8) for content in weights.values()]
         if weights:
@@ -76,8 +77,11 @@ class Graph:
         """The graph's outputs by name, in the target's unit. `shared` inputs have no batch axis."""
         if len(windows) <= (size := self._batch_windows):
             return self._run_batch(windows, shared)
-        starts = range(0, len(windows), size)
-        batches = [self._run_batch(windows[at : at + size], shared) for at in starts]
+        parts = [windows[at : at + size] for at in range(0, len(windows), size)]
+        # Each day-ahead window still runs alone on one thread, so its result stays the same.
+        threads = min(os.cpu_count() or 1, _MOST_THREADS) if size == 1 else 1
+        with ThreadPoolExecutor(threads) as pool:
+            batches = list(pool.map(partial(self._run_batch, shared=shared), parts))
         return {name: np.concatenate([batch[name] for batch in batches]) for name in self._outputs}
 
     def _try_gpu(self) -> None:
