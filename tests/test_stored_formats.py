@@ -3,12 +3,13 @@
 Each folder in stored/ was written by the release with that format version, from the simulated
 farm. Never write one again: add a folder for a new version, and a migration.
 
-`run` was trained on three days, exported as `bundle` and published to `feed`. An agent pulled it,
+`run` was trained on some days, exported as `bundle` and published to `feed`. An agent pulled it,
 was sent weather.csv and all but the last row of scada.csv, and left `state` with one forecast
 unsent. `last-forecasts.json` is what it sent when it was started again and given that row.
-`start` is from two other simulated farms, and `adapted` is that start fitted to scada.csv.
 
-`workflows` has a small site, with what `fleet` and `compare` wrote for it.
+Version 1 also has `start`, from two other simulated farms, and `adapted`, which is that start
+fitted to scada.csv. Its `workflows` has a small site, with what `fleet` and `compare` wrote for it.
+Version 2 has both products, and `last-day-ahead.json` is the day-ahead forecast from the last row.
 """
 
 import json
@@ -41,6 +42,12 @@ from windagent_training.fleet.jobs import JobResult
 VERSIONS = sorted((Path(__file__).parent / "stored").iterdir())
 
 
+def holding(name):
+    """Run a test on the versions that have this file or folder."""
+    folders = [folder for folder in VERSIONS if (folder / name).exists()]
+    return pytest.mark.parametrize("folder", folders, indirect=True, ids=lambda folder: folder.name)
+
+
 @pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
 def folder(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
@@ -59,6 +66,7 @@ def test_a_stored_run_still_exports_to_what_its_stored_bundle_gives(folder, tmp_
     assert exported.manifest.front == stored.manifest.front is not None
 
 
+@holding("start")
 def test_a_stored_start_and_its_adapted_run_still_serve_the_site(folder, site, tmp_path):
     stored = load_run(folder / "adapted")  # which must reproduce its stored outputs
     again = adapt(folder / "start", site, tmp_path / "run", since=stored.record.since)
@@ -117,6 +125,22 @@ def test_that_forecast_does_rest_on_what_was_learnt(folder, site):
     assert largest_difference_mw(site, folder) > 0.1
 
 
+@holding("last-day-ahead.json")
+@pytest.mark.parametrize("exported_again", [False, True])
+def test_an_agent_issues_the_same_day_ahead_forecast_from_a_stored_state(
+    folder, site, exported_again
+):
+    (expected,) = json.loads((folder / "last-day-ahead.json").read_text())
+    bundle = export(folder / "run", folder / "again").path if exported_again else None
+    with Bench(site.but(updates=None) if bundle else site, bundle) as bench:
+        bench.give(*rows_of(load_history(site), 0, math.inf)[-1])
+    (found,) = bench.day_ahead
+    assert (found["origin"], found["quality"]) == (expected["origin"], expected["quality"])
+    expected, found = (pd.DataFrame(message["points"]) for message in (expected, found))
+    pd.testing.assert_frame_equal(found[expected.columns], expected, atol=0.001)
+
+
+@holding("workflows")
 def test_a_stored_fleet_state_spares_its_site_a_new_run_and_a_new_export(folder):
     site = Site.read(folder / "workflows" / "site.yaml")
     plan, row = Plan(folder / "workflows" / "fleet"), Row(site.name)
@@ -127,6 +151,7 @@ def test_a_stored_fleet_state_spares_its_site_a_new_run_and_a_new_export(folder)
     assert (row.did, row.bundle) == ([], state.bundle)
 
 
+@holding("workflows")
 def test_a_stored_comparison_goes_on_without_training_again(folder, monkeypatch):
     monkeypatch.setattr(trials, "version", lambda _: "0.1.0")  # another release trains anew
     monkeypatch.setattr(trials.Trial, "run", None)
