@@ -41,6 +41,7 @@ class WallClock(Clock):
             first = ClockRecord(seen_s=closed_s, furthest_s=closed_s + step_s)
         self._watch = ClockWatch(step_s, self._saved or first, now)
         self._early_at_s = -math.inf
+        self._awaits_agreement = self._aside.is_open
         # The issue and the arrival of the weather runs that came since the clock last jumped.
         self._recent_runs: deque[tuple[float, float]] = deque(maxlen=_MOST_RECENT_RUNS)
 
@@ -114,9 +115,8 @@ class WallClock(Clock):
             repair = Repair(-math.inf)
         elif jump or watch.was_behind:
             repair = self._catch_up(jump, sent_s, now)
-        elif self._aside.is_open and self._agrees_again():
-            repair = Repair(self._readmission.run(now.wall_s, watch.jumped_s))
-            self._aside.close()  # the readings agree with the clock again, so the rest were wrong
+        elif self._aside.is_open:
+            repair = self._readmit_once_agreed(now)
         if jump:
             self._recent_runs.clear()
         return repair
@@ -192,6 +192,19 @@ class WallClock(Clock):
 
     def _agrees_again(self) -> bool:
         return self._watch.agreed_at_s > max(self._early_at_s, self._started_s) + self._quiet_s()
+
+    def _readmit_once_agreed(self, now: Now) -> Repair | None:
+        """Judge what was set aside again, when new readings agree with the clock."""
+        watch = self._watch
+        if self._agrees_again():
+            oldest_s = self._readmission.run(now.wall_s, watch.jumped_s)
+            self._aside.close()  # the rest were wrong
+            return Repair(oldest_s)
+        # A gateway that had been ahead would still be, so it was our clock that a restart mended.
+        if self._awaits_agreement and self._early_at_s < self._started_s <= watch.agreed_at_s:
+            self._awaits_agreement = False
+            return Repair(self._readmission.run(now.wall_s, watch.jumped_s))
+        return None
 
     def _catch_up(self, jump: Jump | None, sent_s: float, now: Now) -> Repair:
         """Take in what a jump explains, or what waited while the clock was behind."""

@@ -56,6 +56,18 @@ def test_readings_that_were_stamped_by_the_wrong_clock_move_with_its_correction(
     assert readings(bench)[-1][::2] == (at(3) + 100, 9.0)
 
 
+@pytest.mark.parametrize(("lead_s", "is_taken"), [(0, True), (420, False)])
+def test_after_a_restart_the_first_reading_tells_whose_clock_was_wrong(bench, lead_s, is_taken):
+    bench.wait(STEP_S - 420)
+    bench.give(*row(4))
+    bench.wait(420 + 11)
+    assert bench.origins_s[-1] == at(4)
+    bench.restart(STEP_S)
+    bench.give(("power", bench.now.wall_s + lead_s, 9.0))
+    bench.wait(1)
+    assert (at(4) in [time_s for time_s, *_ in readings(bench)]) is is_taken
+
+
 def test_a_gateway_on_the_same_wrong_clock_replaces_no_true_reading(bench):
     before = readings(bench)
     bench.restart(STEP_S, wall_step_s=-3 * STEP_S)
