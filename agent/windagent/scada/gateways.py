@@ -13,7 +13,7 @@ from windagent.config import SiteConfig
 from windagent.config.gateways import GatewaySettings
 from windagent.errors import BadMessageError
 from windagent.mqtt.topics import Topics
-from windagent.scada.json_paths import Fields, Paths, Scalar, TagSample, Template
+from windagent.scada.json_paths import Fields, Paths, Scalar, TagSample, TagTemplate
 from windagent.scada.tags import Channel, TagMap, TurbineRegistry
 from windagent.timeseries.readings import Reading
 from windagent.timeseries.timestamps import TimestampReader
@@ -37,7 +37,7 @@ class Gateway:
         self._time = Fields([path for path in settings.time if not path.endswith(_CHANGED_AT)])
         self._changed_at = Fields([path for path in settings.time if path.endswith(_CHANGED_AT)])
         self._quality, self._good = Fields(settings.quality), _Qualities(settings.good)
-        self._names = [Template(text) for text in settings.tag]
+        self._names = [TagTemplate(text) for text in settings.tag]
         self._tags = TagMap(settings.tags, config)
         zone = ZoneInfo(settings.timezone) if settings.timezone else config.zone
         self._timestamps = TimestampReader(zone, settings.time_format)

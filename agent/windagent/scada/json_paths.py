@@ -94,7 +94,7 @@ class Fields:
         return None
 
 
-class Template:
+class TagTemplate:
     """A template for a tag's name: text with fields in braces."""
 
     def __init__(self, text: str) -> None:
