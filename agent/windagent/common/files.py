@@ -18,9 +18,9 @@ def new_file(path: Path) -> Iterator[Path]:
     path = path.resolve()
     with _draft_beside(path) as draft:
         yield draft
-        _flush(draft)
+        flush(draft)
         draft.replace(path)
-        _flush(draft.parent)
+        flush(draft.parent)
 
 
 @contextmanager
@@ -36,12 +36,12 @@ def new_folder(path: Path, *, holding: Sequence[str]) -> Iterator[Path]:
         draft.mkdir()
         yield draft
         for written in [*draft.rglob("*"), draft]:
-            _flush(written)
+            flush(written)
         earlier = draft.with_suffix(".old")
         if path.exists():
             path.rename(earlier)
         draft.rename(path)
-        _flush(path.parent)
+        flush(path.parent)
         shutil.rmtree(earlier, ignore_errors=True)
 
 
@@ -85,7 +85,8 @@ def _draft_beside(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def _flush(path: Path) -> None:
+def flush(path: Path) -> None:
+    """Put a file, or a folder's list of names, on the disk."""
     if os.name != "posix":  # elsewhere a read-only handle cannot be flushed
         return
     descriptor = os.open(path, os.O_RDONLY)

@@ -11,6 +11,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from windagent.common.files import flush
 from windagent.outputs.files.template import File
 
 log = logging.getLogger(__name__)
@@ -87,8 +88,4 @@ class Folder:
 
     def _flush(self) -> None:
         with suppress(OSError):  # some shares cannot flush a folder
-            descriptor = os.open(self.path, os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
+            flush(self.path)
